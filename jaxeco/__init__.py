@@ -1,0 +1,70 @@
+"""Differentiable models of ecology and disease.
+
+Names are imported on first use, so that `jaxeco --help` does not wait for JAX.
+"""
+
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxeco.batch.scanning import scan as scan
+    from jaxeco.batch.sweeping import sweep as sweep
+    from jaxeco.catalog import models as models
+    from jaxeco.dynamics.run import Run as Run
+    from jaxeco.dynamics.simulation import simulate as simulate
+    from jaxeco.errors import ComputationError as ComputationError
+    from jaxeco.errors import InputError as InputError
+    from jaxeco.formats.loading import load as load
+    from jaxeco.formats.loading import parse as parse
+    from jaxeco.model.base import Model as Model
+    from jaxeco.report.analysis import analyze as analyze
+    from jaxeco.report.plotting import plot as plot
+    from jaxeco.report.saving import save as save
+    from jaxeco.steady.finding import equilibria as equilibria
+    from jaxeco.steady.following import equilibrium as equilibrium
+    from jaxeco.steady.following import r0 as r0
+    from jaxeco.steady.linear import jacobian as jacobian
+    from jaxeco.steady.linear import linearized as linearized
+    from jaxeco.steady.results import Continuum as Continuum
+    from jaxeco.steady.results import Equilibria as Equilibria
+    from jaxeco.steady.results import Equilibrium as Equilibrium
+
+_PUBLIC = {
+    "batch.scanning": ["scan"],
+    "batch.sweeping": ["sweep"],
+    "catalog": ["models"],
+    "dynamics.run": ["Run"],
+    "dynamics.simulation": ["simulate"],
+    "errors": ["ComputationError", "InputError"],
+    "formats.loading": ["load", "parse"],
+    "model.base": ["Model"],
+    "report.analysis": ["analyze"],
+    "report.plotting": ["plot"],
+    "report.saving": ["save"],
+    "steady.finding": ["equilibria"],
+    "steady.following": ["equilibrium", "r0"],
+    "steady.linear": ["jacobian", "linearized"],
+    "steady.results": ["Continuum", "Equilibria", "Equilibrium"],
+}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_HOME)
+__version__ = "0.1.0"
+
+# In float32 a solver reports success at tolerances that it cannot reach. The switch must be on before
+# the user makes an array, whether JAX is imported before jaxeco or after it.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'jaxeco' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"jaxeco.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Exact real solutions of polynomial systems. Nothing here knows about models."""

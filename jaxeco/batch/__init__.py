@@ -1,0 +1,1 @@
+"""Analyses over grids of parameters."""

@@ -1,0 +1,58 @@
+"""Read a user's text file, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from jaxeco.errors import InputError
+
+MAX_BYTES = 1_000_000
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a model file.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB. Is it a model file?")
+    text = _decode(data)
+    if text is None or "\0" in text or text.startswith(("{\\rtf", "%PDF")):
+        raise InputError(f"{path} is not plain text. Save the model as a text file, preferably in UTF-8.")
+    return text
+
+
+def _decode(data: bytes) -> str | None:
+    for encoding in _candidates(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def _candidates(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return [encoding]
+    if data.count(0) > len(data) // 4:
+        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    return ["utf-8", *(["cp1253"] if _reads_as_greek(data) else []), "cp1252", "cp1250", "latin-1"]
+
+
+def _reads_as_greek(data: bytes) -> bool:
+    """Whether a code page's upper letters stand alone in the equations, as β does and the é of décès does not."""
+    code = b" ".join(line.partition(b"#")[0] for line in data.splitlines())
+    padded = b" " + code + b" "
+    letters = [i for i, byte in enumerate(padded) if byte >= 0xC1 and byte != 0xD7]
+    alone = [i for i in letters if not (padded[i - 1 : i].isalpha() or padded[i + 1 : i + 2].isalpha())]
+    return 2 * len(alone) > len(letters)

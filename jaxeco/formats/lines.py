@@ -1,0 +1,95 @@
+"""Cut model text into logical lines, and bring text pasted from a paper to plain signs."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from jaxeco.errors import InputError, excerpt
+
+MAX_NESTING = 50
+
+_PLAIN_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑‒", "-")
+    | dict.fromkeys("·×⋅∙•∗✕", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("′’‘´ʹ", "'")
+    | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\u00ad\u2061\x1a", "")
+    | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "∈": " in ", "\u2062": " ", "ˆ": "^", "√": " sqrt"}
+)
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_ASSIGNS = re.compile(r"(?<![<>=!])=(?!=)")
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+
+
+@dataclass(frozen=True)
+class Line:
+    """One or more statements, and the place that messages give for them."""
+
+    place: str
+    text: str
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.place}: {error}\n    {excerpt(self.text, 100)}") from None
+
+
+def physical_lines(text: str) -> list[str]:
+    return re.split(r"\r*\n|[\r\x0b\x85\u2028\u2029]", text.lstrip("\ufeff"))
+
+
+def title(text: str) -> str:
+    first = next((line.strip() for line in physical_lines(text) if line.strip()), "")
+    return " ".join(first.lstrip("#").split()) if first.startswith("#") else ""
+
+
+def logical_lines(text: str) -> list[Line]:
+    """Lines without comments. One that only carries on the formula above is joined to it."""
+    groups: list[tuple[int, list[str]]] = []
+    depth = 0
+    for number, physical in enumerate(physical_lines(text), start=1):
+        code = plain(physical.partition("#")[0])
+        if not code:
+            continue
+        unfinished = groups and (depth > 0 or groups[-1][1][-1][-1] in "+-*/^=" or code[0] in "+-*/")
+        if not unfinished or _ASSIGNS.search(code):
+            groups.append((number, []))
+            depth = 0
+        groups[-1][1].append(code)
+        depth += code.count("(") - code.count(")")
+    return [Line(f"line {number}", " ".join(parts)) for number, parts in groups]
+
+
+def plain(code: str) -> str:
+    code = _SUPERSCRIPT.sub(lambda match: f"^({unicodedata.normalize('NFKC', match[0])}) ", code)
+    code = re.sub("[\uff01-\uff5e]", lambda match: unicodedata.normalize("NFKC", match[0]), code)
+    return " ".join(unicodedata.normalize("NFC", code).translate(_PLAIN_SIGNS).split())
+
+
+def split(text: str, separators: str = ",;") -> list[str]:
+    """Split at the separators that are outside all brackets, and check the brackets on the way."""
+    parts, start = [], 0
+    awaited: list[str] = []
+    for position, character in enumerate(text):
+        if character in _BRACKETS:
+            awaited.append(_BRACKETS[character])
+            if len(awaited) > MAX_NESTING:
+                raise InputError(f"Brackets nest deeper than the limit of {MAX_NESTING}. Name the inner parts.")
+        elif character in _BRACKETS.values() and (not awaited or awaited.pop() != character):
+            raise InputError(f"The bracket '{character}' closes nothing that is open. Remove it, or open it.")
+        elif character in separators and not awaited:
+            parts.append(text[start:position])
+            start = position + 1
+    if awaited:
+        raise InputError(f"A bracket is never closed. Add the missing '{awaited[-1]}'.")
+    return [part.strip() for part in [*parts, text[start:]] if part.strip()]
+
+
+def sides(statement: str) -> tuple[str, str] | None:
+    """The left and right of an assignment."""
+    match = _ASSIGNS.search(statement)
+    return (statement[: match.start()].strip(), statement[match.end() :].strip()) if match else None

@@ -1,0 +1,191 @@
+"""The class that every model derives from."""
+
+import copy
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.errors import InputError, excerpt
+from jaxeco.model import names
+
+jax.config.update("jax_enable_x64", True)
+
+
+class Model(eqx.Module):
+    """A system of differential equations whose parameters are the leaves of an Equinox module.
+
+    `jaxeco.load` and `jaxeco.parse` make one from model text. To write one by hand, subclass this,
+    declare the parameters as fields, and give `states` and `vector_field`:
+
+        class Logistic(jaxeco.Model):
+            r: float = 0.5
+            K: float = 100.0
+            states = ("x",)
+            initial = {"x": 1.0}
+
+            def vector_field(self, t, y):
+                return self.r * y * (1 - y / self.K)
+
+    Optional attributes or properties: `initial`, `signed`, `infected` (with the method
+    `new_infections`), `horizon`, and `switch_times` at which the vector field jumps.
+    """
+
+    _replaced_initial: dict[str, Array] | None = eqx.field(default=None, kw_only=True, repr=False)
+
+    if TYPE_CHECKING:
+        states: Any
+        initial: Any
+        signed: Any
+        infected: Any
+        horizon: Any
+        switch_times: Any
+    else:
+        # Left without annotations, which would make them dataclass fields ahead of a subclass's own.
+        states = signed = infected = switch_times = ()
+        initial = MappingProxyType({})
+        horizon = None
+
+    def vector_field(self, t: Array, y: Array) -> Array | Sequence[Array]:
+        """The rate of each state. `y` and the result follow the order of `states`."""
+        raise InputError(f"{type(self).__name__} has no equations. Give it a method vector_field(self, t, y).")
+
+    def new_infections(self, t: Array, y: Array) -> Array | Sequence[Array]:
+        """The rate at which new infections enter each class of `infected`, for R0."""
+        raise InputError(
+            f"R0 needs to know which gains are new infections. Give {type(self).__name__} a method "
+            "new_infections(self, t, y) that returns one rate for each class in `infected`."
+        )
+
+    def definitions(self, t: Array, y: Array) -> dict[str, Array]:
+        """Named quantities that a run reports beside the states."""
+        return {}
+
+    @property
+    def title(self) -> str:
+        return type(self).__name__
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """The value of each scalar parameter."""
+        return {name: as_number(name, getattr(self, name)) for name in _scalar_fields(self)}
+
+    def replace(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with new values: `replace(beta=3.0)`, or `replace({"S(0)": 5, "lambda": 0.1})`."""
+        settable = self._settable_names()
+        changes = {**(values or {}), **named}
+        return self._with_values({resolve_settable(self, name, settable): v for name, v in changes.items()})
+
+    def _settable_names(self) -> list[str]:
+        fields = [f.name for f in dataclasses.fields(self) if not f.name.startswith("_")]
+        return [*fields, *map(names.initial_name, self.states)]
+
+    def _with_values(self, values: dict[str, Any]) -> Self:
+        scalars = _scalar_fields(self)
+        states = {names.initial_name(state): state for state in self.states}
+        fields = {n: as_number(n, v) if n in scalars else v for n, v in values.items() if n not in states}
+        initial = {states[name]: as_number(name, value) for name, value in values.items() if name in states}
+        if initial:
+            fields["_replaced_initial"] = (self._replaced_initial or {}) | initial
+        return _with_fields(self, fields)
+
+
+def resolve_settable(model: Model, name: str, settable: Sequence[str] | None = None) -> str:
+    """The model's own spelling of a parameter or initial value that `replace` accepts."""
+    settable = model._settable_names() if settable is None else settable
+    if names.find(name, settable) is None and (state := names.find(name, model.states)):
+        raise InputError(f"'{state}' is a state. To set its initial value, write {state}(0).")
+    return names.resolve(name, settable, "parameter")
+
+
+def as_number(name: str, value: Any) -> Array:
+    """One finite float64, as an array so that a new value recompiles nothing."""
+    if not isinstance(value, jax.core.Tracer):
+        if isinstance(value, numbers.Real):
+            value = float(value)
+        value = np.asarray(value)
+        if value.dtype.kind not in "fiub" or not np.isfinite(value).all():
+            raise InputError(f"{name} must be a finite number, not '{excerpt(str(value))}'.")
+    if value.ndim:
+        raise InputError(f"{name} takes one number. For many values, use jaxeco.scan, jaxeco.sweep or jax.vmap.")
+    return jnp.asarray(value.astype(np.float64))
+
+
+def prepare(model: Model) -> Model:
+    """Check a model that a user passed in, and turn its Python numbers into array leaves."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a model, not {type(model).__name__}. Make one with jaxeco.load(name or path), "
+            "jaxeco.parse(text), or an instance of your subclass of jaxeco.Model."
+        )
+    if isinstance(model.states, str) or not model.states or len(set(model.states)) < len(model.states):
+        raise InputError(f'{model.title} must name each of its states once, as in: states = ("S", "I").')
+    for state in (*model.signed, *model.infected):
+        names.resolve(state, model.states, "state")
+    return _with_fields(model, {name: as_number(name, getattr(model, name)) for name in _scalar_fields(model)})
+
+
+def rates(model: Model, t: Any, y: Array) -> Array:
+    """The vector field as an array, whichever sequence the model returns."""
+    value = jnp.atleast_1d(jnp.asarray(model.vector_field(t, y), float))
+    if value.shape != y.shape:
+        raise InputError(f"{model.title}.vector_field gives {value.size} rates for {y.size} states.")
+    return value
+
+
+def initial_values(model: Model) -> dict[str, Array]:
+    """The initial values that the model has."""
+    given = model.initial
+    if not isinstance(given, Mapping):
+        if len(given) != len(model.states):
+            raise InputError(f"{model.title}.initial has {len(given)} values for {len(model.states)} states.")
+        given = dict(zip(model.states, given, strict=True))
+    spelled = {names.resolve(name, model.states, "state"): jnp.asarray(v, float) for name, v in given.items()}
+    return spelled | (model._replaced_initial or {})
+
+
+def initial_state(model: Model) -> Array:
+    """All initial values, in the order of the states."""
+    given = initial_values(model)
+    missing = [names.initial_name(state) for state in model.states if state not in given]
+    if missing:
+        raise InputError(
+            f"A run needs initial values, and the model has none for {', '.join(missing)}. "
+            f"Add a line such as {missing[0]} = 1, or use --set '{missing[0]}=1'."
+        )
+    return jnp.stack([given[state] for state in model.states])
+
+
+def signed_mask(model: Model) -> np.ndarray:
+    return np.array([state in model.signed for state in model.states])
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether values are hidden by `jit`, `vmap` or `grad`, so that Python cannot branch on them."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _scalar_fields(model: Model) -> list[str]:
+    """Fields that hold one real number. One annotated `int` or `bool` is structure, such as a size."""
+    return [
+        field.name
+        for field in dataclasses.fields(model)
+        if not field.metadata.get("static")
+        and field.type not in (int, bool, "int", "bool")
+        and (isinstance(value := getattr(model, field.name), numbers.Real) or getattr(value, "shape", 0) == ())
+    ]
+
+
+def _with_fields(model: Any, fields: dict[str, Any]) -> Any:
+    # Unlike eqx.tree_at, this also reaches static fields and those left at their class default.
+    changed = copy.copy(model)
+    for name, value in fields.items():
+        object.__setattr__(changed, name, value)
+    return changed

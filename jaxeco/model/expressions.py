@@ -1,0 +1,131 @@
+"""Expressions of model text as SymPy trees.
+
+A reader builds them *as written*, unevaluated, since R0 depends on how gains and losses were typed
+and `x/x` has no value at 0. `substitute` gives the evaluated form that algebra and numerics use.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import sympy
+from sympy import Expr
+
+from jaxeco.errors import InputError
+
+MAX_DIGITS = 20_000
+"""Of a number formed exactly, by a power, on the way to a result."""
+
+Value = TypeVar("Value")
+
+
+def symbol(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name, real=True)
+
+
+TIME = symbol("t")
+
+
+# SymPy's own Piecewise, relations, Min and Abs rewrite their arguments, at a cost with no bound.
+# These fold constants and do nothing else. A condition is a number: 1 when it holds and 0 otherwise.
+class _Folding(sympy.Function):
+    on_numbers: Callable[..., Expr | bool]
+
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        if not all(arg.is_comparable for arg in args):
+            return None
+        value = cls.on_numbers(*args)
+        return value if isinstance(value, Expr) else sympy.Integer(bool(value))
+
+
+class Less(_Folding):
+    on_numbers = staticmethod(lambda a, b: a < b)
+
+
+class LessEqual(_Folding):
+    on_numbers = staticmethod(lambda a, b: a <= b)
+
+
+class Equal(_Folding):
+    on_numbers = staticmethod(lambda a, b: a == b)
+
+
+class Least(_Folding):
+    on_numbers = staticmethod(min)
+
+
+class Greatest(_Folding):
+    on_numbers = staticmethod(max)
+
+
+class Absolute(_Folding):
+    on_numbers = staticmethod(abs)
+
+
+class If(sympy.Function):
+    @classmethod
+    def eval(cls, condition: Expr, then: Expr, otherwise: Expr) -> Expr | None:
+        if condition.is_Number:
+            return then if condition != 0 else otherwise
+        return then if then == otherwise else None
+
+
+COMPARISONS = (Less, LessEqual, Equal)
+
+
+def fold(
+    expression: Expr, combine: Callable[[Expr, list[Value]], Value], known: dict[Expr, Value]
+) -> Value:
+    """Evaluate a tree from its leaves up. `known` gives values to start from, and remembers new ones."""
+    if expression not in known:
+        known[expression] = combine(expression, [fold(part, combine, known) for part in expression.args])
+    return known[expression]
+
+
+def substitute(expression: Expr, values: Mapping[Expr, Expr] | None = None) -> Expr:
+    """The evaluated form of an expression, with `values` put in for its symbols."""
+    return fold(expression, _evaluated, dict(values or {}))
+
+
+def substitute_as_written(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    return fold(
+        expression, lambda node, parts: node.func(*parts, evaluate=False) if parts else node, dict(values)
+    )
+
+
+def _evaluated(node: Expr, parts: list[Expr]) -> Expr:
+    if node.is_Pow:
+        _refuse_huge_power(*parts)
+    elif isinstance(node, sympy.exp) and parts[0].is_comparable and abs(parts[0]) > MAX_DIGITS:
+        raise _too_large()
+    return node.func(*parts) if parts else node
+
+
+def _refuse_huge_power(base: Expr, exponent: Expr) -> None:
+    coefficient = base.as_independent(*base.free_symbols, as_Add=False)[0]
+    if exponent.is_comparable and coefficient not in (0, 1, -1):
+        bits = sum(max(abs(n.p), n.q).bit_length() for n in coefficient.atoms(sympy.Rational)) or 2
+        if abs(exponent) * bits * 0.3 > MAX_DIGITS:
+            raise _too_large()
+
+
+def _too_large() -> InputError:
+    return InputError(f"A power here is too large: it has over {MAX_DIGITS:,} digits. Check the exponent.")
+
+
+def has_no_value(expression: Expr) -> bool:
+    """Whether an evaluated expression divides by zero or leaves the real numbers."""
+    if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
+        return True
+    return any(power.base.is_negative and power.exp.is_integer is False for power in expression.atoms(sympy.Pow))
+
+
+def denominators(expression: Expr) -> list[Expr]:
+    """All that an expression divides by, outside the branches of an `if`."""
+    found, walk = [], sympy.preorder_traversal(expression)
+    for node in walk:
+        if isinstance(node, If):
+            walk.skip()
+        elif node.is_Pow and node.exp.is_number and substitute(node.exp).is_negative:
+            found.append(node.base)
+    return found

@@ -1,0 +1,111 @@
+"""The model that a reader makes: its equations are formulas, open to algebra."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import sympy
+from jax import Array
+from sympy import Expr
+
+from jaxeco.model.base import Model, as_number
+from jaxeco.model.evaluate import evaluate
+from jaxeco.model.expressions import TIME, symbol
+from jaxeco.model.infection import new_infections
+from jaxeco.model.system import System
+
+
+class SymbolicModel(Model):
+    system: System = eqx.field(static=True)
+    values: dict[str, Array]
+
+    @property
+    def states(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.system.states
+
+    @property
+    def signed(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.system.signed
+
+    @property
+    def infected(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.system.infected
+
+    @property
+    def initial(self) -> dict[str, Array]:  # type: ignore[override]
+        formulas = initial_formulas(self.system)
+        return dict(zip(formulas, self.evaluate(formulas.values()), strict=True))
+
+    @property
+    def horizon(self) -> Array | None:  # type: ignore[override]
+        written = self.system.horizon
+        return None if written is None else self.evaluate([self.system.expand(written)])[0]
+
+    @property
+    def title(self) -> str:
+        scenario = f", scenario {self.system.scenario}" if self.system.scenario else ""
+        return (self.system.title or "Model") + scenario
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        return {n: self.values[n] for n in self.system.parameters if n not in self.system.initial_names}
+
+    def vector_field(self, t: Array, y: Array) -> Array:
+        return jnp.stack(self.evaluate(self.system.rates, t, y))
+
+    def new_infections(self, t: Array, y: Array) -> Array:
+        return jnp.stack(self.evaluate(new_infections(self.system), t, y))
+
+    def definitions(self, t: Array, y: Array) -> dict[str, Array]:
+        named = [name for name, _ in self.system.definitions if name not in self.system.initial_names]
+        return dict(zip(named, self.evaluate([self.system.expand(symbol(n)) for n in named], t, y), strict=True))
+
+    def evaluate(self, expressions: Iterable[Expr], t: Any = 0.0, y: Sequence[Any] | Array = ()) -> list[Array]:
+        """Expanded expressions at this model's parameters. `y` may be left out if they use no state."""
+        values = {symbol(name): value for name, value in self.values.items()}
+        return evaluate(expressions, values | {TIME: t} | dict(zip(self.system.state_symbols, y, strict=False)))
+
+    def exact_values(self) -> dict[Expr, Expr]:
+        """Each parameter as the number that its float stands for: 0.1 is one tenth."""
+        typed = dict(self.system.typed_values)
+        return {symbol(name): exact_number(float(value), typed.get(name)) for name, value in self.values.items()}
+
+    def _settable_names(self) -> list[str]:
+        return _settable_names(self.system)
+
+    def _with_values(self, values: dict[str, Any]) -> Self:
+        numbers = {name: as_number(name, value) for name, value in values.items()}
+        return type(self)(self.system.with_parameters(values), self.values | numbers)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        return f"<{self.title}: states {', '.join(self.states)}; {values or 'no parameters'}>"
+
+
+@cache
+def initial_formulas(system: System) -> dict[str, Expr]:
+    """The expanded initial value of each state that has one."""
+    given = {*system.parameters, *dict(system.definitions)}
+    pairs = zip(system.states, system.initial_names, strict=True)
+    return {state: system.expand(symbol(name)) for state, name in pairs if name in given}
+
+
+@cache
+def _settable_names(system: System) -> list[str]:
+    changing = {TIME, *system.state_symbols}
+    constant = [name for name, value in system.definitions if not system.inline(value).free_symbols & changing]
+    return list(dict.fromkeys([*system.parameters, *constant, *system.initial_names]))
+
+
+def exact_number(value: float, typed: Expr | None = None) -> Expr:
+    """What was typed, if it still gives this float; otherwise the shortest decimal or fraction that does."""
+    if typed is not None and float(typed) == value:
+        return typed
+    decimal = Fraction(repr(value))
+    digits = len(str(abs(decimal.numerator)))
+    fraction = Fraction(value).limit_denominator(10**7)
+    is_shorter = len(f"{abs(fraction.numerator)}{fraction.denominator}") < min(digits, 13)
+    return sympy.Rational(fraction if float(fraction) == value and is_shorter else decimal)

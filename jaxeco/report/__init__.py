@@ -1,0 +1,1 @@
+"""Tables, figures, files and the page of `analyze`."""
