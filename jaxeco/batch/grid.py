@@ -1,0 +1,118 @@
+"""A grid of parameter values. Only its axes are stored; cells are numbered in C order."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import jaxeco
+from jaxeco.errors import InputError, excerpt
+from jaxeco.model.base import Model, resolve_settable
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 1
+_EXAMPLE = '{"beta": np.linspace(0.1, 1, 50)}'
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    names: tuple[str, ...]
+    axes: tuple[np.ndarray, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def values(self, cells: Any) -> np.ndarray:
+        """One row for each name, and one column for each of the numbered cells."""
+        places = np.unravel_index(np.asarray(cells, np.intp), self.shape)
+        return np.stack([axis[place] for axis, place in zip(self.axes, places, strict=True)])
+
+    def refuse_if_too_large(self, bytes_per_cell: float) -> None:
+        needed, available = self.size * math.ceil(bytes_per_cell), available_memory()
+        if needed > available:
+            raise InputError(
+                f"The grid is too large for memory: its {' × '.join(f'{n:,}' for n in self.shape)} cells "
+                f"need about {needed // 10**6:,} MB, and {available // 10**6:,} MB are free. "
+                f"Use at most {int(available / bytes_per_cell):,} cells, or split the grid."
+            )
+
+    def dataset(self, variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> "xarray.Dataset":
+        """Label results. Each is an array with cells first, or the pair (its other dimensions, the array)."""
+        import xarray
+
+        labelled = {}
+        for name, variable in variables.items():
+            extra, array = variable if isinstance(variable, tuple) else ((), variable)
+            extra = (extra,) if isinstance(extra, str) else tuple(extra)
+            for clash in {name, *extra} & set(self.names):
+                raise InputError(
+                    f"'{clash}' names both a varied parameter and a result. Rename the parameter."
+                )
+            labelled[name] = (self.names + extra, np.reshape(array, self.shape + np.shape(array)[1:]))
+        versions = {"format_version": FORMAT_VERSION, "jaxeco_version": jaxeco.__version__}
+        return xarray.Dataset(labelled, dict(zip(self.names, self.axes, strict=True)), {**attrs, **versions})
+
+
+def make_grid(model: Model, grid: Mapping[str, Any]) -> Grid:
+    """Check a user's grid, and spell its names as the model does."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError(f"The grid must give values for at least one parameter, as in {_EXAMPLE}.")
+    axes: dict[str, np.ndarray] = {}
+    for given, values in grid.items():
+        name = resolve_settable(model, given)
+        if name in axes:
+            raise InputError(f"The grid varies {name} twice. Give each parameter once.")
+        axes[name] = _axis(name, values)
+    return Grid(tuple(axes), tuple(axes.values()))
+
+
+def _axis(name: str, values: Any) -> np.ndarray:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        axis = np.array(values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"The grid of {name} must hold real numbers, not '{excerpt(str(values))}'."
+        ) from None
+    if axis.ndim != 1:
+        found = f"an array of shape {axis.shape}" if axis.ndim else "one number"
+        raise InputError(f"The grid of {name} must be a list of values, not {found}. Write {_EXAMPLE}.")
+    if not axis.size:
+        raise InputError(f"The grid of {name} is empty. Give it at least one value.")
+    if not np.isfinite(axis).all():
+        place = int(np.argmin(np.isfinite(axis)))
+        raise InputError(
+            f"The grid of {name} must hold finite numbers, but value {place + 1} is {axis[place]}."
+        )
+    return axis
+
+
+def available_memory() -> int:
+    """Bytes that this process can still take, as far as the system tells."""
+    limits = [int(text) for text in map(_read, _CONTAINER_LIMITS) if text.strip().isdigit()]
+    for line in _read("/proc/meminfo").splitlines():
+        if line.startswith("MemAvailable:"):
+            limits.append(int(line.split()[1]) * 1024)
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(limits, default=16 * 2**30)
+
+
+def _read(path: str) -> str:
+    try:
+        return Path(path).read_text()
+    except OSError:
+        return ""
