@@ -1,0 +1,79 @@
+"""Every non-negative equilibrium of a rational model, by exact algebra."""
+
+import sympy
+from sympy import Expr
+
+from jaxeco.algebra import continua, spectrum
+from jaxeco.algebra.chains import Chain
+from jaxeco.algebra.points import Point, real_points
+from jaxeco.algebra.polynomials import Polynomial
+from jaxeco.algebra.ratios import Ratio
+from jaxeco.steady.equations import Equations
+from jaxeco.steady.results import Findings, FoundContinuum
+
+
+def solve(equations: Equations) -> Findings:
+    chains, _ = equations.chains()
+    found = _continua(equations, chains)
+    points = [
+        _described(equations, chain, point)
+        for chain in chains
+        if not chain.free
+        for point in real_points(chain, {}, equations.signed, equations.deadline)
+        if not any(continua.holds(other, lambda p: not point.solution.value(p), chain.zero) for other, _ in found)  # noqa: B023
+    ]
+    families = [
+        FoundContinuum(len(chain.free), _coordinates(equations, point), _defining(equations, chain))
+        for chain, point in found
+    ]
+    return Findings(points, families, [], [])
+
+
+def _continua(equations: Equations, chains: list[Chain]) -> list[tuple[Chain, Point]]:
+    """Those that hold a non-negative point, without the ones that are edges of others."""
+    found: list[tuple[Chain, Point]] = []
+    for chain in sorted((chain for chain in chains if chain.free), key=lambda chain: -len(chain.free)):
+        if not any(continua.holds_chain(larger, chain) for larger, _ in found):
+            point = continua.sample(chain, equations.signed, equations.deadline)
+            found += [(chain, point)] if point else []
+    return found
+
+
+def _coordinates(equations: Equations, point: Point) -> list[float]:
+    return point.floats([point.solution.coordinates[state] for state in range(equations.size)])
+
+
+def _described(equations: Equations, chain: Chain, point: Point) -> tuple[list[float], list[complex]]:
+    eigenvalues = spectrum.eigenvalues(equations.jacobian(chain.zero), point, equations.deadline)
+    if equations.is_approximate:
+        # A threshold that the true constants meet exactly is missed by their approximations.
+        noise = 1e-35 * max(map(abs, eigenvalues), default=0) + 1e-70
+        eigenvalues = [complex(0, value.imag) if abs(value.real) < noise else value for value in eigenvalues]
+    return _coordinates(equations, point), eigenvalues
+
+
+def _defining(equations: Equations, chain: Chain) -> list[str]:
+    zero = [f"{equations.system.states[state]} = 0" for state in sorted(chain.zero)]
+    return zero + [_equation(equations, link.equation) for link in chain.links]
+
+
+def _equation(equations: Equations, polynomial: Polynomial) -> str:
+    constant, rest = equations.ring.expression(polynomial).as_coeff_Add()
+    return f"{_text(rest)} = {_text(-constant)}"
+
+
+def totals_text(equations: Equations) -> list[str]:
+    """Each conserved total, with its value where the initial values give one."""
+
+    def text(ratio: Ratio) -> str:
+        return _text(equations.ring.expression(ratio.top))
+
+    return [
+        text(equations.weighted_sum(total)) + ("" if total.value is None else f" = {text(total.value)}")
+        for total in equations.totals
+    ]
+
+
+def _text(expression: Expr) -> str:
+    long = {n: sympy.Float(n, 8) for n in expression.atoms(sympy.Rational) if n.q > 99 or len(str(n.p)) > 12}
+    return sympy.sstr(expression.xreplace(long), full_prec=False).replace("**", "^")

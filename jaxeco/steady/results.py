@@ -1,0 +1,138 @@
+"""What `equilibria` returns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxeco.algebra.spectrum import hurwitz_determinants
+from jaxeco.model.base import Model
+from jaxeco.model.names import resolve
+
+
+def verdict(eigenvalues: Sequence[complex] | None) -> str:
+    """None stands for a point where the rates have no derivative."""
+    if eigenvalues is None:
+        return "marginal"
+    leading = max((value.real for value in eigenvalues), default=-1.0)
+    return "stable" if leading < 0 else "unstable" if leading > 0 else "marginal"
+
+
+def who_persists(present: Sequence[str]) -> str:
+    return " + ".join(present) or "extinction"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """R0 is the spectral radius of F V⁻¹. Rows and columns follow the model's `infected`."""
+
+    r0: float | None
+    F: np.ndarray
+    V: np.ndarray
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A point of rest. A real part of 0.0 is exactly zero, or after a numerical search too small to sign.
+
+    Each conserved total takes one eigenvalue away, while `jacobian` keeps its full size.
+    """
+
+    state: dict[str, float]
+    stability: str
+    eigenvalues: tuple[complex, ...]
+    jacobian: np.ndarray = field(repr=False)
+    reproduction: Reproduction | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> float:
+        return self.state[resolve(name, self.state, "state")]
+
+    @property
+    def r0(self) -> float | None:
+        return self.reproduction.r0 if self.reproduction else None
+
+    @property
+    def persists(self) -> str:
+        return who_persists([name for name, value in self.state.items() if value])
+
+    @property
+    def kind(self) -> str:
+        """node, focus, saddle, saddle-focus, centre (of the linearisation) or non-hyperbolic."""
+        real_parts = [value.real for value in self.eigenvalues]
+        if not real_parts:
+            return "fixed by the totals" if self.stability == "stable" else "not differentiable"
+        if 0 in real_parts:
+            return "centre" if 0 not in self.eigenvalues and max(real_parts) == 0 else "non-hyperbolic"
+        turns = any(value.imag for value in self.eigenvalues)
+        if min(real_parts) < 0 < max(real_parts):
+            return "saddle-focus" if turns else "saddle"
+        return "focus" if turns else "node"
+
+    @property
+    def hurwitz(self) -> list[float]:
+        """The Routh–Hurwitz determinants Δ1 … Δn. All are positive just when the point is stable."""
+        return hurwitz_determinants(self.eigenvalues)
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """Equilibria that are not isolated: the non-negative solutions of `equations`. R0 is taken at `point`."""
+
+    dimension: int
+    point: dict[str, float]
+    equations: tuple[str, ...]
+    reproduction: Reproduction | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def r0(self) -> float | None:
+        return self.reproduction.r0 if self.reproduction else None
+
+
+@dataclass(frozen=True)
+class Equilibria(Sequence[Equilibrium]):
+    """The isolated equilibria, as a sequence. `complete` is true when it is proved that none is missing."""
+
+    model: Model
+    equilibria: tuple[Equilibrium, ...]
+    continua: tuple[Continuum, ...]
+    complete: bool
+    method: str
+    totals: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __getitem__(self, index: int) -> Equilibrium:  # type: ignore[override]
+        return self.equilibria[index]
+
+    def __len__(self) -> int:
+        return len(self.equilibria)
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self.equilibria)
+
+    @property
+    def stable(self) -> list[Equilibrium]:
+        return [point for point in self if point.stability == "stable"]
+
+    def __repr__(self) -> str:
+        from jaxeco.report.tables import as_text  # Late: reports are built on results, not the reverse.
+
+        return as_text(self)
+
+
+@dataclass
+class Findings:
+    """What either method finds, before the parts that they share are added."""
+
+    points: list[tuple[list[float], list[complex] | None]]
+    continua: list["FoundContinuum"]
+    totals: list[str]
+    notes: list[str]
+
+
+@dataclass
+class FoundContinuum:
+    dimension: int
+    point: list[float]
+    equations: list[str]
