@@ -131,13 +131,18 @@ class Elimination:
         doubtful = [factor for factor in poly.factors(leading) if self._can_vanish(branch, factor)]
         regular = _divided(_assume(replace(branch, equations=others), doubtful), link)
         if any(poly.degree(f, link.unknown) > 0 for alternatives in regular.equations for f in alternatives):
-            regular = replace(regular, equations=[*regular.equations, [link.equation]], eliminating=link.unknown)
+            regular = replace(
+                regular, equations=[*regular.equations, [link.equation]], eliminating=link.unknown
+            )
         else:
             regular = replace(regular, links=(*branch.links, link), eliminating=None)
         if not doubtful:
             return [regular]
         lower = link.equation - leading * leading.context().gen(link.unknown) ** power
-        return [replace(branch, equations=[*others, doubtful, *_factored([lower])], eliminating=None), regular]
+        return [
+            replace(branch, equations=[*others, doubtful, *_factored([lower])], eliminating=None),
+            regular,
+        ]
 
     def _pivot(self, branch: _Branch) -> Link:
         """The equation and unknown whose elimination promises the least growth."""
@@ -184,18 +189,25 @@ def _split_factors(branch: _Branch) -> list[_Branch]:
 
 
 def _on_face(branch: _Branch, unknown: int) -> _Branch:
-    return replace(_rewritten(branch, lambda p: p.subs({unknown: 0}), unknown, 1), zero=branch.zero | {unknown})
+    return replace(
+        _rewritten(branch, lambda p: p.subs({unknown: 0}), unknown, 1), zero=branch.zero | {unknown}
+    )
 
 
 def _divided(branch: _Branch, link: Link) -> _Branch:
     unknown = link.equation.context().gen(link.unknown)
     branch = replace(branch, known_nonzero=[*branch.known_nonzero, unknown])
     return _rewritten(
-        branch, lambda p: poly.remainder(p, link.unknown, link.coefficients), link.unknown, len(link.coefficients) - 1
+        branch,
+        lambda p: poly.remainder(p, link.unknown, link.coefficients),
+        link.unknown,
+        len(link.coefficients) - 1,
     )
 
 
-def _rewritten(branch: _Branch, rewrite: Callable[[Polynomial], Polynomial], unknown: int, power: int) -> _Branch:
+def _rewritten(
+    branch: _Branch, rewrite: Callable[[Polynomial], Polynomial], unknown: int, power: int
+) -> _Branch:
     """Apply `rewrite` to every polynomial that has at least this power of the unknown."""
 
     def new_factors(old: list[Polynomial]) -> list[Polynomial] | None:

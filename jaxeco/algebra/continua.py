@@ -19,7 +19,7 @@ def sample(chain: Chain, signed: Container[int], deadline: Deadline) -> Point | 
     The chain's solutions vary smoothly with its free unknowns, and no sign changes within a cell of a
     cylindrical decomposition. So it is enough to try one point of each open cell.
     """
-    for given in _cell_points(_boundaries(chain), chain.free, signed, deadline):
+    for given in _cell_points(boundaries(chain), chain.free, signed, deadline):
         for point in real_points(chain, given, signed, deadline):
             return point
     return None
@@ -42,24 +42,26 @@ def holds_chain(continuum: Chain, chain: Chain) -> bool:
     return holds(continuum, is_zero, chain.zero)
 
 
-def _boundaries(chain: Chain) -> list[Polynomial]:
+def boundaries(chain: Chain) -> list[Polynomial]:
     """Polynomials in the free unknowns that vanish wherever a solution appears or changes sign."""
     found = [condition.subs(dict.fromkeys(chain.zero, 0)) for condition in chain.nonzero]
     for link in reversed(chain.links):
-        found = [p.resultant(link.equation, link.unknown) if poly.degree(p, link.unknown) > 0 else p for p in found]
+        found = [
+            p.resultant(link.equation, link.unknown) if poly.degree(p, link.unknown) > 0 else p for p in found
+        ]
         found = poly.distinct_factors([*found, link.coefficients[0], link.coefficients[-1]])
     return poly.distinct_factors(found)
 
 
 def _cell_points(
-    boundaries: list[Polynomial], free: tuple[int, ...], signed: Container[int], deadline: Deadline
+    edges: list[Polynomial], free: tuple[int, ...], signed: Container[int], deadline: Deadline
 ) -> Iterator[dict[int, fmpq]]:
     if not free:
         yield {}
         return
     *earlier, last = free
-    involved = [p for p in boundaries if poly.degree(p, last) > 0]
-    projected = [p for p in boundaries if p not in involved] + list(_projection(involved, last, deadline))
+    involved = [p for p in edges if poly.degree(p, last) > 0]
+    projected = [p for p in edges if p not in involved] + list(_projection(involved, last, deadline))
     for given in _cell_points(poly.distinct_factors(projected), tuple(earlier), signed, deadline):
         for value in _between_roots([univariate(p.subs(given), last) for p in involved]):
             if value > 0 or last in signed:

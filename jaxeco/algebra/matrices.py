@@ -20,7 +20,9 @@ def total(terms: Iterable[Any]) -> Any:
 
 def diagonal_blocks(is_nonzero: Matrix) -> list[list[int]]:
     """The index sets that make the matrix block triangular. Its eigenvalues are those of the blocks."""
-    reaches = np.array(is_nonzero, bool).reshape(len(is_nonzero), len(is_nonzero)) | np.eye(len(is_nonzero), dtype=bool)
+    reaches = np.array(is_nonzero, bool).reshape(len(is_nonzero), len(is_nonzero)) | np.eye(
+        len(is_nonzero), dtype=bool
+    )
     for _ in range(len(reaches).bit_length()):
         reaches = reaches @ reaches
     return [np.flatnonzero(row).tolist() for row in np.unique(reaches & reaches.T, axis=0)]
@@ -59,12 +61,22 @@ def characteristic(matrix: Matrix, one: Any) -> list[Any]:
 
 
 def routh_column(parts: Sequence[Any]) -> Iterable[Any]:
-    """The first column of Routh's table. All roots have negative real parts just when all of it is positive."""
+    """The first column of Routh's table. All roots have negative real parts just when all of it is positive.
+
+    Short tables are multiplied through, so that a pivot of doubtful sign does not hide a negative entry
+    below it. Long ones would overflow.
+    """
     upper, lower = list(parts[::-2]), list(parts[-2::-2])
     while lower:
         yield lower[0]
-        below = [a - upper[0] / lower[0] * b for a, b in zip(upper[1:], lower[1:], strict=False)]
-        upper, lower = lower, below + upper[len(lower) :]
+        pairs = list(zip(upper[1:], lower[1:], strict=False))
+        if len(parts) <= 6 and pairs:
+            below = [a * lower[0] - upper[0] * b for a, b in pairs] + [
+                a * lower[0] for a in upper[len(lower) :]
+            ]
+        else:
+            below = [a - upper[0] / lower[0] * b for a, b in pairs] + upper[len(lower) :]
+        upper, lower = lower, below
 
 
 def row_reduce(rows: list[list[Any]]) -> dict[int, list[Any]]:

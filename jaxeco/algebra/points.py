@@ -104,7 +104,10 @@ def _adjoin_roots(parts: Coefficients, deadline: Deadline) -> Iterator[tuple[Num
     modulus, plane = parts[0].modulus, fmpq_mpoly_ctx.get(("u", "z"), "lex")
     check_size(0, modulus.degree() * (len(parts) - 1))
     u, z = plane.gens()
-    lifted = [poly.horner([plane.constant(c) for c in p.coeffs() or [0]], u) for p in [modulus] + [n.value for n in parts]]
+    lifted = [
+        poly.horner([plane.constant(c) for c in p.coeffs() or [0]], u)
+        for p in [modulus] + [n.value for n in parts]
+    ]
     for shift in itertools.count():
         deadline.check()
         shifted = poly.horner(lifted[1:], z - shift * u)

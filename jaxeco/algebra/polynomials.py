@@ -58,10 +58,14 @@ def factors(polynomial: Polynomial) -> list[Polynomial]:
 
 
 def distinct_factors(polynomials: Iterable[Polynomial]) -> list[Polynomial]:
-    return list({str(factor): factor for polynomial in polynomials for factor in factors(polynomial)}.values())
+    return list(
+        {str(factor): factor for polynomial in polynomials for factor in factors(polynomial)}.values()
+    )
 
 
-def has_fixed_sign(polynomial: Polynomial, positive: Container[int], nonnegative: Container[int] = ()) -> bool:
+def has_fixed_sign(
+    polynomial: Polynomial, positive: Container[int], nonnegative: Container[int] = ()
+) -> bool:
     """Whether the signs of the terms alone show that the polynomial is never zero."""
     if len({value > 0 for value in polynomial.coeffs()}) != 1:
         return False
@@ -84,7 +88,9 @@ def horner(parts: Sequence[Any], x: Any) -> Any:
 
 def evaluate(polynomial: Polynomial, values: Any, number: Callable[[Any], Any]) -> Any:
     """The value in any arithmetic. `values` is indexed by variable, and `number` converts a rational."""
-    return _nested(list(polynomial.terms()), variables(polynomial), values, number) if polynomial else number(0)
+    return (
+        _nested(list(polynomial.terms()), variables(polynomial), values, number) if polynomial else number(0)
+    )
 
 
 def _nested(terms: list[Any], used: list[int], values: Any, number: Callable[[Any], Any]) -> Any:

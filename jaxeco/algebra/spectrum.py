@@ -10,8 +10,8 @@ from flint import acb, acb_poly, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
 
 from jaxeco.algebra import fields, matrices
 from jaxeco.algebra.budget import Deadline
-from jaxeco.algebra.fields import Coefficients, Number
-from jaxeco.algebra.points import Point
+from jaxeco.algebra.fields import Coefficients
+from jaxeco.algebra.points import Point, Solution
 from jaxeco.algebra.ratios import Ratio
 
 
@@ -22,6 +22,11 @@ def eigenvalues(matrix: Sequence[Sequence[Ratio]], point: Point, deadline: Deadl
         block = matrices.submatrix(matrix, indices)
         found += _off_axis(block, point) or _exactly(block, point, deadline)
     return found
+
+
+def has_mirrored_pair(block: list[list[Ratio]], solution: Solution, deadline: Deadline) -> bool:
+    """Whether some λ and −λ are both eigenvalues. Then not all real parts are negative."""
+    return len(_mirrored(_characteristic(block, solution, deadline))) > 1
 
 
 def hurwitz_determinants(roots: Sequence[complex]) -> list[float]:
@@ -45,10 +50,8 @@ def _off_axis(block: list[list[Ratio]], point: Point) -> list[complex] | None:
 
 
 def _exactly(block: list[list[Ratio]], point: Point, deadline: Deadline) -> list[complex]:
-    solution = point.solution
-    entries = [[entry.evaluate(solution.coordinates, solution.root.constant) for entry in row] for row in block]
     found: list[complex] = []
-    for factor, is_symmetric in _simple_factors(_characteristic(entries, deadline)):
+    for factor, is_symmetric in _simple_factors(_characteristic(block, point.solution, deadline)):
         precision, roots = 128, None
         while roots is None:
             deadline.check()
@@ -59,9 +62,10 @@ def _exactly(block: list[list[Ratio]], point: Point, deadline: Deadline) -> list
     return found
 
 
-def _characteristic(matrix: list[list[Number]], deadline: Deadline) -> Coefficients:
+def _characteristic(block: list[list[Ratio]], solution: Solution, deadline: Deadline) -> Coefficients:
     """By the Faddeev–LeVerrier recurrence, which divides only by whole numbers."""
-    size, number = len(matrix), matrix[0][0].constant
+    size, number = len(block), solution.root.constant
+    matrix = [[entry.evaluate(solution.coordinates, number) for entry in row] for row in block]
     parts, power = [number(1)], matrix
     for step in range(1, size + 1):
         deadline.check()
@@ -79,9 +83,13 @@ def _simple_factors(parts: Coefficients) -> Iterator[tuple[Coefficients, bool]]:
     while len(parts) > 1:
         simple = fields.squarefree(parts)
         parts = fields.divide(parts, simple)[0]
-        symmetric = fields.gcd(simple, [-part if power % 2 else part for power, part in enumerate(simple)])
+        symmetric = _mirrored(simple)
         yield symmetric, True
         yield fields.divide(simple, symmetric)[0], False
+
+
+def _mirrored(parts: Coefficients) -> Coefficients:
+    return fields.gcd(parts, [-part if power % 2 else part for power, part in enumerate(parts)])
 
 
 def _isolated(parts: list[arb], is_symmetric: bool) -> list[complex] | None:
@@ -92,7 +100,11 @@ def _isolated(parts: list[arb], is_symmetric: bool) -> list[complex] | None:
         others = _isolated(parts[1:], is_symmetric)
         return None if others is None else [0j, *others]
     try:
-        roots = acb_poly(parts).roots(tol=arb(2) ** (-ctx.prec // 2), maxprec=ctx.prec * 2) if len(parts) > 1 else []
+        roots = (
+            acb_poly(parts).roots(tol=arb(2) ** (-ctx.prec // 2), maxprec=ctx.prec * 2)
+            if len(parts) > 1
+            else []
+        )
     except ValueError:
         return None
     found = []

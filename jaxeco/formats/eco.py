@@ -29,7 +29,9 @@ def read_system(text: str, scenario: str | None, settings: Mapping[str, str]) ->
     if len(main) + sum(map(len, scenarios.values())) > MAX_STATEMENTS:
         raise InputError(f"The model has more statements than the limit of {MAX_STATEMENTS:,}.")
     if scenario is not None and scenario not in scenarios:
-        raise InputError(f"The model has no scenario '{excerpt(scenario)}'. {suggestion(scenario, scenarios)}")
+        raise InputError(
+            f"The model has no scenario '{excerpt(scenario)}'. {suggestion(scenario, scenarios)}"
+        )
     reader = _Reader(main)
     # Every scenario is read, so that a slip in one shows at once and not on the day it is used.
     changes = {name: reader.changes(statements) for name, statements in scenarios.items()}
@@ -112,7 +114,9 @@ class _Reader:
                 with statement.line.blamed():
                     self.scope.declare(statement)
         if not self.scope.states:
-            raise InputError("The model has no equations. Write one for each state, as in: dx/dt = r*x*(1 - x).")
+            raise InputError(
+                "The model has no equations. Write one for each state, as in: dx/dt = r*x*(1 - x)."
+            )
         if len(self.scope.states) > MAX_STATES:
             raise InputError(f"The model has more states than the limit of {MAX_STATES}.")
 
@@ -122,7 +126,9 @@ class _Reader:
             with statement.line.blamed():
                 name = self._changed_name(statement)
                 if name in values:
-                    raise InputError(f"{name} is given twice, here and on {values[name].line.place}. Remove one.")
+                    raise InputError(
+                        f"{name} is given twice, here and on {values[name].line.place}. Remove one."
+                    )
                 values[name] = self._located(statement, is_constant=statement.kind == "initial")
         for statement in self._of_kind("control"):
             with statement.line.blamed():
@@ -149,7 +155,9 @@ class _Reader:
             with statement.line.blamed():
                 names = statement.body.lstrip(":").replace(",", " ").split()
                 if not names:
-                    raise InputError(f"'{kind}' needs a list of states, as in: {kind} {self.scope.states[-1]}.")
+                    raise InputError(
+                        f"'{kind}' needs a list of states, as in: {kind} {self.scope.states[-1]}."
+                    )
                 listed += map(self.scope.state, names)
         return tuple(dict.fromkeys(listed))
 
@@ -173,7 +181,9 @@ class _Reader:
             if not times or not changes or any(change.kind not in _VALUES for change in changes):
                 raise InputError("A pulse is written like 'every 2: x = 0.6*x' or 'at 5, 9: x = x + 1'.")
             if statement.kind == "every" and len(times) > 1:
-                raise InputError("'every' takes one period, with a decimal point and no comma. For a list use 'at'.")
+                raise InputError(
+                    "'every' takes one period, with a decimal point and no comma. For a list use 'at'."
+                )
             states = [self.scope.state(change.name) for change in changes]
             if len(set(states)) < len(states):
                 raise InputError("A pulse assigns to the same state twice. Combine the two.")
@@ -184,7 +194,9 @@ class _Reader:
         )
 
     def _control(self, statement: Statement) -> Control:
-        lower, upper = (self._formula(statement, bound, is_constant=True) for bound in lines.split(statement.body))
+        lower, upper = (
+            self._formula(statement, bound, is_constant=True) for bound in lines.split(statement.body)
+        )
         if ex.substitute(ex.Less(upper, lower, evaluate=False)) == 1:
             with statement.line.blamed():
                 raise InputError(f"The bounds of {statement.name} are reversed. Write the lower one first.")
@@ -197,7 +209,9 @@ class _Reader:
                 with final.line.blamed():
                     raise InputError("'final' adds to an objective. Add a line 'minimize 0' or 'maximize 0'.")
             return None
-        return Objective(goal.kind == "maximize", self._formula(goal), self._formula(final) if final else sympy.S.Zero)
+        return Objective(
+            goal.kind == "maximize", self._formula(goal), self._formula(final) if final else sympy.S.Zero
+        )
 
     def _requirement(self, statement: Statement) -> Requirement:
         kind, _, rest = statement.body.partition(" ")
@@ -224,7 +238,9 @@ class _Reader:
         return found[0] if found else None
 
     def _located(self, statement: Statement, text: str | None = None, is_constant: bool = False) -> Located:
-        return Located(parse_formula(statement.body if text is None else text, self.scope), statement.line, is_constant)
+        return Located(
+            parse_formula(statement.body if text is None else text, self.scope), statement.line, is_constant
+        )
 
     def _formula(self, statement: Statement, text: str | None = None, is_constant: bool = False) -> Expr:
         with statement.line.blamed():

@@ -64,7 +64,9 @@ _COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
 
 def parse_formula(text: str, scope: Scope) -> Expr:
     if len(text) > MAX_FORMULA_LENGTH:
-        raise InputError(f"The formula is longer than the limit of {MAX_FORMULA_LENGTH:,} characters. Split it.")
+        raise InputError(
+            f"The formula is longer than the limit of {MAX_FORMULA_LENGTH:,} characters. Split it."
+        )
     try:
         tree = _parser().parse(text)
     except lark.UnexpectedInput as error:
@@ -72,7 +74,9 @@ def parse_formula(text: str, scope: Scope) -> Expr:
         raise InputError(_syntax_message(error, text)) from None
     formula = _Builder(text, scope).build(tree)
     if ex.has_no_value(ex.substitute(formula)):
-        raise InputError("This has no real value: it divides by zero, or takes a root or logarithm out of range.")
+        raise InputError(
+            "This has no real value: it divides by zero, or takes a root or logarithm out of range."
+        )
     return formula
 
 
@@ -83,7 +87,9 @@ def _parser() -> lark.Lark:
 
 def _syntax_message(error: lark.UnexpectedInput, text: str) -> str:
     if isinstance(error, lark.UnexpectedCharacters):
-        mend = "Write a percentage as a fraction." if error.char == "%" else "Use + - * / ^, brackets and names."
+        mend = (
+            "Write a percentage as a fraction." if error.char == "%" else "Use + - * / ^, brackets and names."
+        )
         return f"The character {error.char!r} has no meaning in a formula. {mend}"
     if not isinstance(error, lark.UnexpectedToken) or error.token.type == "$END":
         return "The formula stops early. Add what is missing at its end."
@@ -136,7 +142,9 @@ class _Builder:
 
     def comparison(self, parts: list) -> Expr:
         values = [self.build(part) for part in parts[::2]]
-        links = [_COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], values, values[1:], strict=False)]
+        links = [
+            _COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], values, values[1:], strict=False)
+        ]
         return links[0] if len(links) == 1 else ex.Least(*links, evaluate=False)
 
     def sum(self, parts: list) -> Expr:
@@ -166,7 +174,9 @@ class _Builder:
     def bracket(self, parts: list) -> Expr:
         if len(parts) > 1:
             refuse_decimal_comma(self.text)
-            raise InputError(f"Only a function takes commas in its brackets. The functions: {', '.join(_FUNCTIONS)}.")
+            raise InputError(
+                f"Only a function takes commas in its brackets. The functions: {', '.join(_FUNCTIONS)}."
+            )
         return self.build(parts[0])
 
     def _side_by_side(self, powers: list[Tree]) -> list[tuple[int, Expr]]:
@@ -191,7 +201,9 @@ class _Builder:
             raise InputError(f"Powers nest deeper than the limit of {MAX_NESTING}.")
         start = next(i for i, item in enumerate(tower) if not _is_token(item, "RAISE", "PLUS", "MINUS"))
         exponent = self._raised(self.build(tower[start]), tower[start + 1 :])
-        return sympy.Pow(base, _negative(exponent) if tower[:start].count("-") % 2 else exponent, evaluate=False)
+        return sympy.Pow(
+            base, _negative(exponent) if tower[:start].count("-") % 2 else exponent, evaluate=False
+        )
 
     def _call(self, name: Tree | Token, bracket: Tree | Token) -> Expr | None:
         """The value of exp(x), S(t) or S(0); None when the two are simply multiplied."""
@@ -224,7 +236,9 @@ class _Builder:
             return
         a, b = self._source(left, left), self._source(right, right)
         if len(left.children) > 1 and (isinstance(first, Token) or last.type == "NAME"):
-            raise InputError(f"'{both}' could be read two ways. Write {a}*{b}, or put the exponent in brackets.")
+            raise InputError(
+                f"'{both}' could be read two ways. Write {a}*{b}, or put the exponent in brackets."
+            )
         letter = re.fullmatch(r"([\d.]+)([eE])([+-])(\d+)", last)
         if letter and self.scope.declares(letter[2]):
             raise InputError(

@@ -16,7 +16,17 @@ _PLAIN_SIGNS = str.maketrans(
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys("′’‘´ʹ", "'")
     | dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff\u00ad\u2061\x1a", "")
-    | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "∈": " in ", "\u2062": " ", "ˆ": "^", "√": " sqrt"}
+    | {
+        "≤": "<=",
+        "⩽": "<=",
+        "≥": ">=",
+        "⩾": ">=",
+        "≠": "!=",
+        "∈": " in ",
+        "\u2062": " ",
+        "ˆ": "^",
+        "√": " sqrt",
+    }
 )
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _ASSIGNS = re.compile(r"(?<![<>=!])=(?!=)")
@@ -78,7 +88,9 @@ def split(text: str, separators: str = ",;") -> list[str]:
         if character in _BRACKETS:
             awaited.append(_BRACKETS[character])
             if len(awaited) > MAX_NESTING:
-                raise InputError(f"Brackets nest deeper than the limit of {MAX_NESTING}. Name the inner parts.")
+                raise InputError(
+                    f"Brackets nest deeper than the limit of {MAX_NESTING}. Name the inner parts."
+                )
         elif character in _BRACKETS.values() and (not awaited or awaited.pop() != character):
             raise InputError(f"The bracket '{character}' closes nothing that is open. Remove it, or open it.")
         elif character in separators and not awaited:

@@ -12,7 +12,9 @@ from jaxeco.model.base import as_number
 from jaxeco.model.symbolic import SymbolicModel
 
 
-def parse(text: str, scenario: str | None = None, values: Mapping[str, object] | None = None) -> SymbolicModel:
+def parse(
+    text: str, scenario: str | None = None, values: Mapping[str, object] | None = None
+) -> SymbolicModel:
     """The model that `text` describes.
 
     `values` gives new values after those of the scenario. Each is read as model text, so "1/7" is
@@ -46,7 +48,9 @@ def _source_text(source: str) -> str:
     if os.path.exists(path):
         return read_text(path)
     if "=" in source:
-        raise InputError("This looks like model text. Save it in a file, or in Python pass it to jaxeco.parse.")
+        raise InputError(
+            "This looks like model text. Save it in a file, or in Python pass it to jaxeco.parse."
+        )
     beside = [str(other) for other in path.parent.glob("*.eco")] if os.path.isdir(path.parent) else []
     near = suggestion(source, [*catalog.models(), *beside])
     raise InputError(f"There is no file or built-in model '{excerpt(source, 200)}'. {near}")

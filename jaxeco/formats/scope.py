@@ -26,7 +26,9 @@ class Scope:
     def declare(self, statement: Statement) -> str:
         key = canonical(statement.name)
         if key in _RESERVED:
-            raise InputError(f"'{statement.name}' is {_RESERVED[key]}, so it cannot be declared. Use another name.")
+            raise InputError(
+                f"'{statement.name}' is {_RESERVED[key]}, so it cannot be declared. Use another name."
+            )
         if earlier := self._declared.get(key):
             mend = f"For its initial value write {statement.name}(0) = …"
             is_mixed = (earlier.kind == "rate") != (statement.kind == "rate")
@@ -50,7 +52,9 @@ class Scope:
 
     def state(self, name: str) -> str:
         if self.spelling(name) not in self.states:
-            raise InputError(f"'{excerpt(name)}' is not a state: it has no equation. {suggestion(name, self.states)}")
+            raise InputError(
+                f"'{excerpt(name)}' is not a state: it has no equation. {suggestion(name, self.states)}"
+            )
         return self.spelling(name)
 
     def lookup(self, name: str) -> Expr:
@@ -93,7 +97,9 @@ class Scope:
         if near.startswith("Did"):
             meant = self.spelling(near.split("'")[1])
             return f"'{shown}' is not declared. Did you mean '{meant}'? If not, add a line {shown} = …"
-        return f"'{shown}' is not declared. Give it a value, as in {shown} = 0.5, or an equation d{shown}/dt = …"
+        return (
+            f"'{shown}' is not declared. Give it a value, as in {shown} = 0.5, or an equation d{shown}/dt = …"
+        )
 
     def _pieces(self, name: str) -> list[str] | None:
         """The fewest declared names that spell `name` when run together."""

@@ -34,7 +34,9 @@ def constant_value(formula: Expr) -> Expr:
     if not value.is_comparable:
         raise InputError("This must be a real number.")
     if not math.isfinite(float(value)) or (value != 0 and abs(float(value)) < 1e-305):
-        raise InputError("The number is too large or too small: the limits are 1e-300 and 1e300. Rescale the model.")
+        raise InputError(
+            "The number is too large or too small: the limits are 1e-300 and 1e300. Rescale the model."
+        )
     return value
 
 
@@ -44,7 +46,9 @@ def check_definitions(definitions: Mapping[str, Located]) -> None:
     except CycleError as error:
         cycle = error.args[1][::-1]
         with definitions[cycle[0]].line.blamed():
-            raise InputError(f"These definitions are circular: {' → '.join(cycle)}. Give one a value.") from None
+            raise InputError(
+                f"These definitions are circular: {' → '.join(cycle)}. Give one a value."
+            ) from None
 
 
 def check_formulas(system: System, values: Mapping[str, Located], others: Sequence[Located]) -> None:
@@ -62,7 +66,9 @@ def check_formulas(system: System, values: Mapping[str, Located], others: Sequen
             _check_names(system, located, values)
             value = ex.substitute(system.inline(located.formula), numbers)
             if ex.has_no_value(value):
-                raise InputError("With the values given, this divides by zero or has no real value. Change them.")
+                raise InputError(
+                    "With the values given, this divides by zero or has no real value. Change them."
+                )
             if value.is_number:
                 constant_value(value)
             if name in system.initial_names and value.is_negative and name[:-3] not in system.signed:

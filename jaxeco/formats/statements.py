@@ -15,7 +15,18 @@ _TARGETS = {
     "function of time": re.compile(rf"({NAME}) ?\( ?t ?\)"),
     "new infections": re.compile(rf"new infections ({NAME})"),
 }
-_KEYWORDS = ("signed", "infected", "every", "at", "control", "minimize", "maximize", "final", "require", "horizon")
+_KEYWORDS = (
+    "signed",
+    "infected",
+    "every",
+    "at",
+    "control",
+    "minimize",
+    "maximize",
+    "final",
+    "require",
+    "horizon",
+)
 _KEYWORD = re.compile(rf"({'|'.join(_KEYWORDS)}|minimise|maximise)\b ?(.*)")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])(\d+),(\d+)")
 
@@ -68,7 +79,9 @@ def refuse_decimal_comma(text: str) -> None:
     if match := _DECIMAL_COMMA.search(text):
         whole, rest = match.groups()
         thousands = f", or {whole}{rest} if it separates thousands" if len(rest) == 3 and whole != "0" else ""
-        raise InputError(f"A comma cannot be part of a number. For {match[0]} write {whole}.{rest}{thousands}.")
+        raise InputError(
+            f"A comma cannot be part of a number. For {match[0]} write {whole}.{rest}{thousands}."
+        )
 
 
 def _keyword(text: str) -> tuple[str, str] | None:
@@ -90,7 +103,11 @@ def _assignment(text: str, line: Line) -> Statement:
     assignment = sides(text)
     if assignment is None:
         hint = suggestion(text.split()[0], _KEYWORDS)
-        mend = hint if hint.startswith("Did") else "Write dx/dt = …, r = … or x(0) = …, or start a comment with #."
+        mend = (
+            hint
+            if hint.startswith("Did")
+            else "Write dx/dt = …, r = … or x(0) = …, or start a comment with #."
+        )
         raise InputError(f"'{excerpt(text)}' is not a statement. {mend}")
     left, right = assignment
     target = _target(left)
@@ -103,5 +120,7 @@ def _assignment(text: str, line: Line) -> Statement:
         raise InputError(f"Nothing follows '{left} ='. Give it a value.")
     if sides(right):
         refuse_decimal_comma(right)
-        raise InputError("There are two '=' in one statement. Separate assignments with ';', and compare with '=='.")
+        raise InputError(
+            "There are two '=' in one statement. Separate assignments with ';', and compare with '=='."
+        )
     return Statement(*target, right, line)

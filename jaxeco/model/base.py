@@ -55,7 +55,9 @@ class Model(eqx.Module):
 
     def vector_field(self, t: Array, y: Array) -> Array | Sequence[Array]:
         """The rate of each state. `y` and the result follow the order of `states`."""
-        raise InputError(f"{type(self).__name__} has no equations. Give it a method vector_field(self, t, y).")
+        raise InputError(
+            f"{type(self).__name__} has no equations. Give it a method vector_field(self, t, y)."
+        )
 
     def new_infections(self, t: Array, y: Array) -> Array | Sequence[Array]:
         """The rate at which new infections enter each class of `infected`, for R0."""
@@ -114,7 +116,9 @@ def as_number(name: str, value: Any) -> Array:
         if value.dtype.kind not in "fiub" or not np.isfinite(value).all():
             raise InputError(f"{name} must be a finite number, not '{excerpt(str(value))}'.")
     if value.ndim:
-        raise InputError(f"{name} takes one number. For many values, use jaxeco.scan, jaxeco.sweep or jax.vmap.")
+        raise InputError(
+            f"{name} takes one number. For many values, use jaxeco.scan, jaxeco.sweep or jax.vmap."
+        )
     return jnp.asarray(value.astype(np.float64))
 
 
@@ -129,7 +133,9 @@ def prepare(model: Model) -> Model:
         raise InputError(f'{model.title} must name each of its states once, as in: states = ("S", "I").')
     for state in (*model.signed, *model.infected):
         names.resolve(state, model.states, "state")
-    return _with_fields(model, {name: as_number(name, getattr(model, name)) for name in _scalar_fields(model)})
+    return _with_fields(
+        model, {name: as_number(name, getattr(model, name)) for name in _scalar_fields(model)}
+    )
 
 
 def rates(model: Model, t: Any, y: Array) -> Array:
@@ -179,7 +185,9 @@ def _scalar_fields(model: Model) -> list[str]:
         for field in dataclasses.fields(model)
         if not field.metadata.get("static")
         and field.type not in (int, bool, "int", "bool")
-        and (isinstance(value := getattr(model, field.name), numbers.Real) or getattr(value, "shape", 0) == ())
+        and (
+            isinstance(value := getattr(model, field.name), numbers.Real) or getattr(value, "shape", 0) == ()
+        )
     ]
 
 

@@ -73,9 +73,7 @@ class If(sympy.Function):
 COMPARISONS = (Less, LessEqual, Equal)
 
 
-def fold(
-    expression: Expr, combine: Callable[[Expr, list[Value]], Value], known: dict[Expr, Value]
-) -> Value:
+def fold(expression: Expr, combine: Callable[[Expr, list[Value]], Value], known: dict[Expr, Value]) -> Value:
     """Evaluate a tree from its leaves up. `known` gives values to start from, and remembers new ones."""
     if expression not in known:
         known[expression] = combine(expression, [fold(part, combine, known) for part in expression.args])
@@ -117,7 +115,9 @@ def has_no_value(expression: Expr) -> bool:
     """Whether an evaluated expression divides by zero or leaves the real numbers."""
     if expression.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.I):
         return True
-    return any(power.base.is_negative and power.exp.is_integer is False for power in expression.atoms(sympy.Pow))
+    return any(
+        power.base.is_negative and power.exp.is_integer is False for power in expression.atoms(sympy.Pow)
+    )
 
 
 def denominators(expression: Expr) -> list[Expr]:

@@ -56,7 +56,10 @@ def _infected_from(system: System, name: str) -> tuple[str, ...]:
 
 
 def _shapes(system: System, flow: Expr) -> set[Expr]:
-    return {term.as_independent(*system.state_symbols, as_Add=False)[1] for term in _multiplied_out(flow)} - {0, 1}
+    return {term.as_independent(*system.state_symbols, as_Add=False)[1] for term in _multiplied_out(flow)} - {
+        0,
+        1,
+    }
 
 
 def _donors(system: System, name: str, gain: Expr) -> list[str]:
@@ -79,7 +82,9 @@ def _is_share(system: System, gain: Expr, loss: Expr) -> bool:
         return bool(share.is_comparable and 0 < share <= 1)
     uninfected = {symbol(state) for state in system.states if state not in system.infected}
     # With an uninfected class in it, the term is a contact: a predator infected by the prey it eats.
-    return not (share.free_symbols & {*loss.free_symbols, *system.state_symbols} or loss.free_symbols & uninfected)
+    return not (
+        share.free_symbols & {*loss.free_symbols, *system.state_symbols} or loss.free_symbols & uninfected
+    )
 
 
 def _multiplied_out(flow: Expr) -> list[Expr]:

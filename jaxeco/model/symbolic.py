@@ -61,17 +61,25 @@ class SymbolicModel(Model):
 
     def definitions(self, t: Array, y: Array) -> dict[str, Array]:
         named = [name for name, _ in self.system.definitions if name not in self.system.initial_names]
-        return dict(zip(named, self.evaluate([self.system.expand(symbol(n)) for n in named], t, y), strict=True))
+        return dict(
+            zip(named, self.evaluate([self.system.expand(symbol(n)) for n in named], t, y), strict=True)
+        )
 
-    def evaluate(self, expressions: Iterable[Expr], t: Any = 0.0, y: Sequence[Any] | Array = ()) -> list[Array]:
+    def evaluate(
+        self, expressions: Iterable[Expr], t: Any = 0.0, y: Sequence[Any] | Array = ()
+    ) -> list[Array]:
         """Expanded expressions at this model's parameters. `y` may be left out if they use no state."""
         values = {symbol(name): value for name, value in self.values.items()}
-        return evaluate(expressions, values | {TIME: t} | dict(zip(self.system.state_symbols, y, strict=False)))
+        return evaluate(
+            expressions, values | {TIME: t} | dict(zip(self.system.state_symbols, y, strict=False))
+        )
 
     def exact_values(self) -> dict[Expr, Expr]:
         """Each parameter as the number that its float stands for: 0.1 is one tenth."""
         typed = dict(self.system.typed_values)
-        return {symbol(name): exact_number(float(value), typed.get(name)) for name, value in self.values.items()}
+        return {
+            symbol(name): exact_number(float(value), typed.get(name)) for name, value in self.values.items()
+        }
 
     def _settable_names(self) -> list[str]:
         return _settable_names(self.system)
@@ -96,7 +104,9 @@ def initial_formulas(system: System) -> dict[str, Expr]:
 @cache
 def _settable_names(system: System) -> list[str]:
     changing = {TIME, *system.state_symbols}
-    constant = [name for name, value in system.definitions if not system.inline(value).free_symbols & changing]
+    constant = [
+        name for name, value in system.definitions if not system.inline(value).free_symbols & changing
+    ]
     return list(dict.fromkeys([*system.parameters, *constant, *system.initial_names]))
 
 

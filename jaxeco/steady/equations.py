@@ -42,7 +42,9 @@ class Equations:
         self, system: System, values: Mapping[Expr, Expr], deadline: Deadline, approximate: bool = False
     ) -> None:
         self.system, self.size, self.deadline = system, len(system.states), deadline
-        divisors = [system.expand(d) for rate in system.written_rates for d in denominators(system.inline(rate))]
+        divisors = [
+            system.expand(d) for rate in system.written_rates for d in denominators(system.inline(rate))
+        ]
         rates, divisors = (_with_values(system, part, values) for part in (system.rates, divisors))
         starts = {state: substitute(formula, values) for state, formula in initial_formulas(system).items()}
         self.constants = _constants(system, [*rates, *divisors, *starts.values()])
@@ -83,10 +85,15 @@ class Equations:
         return [rate.subs(point) for rate in self.rates]
 
     def _total(self, state: int, reduced: dict[int, list[Ratio]]) -> Total:
-        weights = [-reduced[i][state] if i in reduced else self.ring.constant(int(i == state)) for i in range(self.size)]
+        weights = [
+            -reduced[i][state] if i in reduced else self.ring.constant(int(i == state))
+            for i in range(self.size)
+        ]
         if matrices.total(weight * rate for weight, rate in zip(weights, self.rates, strict=True)):
             raise TooLarge("it could not confirm a conserved total")
-        terms = [None if start is None else w * start for w, start in zip(weights, self._starts, strict=True) if w]
+        terms = [
+            None if start is None else w * start for w, start in zip(weights, self._starts, strict=True) if w
+        ]
         return Total(state, weights, None if None in terms else matrices.total(terms))
 
     def weighted_sum(self, total: Total) -> Ratio:
@@ -105,7 +112,9 @@ class Equations:
         full = [self._gradient(state, zero) for state in range(self.size)]
         kept = [i for i in range(self.size) if i not in {total.state for total in self.fixed_totals}]
         for total in self.fixed_totals:
-            full = [[a - row[total.state] * w for a, w in zip(row, total.weights, strict=True)] for row in full]
+            full = [
+                [a - row[total.state] * w for a, w in zip(row, total.weights, strict=True)] for row in full
+            ]
         return matrices.submatrix(full, kept)
 
     def _gradient(self, state: int, zero: frozenset[int]) -> list[Ratio]:

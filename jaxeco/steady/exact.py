@@ -1,18 +1,43 @@
 """Every non-negative equilibrium of a rational model, by exact algebra."""
 
+import numpy as np
 import sympy
 from sympy import Expr
 
 from jaxeco.algebra import continua, spectrum
+from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.chains import Chain
 from jaxeco.algebra.points import Point, real_points
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.ratios import Ratio
-from jaxeco.steady.equations import Equations
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.steady.census import Census
+from jaxeco.steady.equations import APPROXIMATE_DIGITS, Equations
 from jaxeco.steady.results import Findings, FoundContinuum
 
 
-def solve(equations: Equations) -> Findings:
+def solve(model: SymbolicModel, deadline: Deadline) -> Findings:
+    equations = Equations(model.system, model.exact_values(), deadline, approximate=True)
+    found = solve_equations(equations)
+    if equations.is_approximate and not _is_confirmed(model, found, deadline):
+        found.doubt = (
+            f"Irrational constants were rounded to {APPROXIMATE_DIGITS} digits. If their true values lie "
+            "exactly on a threshold, the list may differ."
+        )
+    return found
+
+
+def _is_confirmed(model: SymbolicModel, found: Findings, deadline: Deadline) -> bool:
+    """Whether the true constants give as many equilibria as their approximations did."""
+    try:
+        census = Census(model.system, model.exact_values(), (), (), deadline).of_cells(np.zeros((0, 1)))
+    except TooLarge:
+        return False
+    counts = (census.n_equilibria[0], census.n_continua[0])
+    return bool(census.decided[0]) and counts == (len(found.points), len(found.continua))
+
+
+def solve_equations(equations: Equations) -> Findings:
     chains, _ = equations.chains()
     found = _continua(equations, chains)
     points = [
@@ -20,13 +45,15 @@ def solve(equations: Equations) -> Findings:
         for chain in chains
         if not chain.free
         for point in real_points(chain, {}, equations.signed, equations.deadline)
-        if not any(continua.holds(other, lambda p: not point.solution.value(p), chain.zero) for other, _ in found)  # noqa: B023
+        if not any(
+            continua.holds(other, lambda p: not point.solution.value(p), chain.zero) for other, _ in found
+        )
     ]
     families = [
         FoundContinuum(len(chain.free), _coordinates(equations, point), _defining(equations, chain))
         for chain, point in found
     ]
-    return Findings(points, families, [], [])
+    return Findings(points, families, _totals(equations))
 
 
 def _continua(equations: Equations, chains: list[Chain]) -> list[tuple[Chain, Point]]:
@@ -59,14 +86,14 @@ def _defining(equations: Equations, chain: Chain) -> list[str]:
 
 def _equation(equations: Equations, polynomial: Polynomial) -> str:
     constant, rest = equations.ring.expression(polynomial).as_coeff_Add()
-    return f"{_text(rest)} = {_text(-constant)}"
+    return f"{as_text(rest)} = {as_text(-constant)}"
 
 
-def totals_text(equations: Equations) -> list[str]:
+def _totals(equations: Equations) -> list[str]:
     """Each conserved total, with its value where the initial values give one."""
 
     def text(ratio: Ratio) -> str:
-        return _text(equations.ring.expression(ratio.top))
+        return as_text(equations.ring.expression(ratio.top))
 
     return [
         text(equations.weighted_sum(total)) + ("" if total.value is None else f" = {text(total.value)}")
@@ -74,6 +101,9 @@ def totals_text(equations: Equations) -> list[str]:
     ]
 
 
-def _text(expression: Expr) -> str:
+def as_text(expression: Expr) -> str:
     long = {n: sympy.Float(n, 8) for n in expression.atoms(sympy.Rational) if n.q > 99 or len(str(n.p)) > 12}
-    return sympy.sstr(expression.xreplace(long), full_prec=False).replace("**", "^")
+    text = sympy.sstr(expression.xreplace(long), full_prec=False).replace("**", "^")
+    for inner, typed in (("Least(", "min("), ("Greatest(", "max("), ("Absolute(", "abs("), ("If(", "if(")):
+        text = text.replace(inner, typed)
+    return text

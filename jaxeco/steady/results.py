@@ -8,6 +8,7 @@ import numpy as np
 from jaxeco.algebra.spectrum import hurwitz_determinants
 from jaxeco.model.base import Model
 from jaxeco.model.names import resolve
+from jaxeco.text import Table, complex_numbers, counted, number, printable
 
 
 def verdict(eigenvalues: Sequence[complex] | None) -> str:
@@ -89,6 +90,13 @@ class Continuum:
     def r0(self) -> float | None:
         return self.reproduction.r0 if self.reproduction else None
 
+    @property
+    def summary(self) -> str:
+        where = f", where {', '.join(self.equations)}" if self.equations else ""
+        point = ", ".join(f"{name} = {number(value)}" for name, value in self.point.items())
+        r0 = "" if self.r0 is None else f", with R0 = {number(self.r0)}"
+        return f"A continuum of equilibria of dimension {self.dimension}{where}. One point: {point}{r0}."
+
 
 @dataclass(frozen=True)
 class Equilibria(Sequence[Equilibrium]):
@@ -115,20 +123,51 @@ class Equilibria(Sequence[Equilibrium]):
     def stable(self) -> list[Equilibrium]:
         return [point for point in self if point.stability == "stable"]
 
-    def __repr__(self) -> str:
-        from jaxeco.report.tables import as_text  # Late: reports are built on results, not the reverse.
+    @property
+    def summary(self) -> str:
+        """How many were found, and how sure that is."""
+        found = (
+            counted(len(self), "isolated equilibrium", "isolated equilibria") + f", {len(self.stable)} stable"
+        )
+        found += f", and {counted(len(self.continua), 'continuum', 'continua')}" if self.continua else ""
+        proof = "Exact algebra proves that there is no other with non-negative populations."
+        return f"{found}. {proof if self.complete else 'The list is not proved complete.'}"
 
-        return as_text(self)
+    def table(self) -> Table:
+        r0 = ["R0"] if self.model.infected else []
+        header = ["", *self.model.states, "stability", "type", *r0, "eigenvalues"]
+        rows = [
+            [label, *map(number, p.state.values()), p.stability, p.kind]
+            + [number(p.r0)] * len(r0)
+            + [complex_numbers(p.eigenvalues)]
+            for label, p in self.labelled().items()
+        ]
+        return Table(header, rows)
+
+    def labelled(self) -> dict[str, Equilibrium]:
+        """The names that tables and figures use."""
+        return {f"E{index}": point for index, point in enumerate(self, 1)}
+
+    def remarks(self) -> list[str]:
+        """All that the table leaves out."""
+        lines = [f"Conserved: {total}" for total in self.totals]
+        lines += [text for continuum in self.continua for text in (continuum.summary, *continuum.notes)]
+        lines += [f"{label}: {note}" for label, point in self.labelled().items() for note in point.notes]
+        return [*lines, *self.notes]
+
+    def __repr__(self) -> str:
+        parts = [f"{printable(self.model.title)}\n{self.summary}", self.table() if self else ""]
+        return "\n\n".join(str(part) for part in [*parts, "\n".join(self.remarks())] if part)
 
 
 @dataclass
 class Findings:
-    """What either method finds, before the parts that they share are added."""
+    """What either method finds, before the parts that they share are added. `doubt` denies completeness."""
 
     points: list[tuple[list[float], list[complex] | None]]
     continua: list["FoundContinuum"]
     totals: list[str]
-    notes: list[str]
+    doubt: str = ""
 
 
 @dataclass

@@ -1,0 +1,99 @@
+"""The positive roots of polynomials whose coefficients are balls, for many cells at once.
+
+Between two roots of its derivative a polynomial has one root or none, as its signs there tell. So roots
+are found from the highest derivative down, in a fixed number of slots and steps, and none can be missed.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxeco.algebra.balls import ROUNDING, Ball, library
+
+FAR = 1e150
+
+Parts = Sequence[Ball | None]
+"""From the constant term up, all of one shape. None is a coefficient that is zero in every cell."""
+
+
+class Roots(NamedTuple):
+    """Slots lie along a new first axis, in ascending order. An empty one repeats a lower bound."""
+
+    value: Ball
+    exists: Any
+    is_sure: Any
+
+
+def positive_roots(parts: Parts) -> Roots:
+    constant, leading = parts[0], parts[-1]
+    assert constant is not None and leading is not None
+    xp = library(leading.middle)
+    if len(parts) == 2:
+        root = -constant / leading
+        value = Ball(*(xp.where(root.is_positive, part, 0.0)[None] for part in (root.middle, root.radius)))
+        return Roots(value, root.is_positive[None], root.has_sign)
+    slope = [part and part * Ball(float(power), 0.0) for power, part in enumerate(parts)][1:]
+    lowest = next(power for power, part in enumerate(slope) if part)
+    turns = positive_roots(slope[lowest:]) if lowest < len(slope) - 1 else _no_roots(leading)
+    zero = xp.zeros_like(leading.middle)[None]
+    lower = Ball(xp.concatenate([zero, turns.value.middle]), xp.concatenate([zero, turns.value.radius]))
+    upper = xp.concatenate([turns.value.middle, zero + FAR])
+    at_lower = _value(parts, lower)
+    rises = xp.concatenate([at_lower.is_positive[1:], leading.is_positive[None]])
+    exists = at_lower.is_positive != rises
+    root = _bisect(lambda x: (_horner(parts, x) > 0) == rises, lower.middle, upper)
+    radius, is_enclosed = _enclosure(parts, slope, root, rises)
+    is_inside = (lower.middle < root - radius) & (root + radius < upper)
+    is_sure = (at_lower.has_sign & (~exists | (is_enclosed & is_inside))).all(axis=0)
+    value = Ball(xp.where(exists, root, lower.middle), xp.where(exists, radius, lower.radius))
+    return Roots(value, exists, is_sure & turns.is_sure & leading.has_sign)
+
+
+def _no_roots(like: Ball) -> Roots:
+    nothing = like.middle[None][:0]
+    return Roots(Ball(nothing, nothing), nothing > 0, True)
+
+
+def _value(parts: Parts, x: Ball) -> Any:
+    total: Any = parts[-1]
+    for part in reversed(parts[:-1]):
+        total = total * x + part if part else total * x
+    return total
+
+
+def _horner(parts: Parts, x: Any) -> Any:
+    total = 0.0
+    for part in reversed(parts):
+        total = total * x + part.middle if part else total * x
+    return total
+
+
+def _bisect(is_past: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
+    """Positive floats are ordered as their bit patterns are, so 63 halvings of those reach any scale."""
+    xp = library(lower)
+
+    def halve(_: Any, bounds: tuple[Any, Any]) -> tuple[Any, Any]:
+        low, high = bounds
+        middle = low + ((high - low) >> 1)
+        past = is_past(middle.view(np.float64))
+        return xp.where(past, low, middle), xp.where(past, middle, high)
+
+    bounds = (lower.view(np.int64), upper.view(np.int64))
+    if xp is not np:
+        return jax.lax.fori_loop(0, 63, halve, bounds)[0].view(np.float64)
+    for step in range(63):
+        bounds = halve(step, bounds)
+    return bounds[0].view(np.float64)
+
+
+def _enclosure(parts: Parts, slope: Parts, root: Any, rises: Any) -> tuple[Any, Any]:
+    """A radius, and whether the polynomial surely changes sign within it."""
+    here = _value(parts, Ball(root, 0.0))
+    radius = 8 * (abs(here.middle) + here.radius) / abs(_horner(slope, root)) + 4 * ROUNDING * root
+    left, right = (_value(parts, Ball(root + side * radius, 0.0)) for side in (-1, 1))
+    changes = library(root).where(
+        rises, left.is_negative & right.is_positive, left.is_positive & right.is_negative
+    )
+    return radius, changes

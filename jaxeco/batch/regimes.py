@@ -1,0 +1,78 @@
+"""Collect the counts of a scan, and name each cell's regime by who persists."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxeco.steady.census import Counts
+from jaxeco.steady.results import who_persists
+
+UNDECIDED = "not decided"
+NONE_STABLE = "no stable equilibrium"
+CONTINUUM = "a continuum of equilibria"
+
+Face = tuple[bool, ...]
+
+
+class Tally:
+    """The results of all cells. A count is −1 until its cell is decided."""
+
+    def __init__(self, states: Sequence[str], size: int) -> None:
+        self.states = states
+        self.n_equilibria, self.n_stable, self.n_continua = np.full((3, size), -1, np.int16)
+        self.proved = np.zeros(size, bool)
+        self._codes, self._names = np.zeros(size, np.int32), {UNDECIDED: 0}
+
+    @property
+    def undecided(self) -> np.ndarray:
+        return np.flatnonzero(self.n_equilibria < 0)
+
+    def record(self, cells: np.ndarray, counts: Counts, faces: Sequence[Face], is_proof: bool) -> None:
+        if not counts.decided.all():
+            cells, counts = cells[counts.decided], Counts(*(part[counts.decided] for part in counts))
+        self.n_equilibria[cells], self.n_continua[cells] = counts.n_equilibria, counts.n_continua
+        self.proved[cells] = is_proof
+        kinds, examples = _kinds([counts.n_continua > 0, *counts.stable.T])
+        names = [self._name(counts.stable[i], faces, counts.n_continua[i]) for i in examples]
+        self.n_stable[cells] = counts.stable[examples].sum(axis=1)[kinds]
+        self._codes[cells] = np.array([self._names.setdefault(name, len(self._names)) for name in names])[
+            kinds
+        ]
+
+    def _name(self, stable: np.ndarray, faces: Sequence[Face], n_continua: int) -> str:
+        parts = [
+            who_persists([state for state, is_in in zip(self.states, face, strict=True) if is_in])
+            + (f" ({count} states)" if count > 1 else "")
+            for face, count in sorted(
+                zip(faces, stable, strict=False), key=lambda pair: (sum(pair[0]), pair[0])
+            )
+            if count
+        ]
+        return " or ".join(parts) or (CONTINUUM if n_continua else NONE_STABLE)
+
+    def variables(self) -> dict[str, Any]:
+        return {
+            "n_equilibria": self.n_equilibria,
+            "n_stable": self.n_stable,
+            "n_continua": self.n_continua,
+            "regime": np.array(list(self._names), object)[self._codes],
+            "decided": self.n_equilibria >= 0,
+            "complete": self.proved,
+        }
+
+
+def _kinds(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each distinct row, and the place of one row of each number. Hashing beats sorting."""
+    import pandas
+
+    kinds, room = np.zeros(len(columns[0]), np.int64), 1
+    for column in columns:
+        base = int(column.max(initial=0)) + 1
+        if room * base > 2**62:
+            kinds, room = pandas.factorize(kinds)[0], len(kinds)
+        kinds, room = kinds * base + column, room * base
+    kinds, distinct = pandas.factorize(kinds)
+    examples = np.zeros(len(distinct), np.intp)
+    examples[kinds] = np.arange(len(kinds))
+    return kinds, examples

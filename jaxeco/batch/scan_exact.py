@@ -1,0 +1,117 @@
+"""Scan a rational model: all cells in ball arithmetic, then exact algebra for those that this leaves."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+from sympy import Expr
+
+from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.batch.blocks import run_blocks
+from jaxeco.batch.grid import Grid
+from jaxeco.batch.regimes import Tally
+from jaxeco.errors import InputError
+from jaxeco.model.expressions import symbol
+from jaxeco.model.symbolic import SymbolicModel, exact_number
+from jaxeco.model.system import System
+from jaxeco.steady import exact
+from jaxeco.steady.census import Census, Counts
+from jaxeco.steady.results import verdict
+
+COMPILE_FROM_CELLS = 60_000
+COMPILE_UP_TO_FAMILIES = 40
+"""Outside these, compiling would take longer than running the same code on NumPy arrays."""
+LANES = 512
+NUMPY_CELLS = 4096
+SLICE_FROM_CELLS = 12
+
+Values = dict[Expr, Expr]
+
+
+def fixed_values(model: SymbolicModel, varied: Sequence[str]) -> Values:
+    return {name: value for name, value in model.exact_values().items() if str(name) not in varied}
+
+
+def scan_exactly(
+    model: SymbolicModel, grid: Grid, tally: Tally, time_limit: float, progress: bool | None
+) -> None:
+    fixed = fixed_values(model, grid.names)
+    census = _census(model.system, tuple(fixed.items()), *_varied(grid, fixed), time_limit)
+    if grid.size >= COMPILE_FROM_CELLS and len(census.families) <= COMPILE_UP_TO_FAMILIES:
+        counts = run_blocks(census, None, grid, lanes=LANES, label="scan", progress=progress)
+        tally.record(np.arange(grid.size), counts, census.faces, is_proof=True)
+    else:
+        _count(census, grid, np.arange(grid.size), tally)
+    deadline = Deadline(time_limit)
+    _settle_slices(model, grid, tally, fixed, tally.undecided, deadline)
+    for cell in tally.undecided:
+        if deadline.has_passed:
+            break
+        with suppress(TooLarge, InputError):
+            _settle_cell(model, grid, tally, cell, deadline)
+
+
+def _varied(grid: Grid, fixed: Values) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """The parameters that stay symbolic, and those of them that take negative values."""
+    axes = {symbol(name): axis for name, axis in zip(grid.names, grid.axes, strict=True)}
+    varied = tuple(name for name in axes if name not in fixed)
+    return varied, tuple(name for name in varied if axes[name].min() < 0)
+
+
+@lru_cache(maxsize=16)
+def _census(
+    system: System,
+    fixed: tuple[tuple[Expr, Expr], ...],
+    varied: tuple[Expr, ...],
+    signed: tuple[Expr, ...],
+    seconds: float,
+) -> Census:
+    return Census(system, dict(fixed), varied, signed, Deadline(seconds))
+
+
+def _count(census: Census, grid: Grid, cells: np.ndarray, tally: Tally) -> None:
+    rows = [grid.names.index(str(name)) for name in census.varied]
+    for part in np.array_split(cells, -(-len(cells) // NUMPY_CELLS)):
+        tally.record(part, census.of_cells(grid.values(part)[rows]), census.faces, is_proof=True)
+
+
+def _settle_slices(
+    model: SymbolicModel, grid: Grid, tally: Tally, fixed: Values, cells: np.ndarray, deadline: Deadline
+) -> None:
+    """Eliminate anew where one value of a parameter, such as zero, leaves many cells undecided."""
+    for name, value, part in _crowded_slices(grid, fixed, cells):
+        if deadline.has_passed:
+            return
+        narrowed = fixed | {symbol(name): exact_number(value, dict(model.system.typed_values).get(name))}
+        with suppress(TooLarge, InputError):
+            _count(Census(model.system, narrowed, *_varied(grid, narrowed), deadline), grid, part, tally)
+            _settle_slices(model, grid, tally, narrowed, part[tally.n_equilibria[part] < 0], deadline)
+
+
+def _crowded_slices(grid: Grid, fixed: Values, cells: np.ndarray) -> Iterator[tuple[str, float, np.ndarray]]:
+    free = [axis for axis, name in enumerate(grid.names) if symbol(name) not in fixed]
+    while len(free) > 1 and len(cells) >= SLICE_FROM_CELLS:
+        places = np.unravel_index(cells, grid.shape)
+        crowds = {axis: np.bincount(places[axis]) for axis in free}
+        axis = max(free, key=lambda axis: crowds[axis].max())
+        place = crowds[axis].argmax()
+        if crowds[axis][place] < SLICE_FROM_CELLS:
+            return
+        yield grid.names[axis], float(grid.axes[axis][place]), cells[places[axis] == place]
+        cells = cells[places[axis] != place]
+
+
+def _settle_cell(model: SymbolicModel, grid: Grid, tally: Tally, cell: int, deadline: Deadline) -> None:
+    found = exact.solve(model.replace(dict(zip(grid.names, grid.values(cell), strict=True))), deadline)
+    stable = [tuple(map(bool, y)) for y, eigenvalues in found.points if verdict(eigenvalues) == "stable"]
+    faces = list(dict.fromkeys(stable))
+    row = (
+        len(found.points),
+        len(found.continua),
+        [0] if not faces else [stable.count(f) for f in faces],
+        True,
+    )
+    tally.record(
+        np.array([cell]), Counts(*(np.array([part]) for part in row)), faces, is_proof=not found.doubt
+    )

@@ -1,0 +1,115 @@
+"""Equilibria of any model by Newton's method from many starts. Nothing proves that none is missed."""
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from jaxeco.model.base import Model, signed_mask
+from jaxeco.steady import newton, rounding, starts, totals
+from jaxeco.steady.newton import DEGENERATE, Problem, Root
+from jaxeco.steady.results import Findings, FoundContinuum
+
+STARTS = 8192
+BLOCK = 64
+SAME_POINT = 1e-7
+SAME_DEGENERATE_POINT = 1e-3
+
+
+def search(model: Model) -> Findings:
+    problem, faces = eqx.filter_jit(Problem.of)(model), starts.faces(model)
+    numbers, coordinates = starts.spread(model, faces, STARTS)
+    roots = solve_many(problem, faces[numbers], coordinates)
+    points: list[Root] = []
+    continua: list[tuple[int, Root]] = []
+    # Largest faces first, so that a continuum is known before the points on its edge are met.
+    for number in np.unique(numbers[roots.found])[::-1]:
+        for root in _distinct(_pick(roots, roots.found & (numbers == number))):
+            if any(_lies_on(problem, root, other) for _, other in continua):
+                continue
+            if dimension := _dimension(problem, root):
+                continua.append((dimension, root))
+            else:
+                points = [*(other for other in points if not _is_blurred_copy(other, root)), root]
+    return Findings(
+        [(root.y.tolist(), _eigenvalues(problem, root)) for root in points],
+        [FoundContinuum(dimension, root.y.tolist(), _zeros(model, root)) for dimension, root in continua],
+        totals.described(model),
+    )
+
+
+def solve_many(problem: Problem, present: np.ndarray, coordinates: np.ndarray) -> Root:
+    """Blocks of one size share one compilation, and Ctrl-C is felt between them."""
+    count = len(present)
+    blocks = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
+    parts = [_solve_block(problem, present[block], coordinates[block]) for block in blocks]
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
+
+
+@eqx.filter_jit
+def _solve_block(problem: Problem, present: Array, coordinates: Array) -> Root:
+    return jax.vmap(newton.solve, (None, 0, 0))(problem, present, coordinates)
+
+
+def _pick(roots: Root, index: np.ndarray | int) -> Root:
+    return jax.tree.map(lambda leaf: leaf[index], roots)
+
+
+def _distinct(roots: Root, limit: int = 200) -> list[Root]:
+    """Those of middling size come first, since they make the best points to show of a continuum."""
+    roots, found = _pick(roots, np.argsort(np.abs(roots.u - np.median(roots.u, axis=0)).sum(axis=1))), []
+    while len(roots.u) and len(found) < limit:
+        found.append(_pick(roots, 0))
+        roots = _pick(roots, ~is_same(roots, found[-1]))
+    return found
+
+
+def is_same(roots: Root, root: Root) -> Array:
+    reach = SAME_POINT + SAME_DEGENERATE_POINT * (root.conditioning < DEGENERATE)
+    return abs(roots.u - root.u).max(axis=-1) < reach
+
+
+def _is_blurred_copy(root: Root, on_smaller_face: Root) -> bool:
+    """At a multiple root on a face, rounding also lets points just off the face pass."""
+    gap = np.abs(root.y - on_smaller_face.y).max()
+    return bool(root.conditioning < DEGENERATE and gap < 1e-4 * np.abs(on_smaller_face.y).max())
+
+
+def _present(problem: Problem, root: Root) -> np.ndarray:
+    return (root.y != 0) | signed_mask(problem.model)
+
+
+def _dimension(problem: Problem, root: Root) -> int:
+    """The number of directions in which a step leads to another root."""
+    if root.conditioning > DEGENERATE:
+        return 0
+    present = _present(problem, root)
+    _, slopes = eqx.filter_jit(newton.scaled_slopes)(problem, present, root.u)
+    _, singular_values, directions = np.linalg.svd(np.nan_to_num(slopes)[:, present])
+    flat = directions[singular_values < 10 * DEGENERATE] @ np.eye(len(present))[present]
+    if not len(flat):
+        return 0
+    steps = np.concatenate([flat, -flat])
+    moved = solve_many(problem, np.tile(present, (len(steps), 1)), root.u + 0.05 * steps)
+    has_stayed = moved.found & (((moved.u - root.u) * steps).sum(axis=1) > 0.025)
+    return int(has_stayed.reshape(2, -1).any(axis=0).sum())
+
+
+def _lies_on(problem: Problem, root: Root, continuum: Root) -> bool:
+    """Whether the root lies on the continuum through another root, or on its edge."""
+    present, larger = _present(problem, root), _present(problem, continuum)
+    if (present == larger).all() or (present & ~larger).any():
+        return bool((present == larger).all() and root.conditioning < DEGENERATE)
+    start = np.where(present, root.u, continuum.u - 9)
+    near = _pick(solve_many(problem, larger[None], start[None]), 0)
+    is_near = np.where(present, np.abs(near.u - root.u) < 0.05, near.u < continuum.u - 4) | ~larger
+    return bool(near.found and is_near.all())
+
+
+def _eigenvalues(problem: Problem, root: Root) -> list[complex] | None:
+    values = np.asarray(eqx.filter_jit(rounding.eigenvalues)(problem, jax.tree.map(np.asarray, root)))
+    return None if np.isnan(values).any() else values[np.isfinite(values)].tolist()
+
+
+def _zeros(model: Model, root: Root) -> list[str]:
+    return [f"{state} = 0" for state, y in zip(model.states, root.y, strict=True) if y == 0]

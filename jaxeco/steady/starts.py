@@ -1,0 +1,58 @@
+"""Where a numerical search starts: which faces, and which points on each."""
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from jaxeco.model.base import Model, initial_values, rates, signed_mask
+from jaxeco.steady.newton import SIGNED_UNIT
+
+EVERY_FACE_UP_TO = 6
+MAX_FACES = 4096
+
+
+def faces(model: Model) -> np.ndarray:
+    """Rows that say which states are present, fewest first. A signed state is present in all.
+
+    With many states, faces that the flow leaves at once are skipped: they hold equilibria only by accident.
+    """
+    signed, generator = signed_mask(model), np.random.default_rng(0)
+    size = len(signed)
+    if 2**size <= MAX_FACES:
+        rows = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool)
+    else:
+        rows = generator.random((MAX_FACES, size)) < np.linspace(0, 1, MAX_FACES)[:, None]
+    rows |= signed
+    for _ in range(size if size > EVERY_FACE_UP_TO else 0):
+        flow = _rates(model, rows * np.exp(generator.normal(0, 2, rows.shape)))
+        rows |= np.asarray(flow) > 0
+    rows = np.unique(rows, axis=0)
+    return rows[np.argsort(rows.sum(axis=1), kind="stable")]
+
+
+@eqx.filter_jit
+def _rates(model: Model, states: Array) -> Array:
+    return jax.vmap(lambda y: rates(model, 0.0, y))(states)
+
+
+def spread(model: Model, faces: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """About `count` starts, more on larger faces: the number of each one's face, and its coordinates."""
+    shares = faces.sum(axis=1) ** 1.5
+    numbers = np.repeat(np.arange(len(faces)), np.ceil(count * shares / shares.sum()).clip(1).astype(int))
+    generator, shape = np.random.default_rng(1), (len(numbers), faces.shape[1])
+    centres = _centres(model, generator, shape)
+    logarithms = centres + generator.choice([0.7, 2, 5], (shape[0], 1)) * generator.normal(size=shape)
+    signed = generator.choice([-1, 1], shape) * np.arcsinh(np.exp(logarithms) / SIGNED_UNIT)
+    return numbers, np.where(signed_mask(model), signed, logarithms)
+
+
+def _centres(model: Model, generator: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    """The scale of the answer is unknown: try the initial values, one, the parameters, and any."""
+    given = {state: abs(float(value)) for state, value in initial_values(model).items()}
+    largest = max(given.values(), default=0) or 1.0
+    initial = np.log([given.get(state) or largest for state in model.states])
+    sizes = np.log([1.0, *(abs(float(value)) for value in model.parameters.values() if value)])
+    column = (shape[0], 1)
+    options = [initial, 0.0, np.abs(generator.choice(sizes, column)), generator.uniform(-12, 20, column)]
+    return np.choose(generator.integers(len(options), size=column), options) + np.zeros(shape)

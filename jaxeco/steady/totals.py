@@ -1,0 +1,61 @@
+"""Conserved totals found from sampled rates, for models that algebra cannot reach."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.model.base import Model, initial_values, rates
+from jaxeco.text import number
+
+RANK_TOLERANCE = 1e-12
+
+
+def projector(model: Model) -> Array:
+    """The matrix Q with Q·Q = Q and Q·rates = 0. So Q·y never changes; without totals Q is zero."""
+    size = len(model.states)
+    generator = np.random.default_rng(0)
+    # Over many scales, each term of a rate is the largest somewhere, so a slow leak is seen.
+    shape = (12 * size + 24, size)
+    states = np.exp(generator.uniform(-14, 14, (shape[0], 1)) + generator.normal(0, 3, shape))
+    states[::2] = np.exp(generator.normal(-1, 1, shape))[::2]
+    sampled = jax.vmap(lambda y: rates(model, 0.0, y))(jnp.asarray(states))
+    sampled = jnp.where(jnp.isfinite(sampled).all(axis=1, keepdims=True), sampled, 0.0)
+    sampled = sampled / _largest(sampled, axis=1)[:, None]
+    scale = _largest(sampled, axis=0)
+    scaled = sampled / scale
+    inverse = jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE)
+    orthogonal = jnp.eye(size) - inverse @ scaled
+    involved = jnp.diag(orthogonal) > 1e-9
+    is_kept = involved & involved[:, None] & (jnp.abs(orthogonal) > 1e-12) & sampled.any()
+    return jnp.where(is_kept, orthogonal, 0.0) * scale[:, None] / scale
+
+
+def _largest(matrix: Array, axis: int) -> Array:
+    largest = jax.lax.stop_gradient(jnp.abs(matrix).max(axis=axis))
+    return jnp.where(largest > 0, largest, 1.0)
+
+
+def fixed(model: Model) -> tuple[Array, Array]:
+    """The projector on the totals that the initial values fix, and those values."""
+    given, whole = initial_values(model), projector(model)
+    start = jnp.stack([given.get(state, jnp.zeros(())) for state in model.states])
+    missing = np.array([state not in given for state in model.states])
+    return jnp.where(((whole != 0) & missing).any(axis=1, keepdims=True), 0.0, whole), start
+
+
+def described(model: Model) -> list[str]:
+    """Each total as text, with its value where the initial values give one."""
+    rows, given, found = np.array(eqx.filter_jit(projector)(model)), initial_values(model), []
+    for state in range(len(rows)):
+        if abs(rows[state, state]) > 1e-9:
+            weights = rows[state] / rows[state, state]
+            rows = rows - np.outer(rows[:, state], weights)
+            used = {name: w for name, w in zip(model.states, weights, strict=True) if abs(w) > 1e-9}
+            terms = [name if number(w) == "1" else f"{number(w)}*{name}" for name, w in used.items()]
+            value = sum(w * float(given.get(name, np.nan)) for name, w in used.items())
+            found.append(
+                " + ".join(terms).replace("+ -", "- ") + ("" if np.isnan(value) else f" = {number(value)}")
+            )
+    return found
