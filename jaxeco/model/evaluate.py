@@ -18,6 +18,15 @@ from jaxeco.model import expressions as ex
 STEEP = 1e150
 """Stands for the infinite slope of a fractional power at zero. Unlike infinity, zero times it is zero."""
 
+
+class Branch(ex.If):
+    """An `if` whose condition is fixed for the moment, so that SymPy can differentiate it."""
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        condition, *branches = self.args
+        return Branch(condition, *(branch.diff(variable) for branch in branches))
+
+
 FUNCTIONS: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: reduce(operator.add, terms),
     sympy.exp: jnp.exp,
@@ -38,6 +47,7 @@ FUNCTIONS: dict[type, Callable[..., Any]] = {
     ex.Equal: lambda a, b: jnp.where(a == b, 1.0, 0.0),
     ex.If: lambda condition, then, otherwise: jnp.where(condition != 0, then, otherwise),
 }
+FUNCTIONS[Branch] = FUNCTIONS[ex.If]
 
 
 def evaluate(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Array]:
@@ -53,7 +63,9 @@ def _apply(node: Expr, parts: list[Any]) -> Any:
         return reduce(operator.mul, parts)
     if node.is_Pow:
         base = jnp.asarray(parts[0], float)
-        return base ** int(node.exp) if node.exp.is_Integer and abs(node.exp) < 1000 else _power(base, parts[1])
+        return (
+            base ** int(node.exp) if node.exp.is_Integer and abs(node.exp) < 1000 else _power(base, parts[1])
+        )
     return FUNCTIONS[node.func](*parts)
 
 

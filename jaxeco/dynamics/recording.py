@@ -1,0 +1,133 @@
+"""Follow a run and keep what `simulate` reports."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.dynamics import stepping
+from jaxeco.dynamics.course import Course, Position, Status, Trial
+from jaxeco.dynamics.failures import final_status
+from jaxeco.dynamics.methods import TERMS, Method, value_at
+from jaxeco.model.base import initial_state, is_traced
+
+OUTPUT_TIMES = 1001
+EXTINCTIONS_KEPT = 100
+"""For each state. A population with inflow or pulses can die out again and again."""
+
+
+class Record(NamedTuple):
+    """A run under way. Each step is written in the row of the first output time not before its start.
+
+    It overwrites any step that passed no output time, so that the rows end up holding just the
+    steps that are needed, and no step has to loop over outputs.
+    """
+
+    now: Position
+    spans: Array
+    """The start and length of the step in each row. The length is negative in an unused row."""
+    curves: Array
+    """Its polynomial, then its factors."""
+    extinctions: Array
+    extinction_counts: Array
+    first_slide: Array
+    stiff_from: Array
+    roughest: Array
+    """The largest error of a step, relative to the largest state."""
+
+
+class Outcome(NamedTuple):
+    states: Array
+    extinctions: Array
+    extinction_counts: Array
+    code: Array
+    reached: Array
+    steps: Array
+    first_slide: Array
+    stiff_from: Array
+    roughest: Array
+
+
+def output_times(course: Course, at: Array | None) -> Any:
+    if at is not None:
+        return at
+    # Dividing last gives 0.6 where a multiple of the spacing would give 0.6000000000000001.
+    places, where = np.arange(OUTPUT_TIMES), jnp.where if is_traced(course.until) else np.where
+    return where(places == places[-1], course.until, course.until * places / places[-1])
+
+
+def begin(course: Course, times: Array) -> Record:
+    now = stepping.start(course)
+    rows, size, never = len(times) + 1, len(now.u), jnp.array(jnp.inf)
+    spans, curves = jnp.full((rows, 2), -1.0), jnp.zeros((rows, TERMS + 1, size))
+    extinctions = jnp.full((size, EXTINCTIONS_KEPT + 1), jnp.inf)
+    return Record(now, spans, curves, extinctions, jnp.zeros(size, int), never, never, jnp.array(0.0))
+
+
+def extend(course: Course, method: Method, times: Array, record: Record, trial: Trial) -> Record:
+    now, counts = record.now, record.extinction_counts
+    there, passage = stepping.conclude(course, method, now, trial)
+    row = jnp.searchsorted(jax.lax.stop_gradient(times), jax.lax.stop_gradient(now.t), method="scan_unrolled")
+    curve = jnp.stack([*trial.step.polynomial, now.regime.factor])
+    # The last column takes what is not kept.
+    column = jnp.where(passage.extinct, jnp.minimum(counts, EXTINCTIONS_KEPT), EXTINCTIONS_KEPT)
+    is_sliding = there.regime.sliding is not None and there.regime.sliding.any()
+    roughness = jax.lax.stop_gradient(abs(trial.step.error).max() / abs(trial.step.end).max())
+    return Record(
+        there,
+        record.spans.at[row].set(jnp.stack([now.t, trial.h])),
+        record.curves.at[row].set(jnp.where(passage.fraction > 0, curve, 0.0)),
+        record.extinctions.at[jnp.arange(len(counts)), column].set(there.t),
+        counts + passage.extinct,
+        jnp.where(is_sliding & (there.t < record.first_slide), there.t, record.first_slide),
+        jnp.where(there.status == int(Status.STIFF), there.t, record.stiff_from),
+        record.roughest if course.dt is None else jnp.fmax(record.roughest, roughness),
+    )
+
+
+def follow(course: Course, method: Method, times: Array, record: Record) -> Record:
+    """Continue for as long as this method can."""
+
+    def advance(record: Record) -> Record:
+        trial = stepping.attempt(course, method, record.now, stepping.next_time(course, record.now))
+        return extend(course, method, times, record, trial)
+
+    return jax.lax.while_loop(lambda record: stepping.is_running(record.now), advance, resumed(record))
+
+
+def resumed(record: Record) -> Record:
+    return record._replace(now=stepping.resumed(record.now))
+
+
+def finish(course: Course, times: Array, record: Record) -> Outcome:
+    field, end = course.field, record.now
+    code = final_status(course, end)
+    is_ok, is_inside = code == int(Status.OK), times < end.t
+    rows = jax.lax.cummax(jnp.where(record.spans[:-1, 1] >= 0, jnp.arange(len(times)), 0))
+    (start, length), curves = record.spans[rows].T, record.curves[rows].swapaxes(0, 1)
+    fraction = jnp.where(is_inside, times - start, 0.0) / jnp.where(length > 0, length, 1.0)
+    inside = field.states(value_at(list(curves[:-1]), fraction[:, None]), curves[-1])
+    # The last term is zero, and carries the derivative with respect to the end time.
+    slope = jnp.where(jnp.isfinite(end.slope), end.slope, 0.0)
+    last = field.states(end.u + jnp.where(is_inside, 0.0, times - end.t)[:, None] * slope, end.regime.factor)
+    states = jnp.where(is_inside[:, None], inside, last) * jnp.where(is_inside | is_ok, 1.0, jnp.nan)[:, None]
+    return Outcome(
+        _with_exact_start(course, times, states),
+        record.extinctions[:, :-1],
+        record.extinction_counts,
+        code,
+        end.t,
+        end.steps,
+        record.first_slide,
+        record.stiff_from,
+        record.roughest,
+    )
+
+
+def _with_exact_start(course: Course, times: Array, states: Array) -> Array:
+    """Undo the rounding of exp(log(x)), so that a run starts at 990 and not at 989.9999999999999."""
+    initial = initial_state(course.field.model)
+    is_rounded = (times == 0)[:, None] & (abs(states - initial) < 1e-15 * initial)
+    return states + jax.lax.stop_gradient(jnp.where(is_rounded, initial - states, 0.0))
