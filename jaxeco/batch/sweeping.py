@@ -1,0 +1,179 @@
+"""Run a model in time for every cell of a grid, and keep a few numbers from each run."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.batch import sweep_summary
+from jaxeco.batch.blocks import run_blocks
+from jaxeco.batch.grid import Grid, make_grid
+from jaxeco.batch.sweep_summary import Stretch, Summary
+from jaxeco.dynamics import options, stepping
+from jaxeco.dynamics.course import Course, Position, Status
+from jaxeco.dynamics.failures import final_status
+from jaxeco.dynamics.methods import Dopri8, Method, UnrolledDopri8
+from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.model import names
+from jaxeco.model.base import Model, is_traced, prepare
+from jaxeco.model.symbolic import SymbolicModel
+
+if TYPE_CHECKING:
+    import xarray
+
+STATISTICS = ("final", "min", "max", "mean")
+LANES = 32
+MOST_UNROLLED_STATES = 8
+
+
+def sweep(
+    model: Model,
+    grid: Mapping[str, Any],
+    until: float | None = None,
+    *,
+    transient: float | None = None,
+    keep: Iterable[str] = STATISTICS,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    method: str = "auto",
+    dt: float | None = None,
+    max_steps: int = 1_000_000,
+    progress: bool | None = None,
+) -> "xarray.Dataset":
+    """Run a model for each combination of the values in `grid`: parameters, or initial values like "S(0)".
+
+    For each state the result holds those of `S_final`, `S_min`, `S_max` and `S_mean` that `keep`
+    names. The last three cover the time after `transient`, by default the second half of the run.
+    A cell that fails holds NaN, and `status` gives the cause. The other options are those of `simulate`.
+    """
+    model = prepare(model)
+    if is_traced((model, until)):
+        raise InputError("sweep cannot run under jit, vmap or grad. Use jax.vmap over jaxeco.simulate there.")
+    cells, keep = make_grid(model, grid), _checked_keep(keep)
+    end = _end_time(model, cells, until)
+    transient = end / 2 if transient is None else transient
+    transient = options.number(
+        "transient",
+        transient,
+        lambda t: 0 <= t < end,
+        f"at least 0 and less than the end time {float(end):g}",
+    )
+    _check_cells(model, cells)
+    cells.refuse_if_too_large(16 * len(keep) * len(model.states) + 32)
+    settings = {"method": method, "dt": dt, "rtol": rtol, "atol": atol, "max_steps": max_steps}
+    course = options.make_course(
+        model, end, **settings, interpolated_from=None if keep == ("final",) else transient
+    )
+    found, codes = _run_cells(course, cells, keep, options.METHODS[method], progress)
+    variables = {
+        f"{state}_{name}": found[name][:, place] for place, state in enumerate(model.states) for name in keep
+    }
+    variables["status"] = np.array([status.label for status in Status], object)[codes]
+    attrs = {"kind": "sweep", "title": model.title, "until": float(end), "transient": float(transient)}
+    return cells.dataset(variables, attrs | {"states": list(model.states)})
+
+
+def _checked_keep(keep: Any) -> tuple[str, ...]:
+    wanted = list(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    if not wanted:
+        raise InputError(f"keep is empty. Name at least one of: {', '.join(STATISTICS)}.")
+    for name in wanted:
+        if name not in STATISTICS:
+            raise InputError(
+                f"A sweep cannot keep '{excerpt(str(name))}'. {suggestion(str(name), STATISTICS)}"
+            )
+    return tuple(name for name in STATISTICS if name in wanted)
+
+
+def _end_time(model: Model, grid: Grid, until: Any) -> Array:
+    if until is None and isinstance(model, SymbolicModel) and model.system.horizon is not None:
+        system = model.system.with_parameters(grid.names)
+        for name in {str(symbol) for symbol in system.inline(system.horizon).free_symbols} & set(grid.names):
+            raise InputError(
+                f"The horizon depends on {name}, and a sweep has one end time. Give it as until."
+            )
+    return options.end_time(model, until)
+
+
+def _check_cells(model: Model, grid: Grid) -> None:
+    """Refuse what is wrong by the user's own values. What follows from a formula gives a cell a status."""
+    for name in grid.names:
+        if not isinstance(model, SymbolicModel) and name not in model.parameters and not name.endswith("(0)"):
+            raise InputError(f"{name} is not a single number, so that a grid cannot vary it.")
+    starts = set(map(names.initial_name, model.states))
+    lowest = {name: axis.min() for name, axis in zip(grid.names, grid.axes, strict=True) if name in starts}
+    problems = []
+    for corner in (0, grid.size // 2, grid.size - 1):
+        values = dict(zip(grid.names, grid.values([corner])[:, 0], strict=True))
+        try:
+            return options.check_start(model.replace(values | lowest))
+        except InputError as problem:
+            problems.append(problem)
+    raise problems[0]
+
+
+def _run_cells(
+    course: Course, grid: Grid, keep: tuple[str, ...], methods: tuple[Method, ...], progress: bool | None
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Cells that prove stiff are run again together, so that they hold up no others."""
+    first = methods[0]
+    if isinstance(first, Dopri8) and len(course.field.model.states) <= MOST_UNROLLED_STATES:
+        first = UnrolledDopri8()
+    found, codes = run_blocks(
+        Cell(grid.names, keep, first), course, grid, lanes=LANES, label="Sweeping", progress=progress
+    )
+    if (stiff := np.flatnonzero(codes == Status.STIFF)).size:
+        cell = Cell(grid.names, keep, methods[-1])
+        again, codes[stiff] = run_blocks(
+            cell, course, grid, cells=stiff, lanes=LANES, label="Stiff cells", progress=progress
+        )
+        for name in keep:
+            found[name][stiff] = again[name]
+    return found, codes
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The run of one cell. Equal instances share compiled code."""
+
+    names: tuple[str, ...]
+    keep: tuple[str, ...]
+    method: Method
+
+    def __call__(self, course: Course, values: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
+        model = course.field.model.replace(dict(zip(self.names, values, strict=True)))
+        course = dataclasses.replace(course, field=dataclasses.replace(course.field, model=model))
+        end, summary = jax.lax.while_loop(
+            lambda state: stepping.is_running(state[0]),
+            lambda state: self._advance(course, *state),
+            (stepping.start(course), sweep_summary.empty(self.keep, len(model.states))),
+        )
+        code = final_status(course, end)
+        found = {name: self._statistic(name, course, end, summary) for name in self.keep}
+        return jax.tree.map(lambda x: jnp.where(code == int(Status.OK), x, jnp.nan), found), code.astype(
+            jnp.int8
+        )
+
+    def _advance(self, course: Course, now: Position, summary: Summary) -> tuple[Position, Summary]:
+        trial = stepping.attempt(course, self.method, now, stepping.next_time(course, now))
+        if summary.integral is not None and course.field.logarithmic.any():
+            ratio = Stretch(course, now, trial, 1.0).quadrature_ratio(summary.integral)
+            trial = trial._replace(ratio=jnp.maximum(trial.ratio, ratio))
+        there, passage = stepping.conclude(course, self.method, now, trial)
+        if course.interpolated_from is None:
+            return there, summary
+        return there, Stretch(course, now, trial, passage.fraction).added_to(summary)
+
+    @staticmethod
+    def _statistic(name: str, course: Course, end: Position, summary: Summary) -> Array:
+        final = course.field.states(end.u, end.regime.factor)
+        if name == "mean":
+            return summary.integral / (course.until - course.interpolated_from)
+        if name == "final":
+            return final
+        return jnp.minimum(summary.min, final) if name == "min" else jnp.maximum(summary.max, final)
