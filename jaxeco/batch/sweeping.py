@@ -1,22 +1,17 @@
 """Run a model in time for every cell of a grid, and keep a few numbers from each run."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.batch import sweep_summary
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid, make_grid
-from jaxeco.batch.sweep_summary import Stretch, Summary
-from jaxeco.dynamics import options, stepping
-from jaxeco.dynamics.course import Course, Position, Status
-from jaxeco.dynamics.failures import final_status
+from jaxeco.batch.sweep_cell import MOST_UNROLLED_STATES, Cell
+from jaxeco.dynamics import options
+from jaxeco.dynamics.course import Course, Status
 from jaxeco.dynamics.methods import Dopri8, Method, UnrolledDopri8
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.model import names
@@ -27,8 +22,9 @@ if TYPE_CHECKING:
     import xarray
 
 STATISTICS = ("final", "min", "max", "mean")
-LANES = 32
-MOST_UNROLLED_STATES = 8
+TILE = 8
+LANES = TILE**2
+STIFF_LANES = 16
 
 
 def sweep(
@@ -124,56 +120,26 @@ def _run_cells(
     first = methods[0]
     if isinstance(first, Dopri8) and len(course.field.model.states) <= MOST_UNROLLED_STATES:
         first = UnrolledDopri8()
-    found, codes = run_blocks(
-        Cell(grid.names, keep, first), course, grid, lanes=LANES, label="Sweeping", progress=progress
-    )
+    order, cell = _in_tiles(grid), Cell(grid.names, keep, first)
+    results = run_blocks(cell, course, grid, cells=order, lanes=LANES, label="Sweeping", progress=progress)
+    for array in jax.tree.leaves(results):
+        array[order] = array.copy()
+    found, codes = results
     if (stiff := np.flatnonzero(codes == Status.STIFF)).size:
         cell = Cell(grid.names, keep, methods[-1])
         again, codes[stiff] = run_blocks(
-            cell, course, grid, cells=stiff, lanes=LANES, label="Stiff cells", progress=progress
+            cell, course, grid, cells=stiff, lanes=STIFF_LANES, label="Stiff cells", progress=progress
         )
         for name in keep:
             found[name][stiff] = again[name]
     return found, codes
 
 
-@dataclass(frozen=True)
-class Cell:
-    """The run of one cell. Equal instances share compiled code."""
-
-    names: tuple[str, ...]
-    keep: tuple[str, ...]
-    method: Method
-
-    def __call__(self, course: Course, values: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
-        model = course.field.model.replace(dict(zip(self.names, values, strict=True)))
-        course = dataclasses.replace(course, field=dataclasses.replace(course.field, model=model))
-        end, summary = jax.lax.while_loop(
-            lambda state: stepping.is_running(state[0]),
-            lambda state: self._advance(course, *state),
-            (stepping.start(course), sweep_summary.empty(self.keep, len(model.states))),
-        )
-        code = final_status(course, end)
-        found = {name: self._statistic(name, course, end, summary) for name in self.keep}
-        return jax.tree.map(lambda x: jnp.where(code == int(Status.OK), x, jnp.nan), found), code.astype(
-            jnp.int8
-        )
-
-    def _advance(self, course: Course, now: Position, summary: Summary) -> tuple[Position, Summary]:
-        trial = stepping.attempt(course, self.method, now, stepping.next_time(course, now))
-        if summary.integral is not None and course.field.logarithmic.any():
-            ratio = Stretch(course, now, trial, 1.0).quadrature_ratio(summary.integral)
-            trial = trial._replace(ratio=jnp.maximum(trial.ratio, ratio))
-        there, passage = stepping.conclude(course, self.method, now, trial)
-        if course.interpolated_from is None:
-            return there, summary
-        return there, Stretch(course, now, trial, passage.fraction).added_to(summary)
-
-    @staticmethod
-    def _statistic(name: str, course: Course, end: Position, summary: Summary) -> Array:
-        final = course.field.states(end.u, end.regime.factor)
-        if name == "mean":
-            return summary.integral / (course.until - course.interpolated_from)
-        if name == "final":
-            return final
-        return jnp.minimum(summary.min, final) if name == "min" else jnp.maximum(summary.max, final)
+def _in_tiles(grid: Grid) -> np.ndarray:
+    """The cells, ordered so that neighbours share a block. A block waits for its slowest cell."""
+    wide = [axis for axis, length in enumerate(grid.shape) if length >= TILE][-2:]
+    if len(wide) < 2:
+        return np.arange(grid.size)
+    cells = np.moveaxis(np.arange(grid.size).reshape(grid.shape), wide, (-1, -2))
+    bands = [cells[..., start : start + TILE].ravel() for start in range(0, cells.shape[-1], TILE)]
+    return np.concatenate(bands)

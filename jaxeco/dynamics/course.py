@@ -52,6 +52,8 @@ class Position(NamedTuple):
     regime: Regime
     pulse_counts: Array
     h: Array
+    ideal: Array
+    """The length at which the last accepted step would just have met the tolerance."""
     status: Array
     steps: Array
     setbacks: Array

@@ -74,10 +74,10 @@ class Field(eqx.Module):
         z = stop_gradient(jnp.log(jnp.where(x > 0, x, 1.0)))
         return pick(self.logarithmic, z, x), jnp.where(self.logarithmic, x / jnp.exp(z), 1.0)
 
-    def states(self, u: Array, factor: Array) -> Array:
-        """The states to report. Their last axis is that of `u`."""
-        linear = pick(self.mortal, jnp.where(u < 0, 0.0, u), u)
-        return pick(self.logarithmic, factor * jnp.exp(jnp.minimum(u, LOG_RANGE[1])), linear)
+    def states(self, u: Array, factor: Array, part: int | slice = slice(None)) -> Array:
+        """The states to report, from all coordinates (on the last axis) or from a part of them."""
+        linear = pick(self.mortal[part], jnp.where(u < 0, 0.0, u), u)
+        return pick(self.logarithmic[part], factor * jnp.exp(jnp.minimum(u, LOG_RANGE[1])), linear)
 
     def slope(self, t: Array, u: Any, regime: Regime) -> Any:
         """The rate of each coordinate."""

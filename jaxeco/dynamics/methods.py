@@ -63,6 +63,14 @@ def combination(weights: Any, vectors: Sequence[Any]) -> Any:
     return jax.tree.map(total, *vectors)
 
 
+def computed_once(values: Any, finite: Array) -> Any:
+    """The same values, which XLA will store instead of computing them afresh for each of their uses.
+
+    Its CPU compiler repeats any formula without a division in it, and drops optimisation barriers.
+    """
+    return jax.tree.map(lambda value: value / (1 + 0 * finite), values)
+
+
 def defect(slope: Slope, t: Array, h: Array, polynomial: Sequence[Array]) -> Array:
     """By how much a polynomial misses the equations at the checkpoint, over one step."""
     found = slope(t + CHECKPOINT * h, value_at(polynomial, CHECKPOINT))
@@ -101,13 +109,13 @@ class UnrolledDopri8(Dopri8):
         start, stages = tuple(u), [tuple(first)]
         for weights, fraction in zip(_TABLEAU.a_lower, _TABLEAU.c, strict=True):
             point = jax.tree.map(lambda u, mean: u + h * mean, start, combination(weights, stages))
-            stages.append(slope(t + float(fraction) * h, point))
+            stages.append(computed_once(slope(t + float(fraction) * h, point), h))
         return _from_stages(slope, t, h, u, stages)
 
 
 def _from_stages(slope: Slope, t: Array, h: Array, u: Array, stages: list[Any]) -> Step:
     def increment(weights: Any) -> Array:
-        return h * jnp.asarray(combination(weights, stages))
+        return jnp.asarray(jax.tree.map(lambda mean: h * mean, combination(weights, stages)))
 
     polynomial = (u, *map(increment, _POWERS))
     return Step(

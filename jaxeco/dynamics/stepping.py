@@ -30,10 +30,10 @@ def start(course: Course) -> Position:
     u, factor = field.coordinates(x)
     regime, slope = events.first_regime(field, t, u, factor)
     pace = jnp.nanmax(pick(field.logarithmic, abs(slope), jnp.where(u == 0, 0.0, abs(slope / u))))
-    h = jnp.fmin(0.1 / pace, course.until / 100)
+    h = stop_gradient(jnp.fmin(0.1 / pace, course.until / 100))
     counts = jnp.zeros(len(schedule.pulses(field.model)), int)
     status = jnp.where(_is_valid(course, x), int(Status.RUNNING), int(Status.INVALID_INPUT)).astype(int)
-    return Position(t, u, slope, regime, counts, stop_gradient(h), status, zero, zero, zero)
+    return Position(t, u, slope, regime, counts, h, h, status, zero, zero, zero)
 
 
 def _is_valid(course: Course, x: Array) -> Array:
@@ -143,8 +143,10 @@ def conclude(course: Course, method: Method, now: Position, trial: Trial) -> tup
     is_setback = (passage.fraction < 1) | (trial.ratio == jnp.inf)
     has_moved = there.t - now.t > 1e-9 * there.t
     is_stiff = jnp.where(trial.stiffness > STABILITY_BOUND, 3, -1)
+    h, ideal = _next_length(method, *stop_gradient((now, trial)), accepted)
     there = there._replace(
-        h=stop_gradient(_next_length(method, now, trial, accepted)),
+        h=h,
+        ideal=ideal,
         steps=now.steps + 1,
         setbacks=jnp.where(has_moved, 0, now.setbacks + is_setback),
         stiff_steps=jnp.clip(now.stiff_steps + is_stiff, 0, 3 * STIFF_STEPS),
@@ -155,10 +157,14 @@ def conclude(course: Course, method: Method, now: Position, trial: Trial) -> tup
     )
 
 
-def _next_length(method: Method, now: Position, trial: Trial, accepted: Array) -> Array:
-    h = trial.h * jnp.clip(SAFETY / method.shrinkage(trial.ratio), 1 / MOST_SHRINKAGE, MOST_GROWTH)
+def _next_length(method: Method, now: Position, trial: Trial, accepted: Array) -> tuple[Array, Array]:
+    ideal = trial.h / jnp.clip(method.shrinkage(trial.ratio), 1 / MOST_GROWTH, MOST_SHRINKAGE)
+    # Where the ideal length is falling, expect it to fall further, and save a refused step.
+    trend = jnp.where(accepted, jnp.clip(ideal / now.ideal, 0.5, 1.0), 1.0)
     # A step that a pulse cut short says little about the next.
-    return jnp.where(accepted & (h > trial.h) & (trial.h < now.h / 2), jnp.maximum(h, now.h), h)
+    is_cut_short = accepted & (ideal >= trial.h) & (trial.h < now.h / 2)
+    h = jnp.where(is_cut_short, jnp.maximum(SAFETY * ideal, now.h), SAFETY * trend * ideal)
+    return h, jnp.where(accepted & ~is_cut_short, ideal, now.ideal)
 
 
 def _status(

@@ -1,0 +1,96 @@
+"""The run of one cell of a sweep, written so that it is fast under `vmap`."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxeco.batch import sweep_summary
+from jaxeco.batch.sweep_summary import Stretch, Summary
+from jaxeco.dynamics import events, stepping
+from jaxeco.dynamics.course import Course, Position, Status
+from jaxeco.dynamics.failures import final_status
+from jaxeco.dynamics.methods import Method
+
+MOST_UNROLLED_STATES = 8
+"""Up to this many states are handled one by one. For more, compiling that would take too long."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Gives the statistics and the status code of one cell. Equal instances share compiled code."""
+
+    names: tuple[str, ...]
+    keep: tuple[str, ...]
+    method: Method
+
+    def __call__(self, course: Course, values: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
+        model = course.field.model.replace(dict(zip(self.names, values, strict=True)))
+        course = dataclasses.replace(course, field=dataclasses.replace(course.field, model=model))
+        start = stepping.start(course)
+        end, summaries = _scalar_loop(
+            lambda state: stepping.is_running(state[0]),
+            lambda state: self._advance(course, *state),
+            (start, [sweep_summary.empty(self.keep, start.u[part].shape) for part in _parts(start)]),
+        )
+        summary = jax.tree.map(lambda *parts: jnp.hstack(parts), *summaries)
+        code = final_status(course, end)
+        kept = {name: _statistic(name, course, end, summary) for name in self.keep}
+        return jax.tree.map(lambda x: jnp.where(code == int(Status.OK), x, jnp.nan), kept), code.astype(
+            "int8"
+        )
+
+    def _advance(
+        self, course: Course, now: Position, summaries: list[Summary]
+    ) -> tuple[Position, list[Summary]]:
+        trial = stepping.attempt(course, self.method, now, stepping.next_time(course, now))
+        if course.interpolated_from is None:
+            return stepping.conclude(course, self.method, now, trial)[0], summaries
+        stretches = [Stretch(course, now, trial, part, 1.0) for part in _parts(now)]
+        if "mean" in self.keep:
+            ratios = [
+                s.quadrature_ratio(known.integral) for s, known in zip(stretches, summaries, strict=True)
+            ]
+            trial = trial._replace(ratio=reduce(jnp.maximum, ratios, trial.ratio))
+        there, passage = stepping.conclude(course, self.method, now, trial)
+        if events.can_cross(course.field):
+            stretches = [Stretch(course, now, trial, part, passage.fraction) for part in _parts(now)]
+        return there, [
+            s.added_to(known, passage.fraction > 0) for s, known in zip(stretches, summaries, strict=True)
+        ]
+
+
+def _parts(now: Position) -> list[Any]:
+    return list(range(len(now.u))) if len(now.u) <= MOST_UNROLLED_STATES else [slice(None)]
+
+
+def _statistic(name: str, course: Course, end: Position, summary: Summary) -> Array:
+    final = course.field.states(end.u, end.regime.factor)
+    if name == "mean":
+        return summary.integral / (course.until - course.interpolated_from)
+    if name == "final":
+        return final
+    return jnp.minimum(summary.min, final) if name == "min" else jnp.maximum(summary.max, final)
+
+
+def _scalar_loop(goes_on: Callable[[Any], Array], advance: Callable[[Any], Any], state: Any) -> Any:
+    """A while loop that carries short vectors as scalars. Under `vmap` each is then contiguous in memory."""
+    shape = jax.tree.structure(state)
+
+    def split(state: Any) -> list[Any]:
+        leaves = jax.tree.leaves(state)
+        return [tuple(x) if x.ndim and 0 < len(x) <= MOST_UNROLLED_STATES else x for x in leaves]
+
+    def joined(parts: list[Any]) -> Any:
+        return jax.tree.unflatten(shape, map(jnp.asarray, parts))
+
+    return joined(
+        jax.lax.while_loop(
+            lambda now: goes_on(joined(now)), lambda now: split(advance(joined(now))), split(state)
+        )
+    )
