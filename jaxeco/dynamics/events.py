@@ -4,12 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import stop_gradient
 
 from jaxeco.dynamics import schedule
 from jaxeco.dynamics.course import Passage, Position, Trial
 from jaxeco.dynamics.crossings import first_crossing, margins
-from jaxeco.dynamics.field import Field, Regime, rate_of_change
+from jaxeco.dynamics.field import Field, Regime, constant, rate_of_change
 from jaxeco.dynamics.methods import derivative, value_at
 
 IMMINENT = 1e-11
@@ -32,7 +31,7 @@ def first_regime(field: Field, t: Array, u: Array, factor: Array) -> tuple[Regim
         window=schedule.window(field.model, t),
     )
     if count:
-        regime = regime._replace(sides=jnp.sign(stop_gradient(field.levels(t, u, regime))))
+        regime = regime._replace(sides=jnp.sign(constant(field.levels(t, u, regime))))
     return _with_held(field, t, u, regime)
 
 
@@ -53,7 +52,7 @@ def arrive(field: Field, now: Position, trial: Trial, accepted: Array) -> tuple[
     if not can_cross(field) and not schedule.has_stops(field.model):
         return now._replace(t=t, u=u, slope=trial.step.end_slope), Passage(fraction, extinct)
     if can_cross(field):
-        fraction, crossed = _search(*stop_gradient((field, now, trial)), accepted)
+        fraction, crossed = _search(*constant((field, now, trial)), accepted)
         t, u = _at_crossing(field, now, trial, fraction, crossed)
         is_gone = field.mortal & (crossed[:size] | (u < 0))
         extinct = field.mortal & (now.u > 0) & (crossed[:size] | (u <= 0) & (_slack(now, trial) == 0))
@@ -61,7 +60,7 @@ def arrive(field: Field, now: Position, trial: Trial, accepted: Array) -> tuple[
     there, is_pulsed, emptied = _pulsed(field, now._replace(t=t, u=u))
     regime = there.regime._replace(window=schedule.window(field.model, t))
     if field.surfaces:
-        regime = _across(*stop_gradient((field, t, there.u, regime)), crossed, is_pulsed)
+        regime = _across(*constant((field, t, there.u, regime)), crossed, is_pulsed)
     regime, slope = _with_held(field, t, there.u, regime._replace(factor=there.regime.factor))
     extinct = (extinct & (slope <= 0) | emptied) & accepted
     return there._replace(regime=regime, slope=slope), Passage(fraction, extinct)
@@ -70,7 +69,7 @@ def arrive(field: Field, now: Position, trial: Trial, accepted: Array) -> tuple[
 def _slack(now: Position, trial: Trial) -> Array:
     """How far below zero rounding may take a population that is too small to tell from zero."""
     blur = 100 * trial.tolerance
-    return stop_gradient(jnp.where(now.u > blur, 0.0, blur))
+    return constant(jnp.where(now.u > blur, 0.0, blur))
 
 
 def _search(field: Field, now: Position, trial: Trial, accepted: Array) -> tuple[Array, Array]:
@@ -94,7 +93,7 @@ def _at_crossing(
     polynomial, is_whole = trial.step.polynomial, fraction == 1
     t = jnp.where(is_whole, trial.end_time, now.t + fraction * trial.h)
     u = jnp.where(is_whole, trial.step.end, value_at(polynomial, fraction))
-    slope = stop_gradient(value_at(derivative(polynomial), fraction) / jnp.where(trial.h > 0, trial.h, 1.0))
+    slope = constant(value_at(derivative(polynomial), fraction) / jnp.where(trial.h > 0, trial.h, 1.0))
 
     def levels(field: Field, regime: Regime, t: Array, u: Array) -> Array:
         return jnp.concatenate([u, field.levels(t, u, regime)]) if field.surfaces else u
@@ -104,10 +103,10 @@ def _at_crossing(
         [_or_none(now.regime.held, len(u)), _or_none(now.regime.sliding, len(field.surfaces))]
     )
     first = _first(crossed & ~is_gentle)
-    fixed_field, fixed_regime, *point = stop_gradient((field, now.regime, t, u))
+    fixed_field, fixed_regime, *point = constant((field, now.regime, t, u))
     speeds = rate_of_change(lambda t, u: levels(fixed_field, fixed_regime, t, u), *point, slope)
     level, speed = (jnp.where(first, x, 0.0).sum() for x in (levels(field, now.regime, t, u), speeds))
-    delay = (stop_gradient(level) - level) * jnp.where(abs(speed) > 1e-300, 1 / speed, 0.0)
+    delay = (constant(level) - level) * jnp.where(abs(speed) > 1e-300, 1 / speed, 0.0)
     return t + delay, u + delay * slope
 
 
@@ -149,5 +148,5 @@ def _with_held(field: Field, t: Array, u: Array, regime: Regime) -> tuple[Regime
     slope = field.free_slope(t, u, regime)
     if regime.held is None:
         return regime, slope
-    held = field.mortal & (u == 0) & (slope < 0)
+    held = field.mortal & (u == 0) & (slope < -1e-13 * abs(field.mixed_span(t, u, regime)))
     return regime._replace(held=held), jnp.where(held, 0.0, slope)

@@ -66,6 +66,8 @@ def explain(course: Course, end: Position, status: Status) -> str:
 def _without_value(course: Course, end: Position) -> str:
     """The rate that first loses its value, looking ever further ahead."""
     field = course.field
+    if not np.isfinite(assigned := end.u + end.regime.factor).all():
+        return f"The pulse of {field.model.states[int(np.argmin(np.isfinite(assigned)))]}"
     scale = float(course.dt) * 1e4 if course.dt is not None else float(end.t or course.until)
     for ahead in [0.0, *(scale * np.logspace(-14, -4, 6))]:
         u = end.u + ahead * end.slope if ahead else end.u

@@ -105,6 +105,13 @@ class Field(eqx.Module):
 
         return jax.vmap(on_side)(jnp.array([-1.0, 1.0]))
 
+    def mixed_span(self, t: Array, u: Array, regime: Regime) -> Any:
+        """How far apart the two slopes are that sliding mixes. This sets the rounding of the mixture."""
+        if not self.can_slide:
+            return jnp.zeros_like(u)
+        below, above = self.on_both_sides(t, u, regime, regime.sliding)[0]
+        return above - below
+
     def levels(self, t: Array, u: Array, regime: Regime) -> Array:
         """For each surface, the quantity whose sign tells the side."""
         x = pick(self.logarithmic, _exponential(u, regime.factor), u)
@@ -140,6 +147,11 @@ def symbol_values(model: SymbolicModel, t: Any, x: Any) -> dict[Any, Any]:
 
 def rate_of_change(function: Callable[[Array, Array], Array], t: Array, u: Array, slope: Array) -> Array:
     return jax.jvp(function, (t, u), (jnp.ones_like(t), slope))[1]
+
+
+def constant(tree: Any) -> Any:
+    """The same values without derivatives. A model may also hold leaves that are not arrays."""
+    return jax.tree.map(lambda leaf: stop_gradient(leaf) if eqx.is_inexact_array(leaf) else leaf, tree)
 
 
 def pick(mask: Any, chosen: Any, other: Any) -> Any:

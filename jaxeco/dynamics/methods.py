@@ -28,8 +28,8 @@ class Step(NamedTuple):
     polynomial: tuple[Array, ...]
     """The coordinates by rising powers of the fraction of the step."""
     interpolation_error: Array
-    reach: Array
-    """For how long an error in a rate accumulates: the step, or less for a state that relaxes faster."""
+    response: Array
+    """How an error in the rates moves the end: by h, or for a stiff method through a matrix."""
     gap: Array
     """The difference between two estimates of the end; `slope_gap` is that of h times their slopes."""
     slope_gap: Array
@@ -80,7 +80,10 @@ def defect(slope: Slope, t: Array, h: Array, polynomial: Sequence[Array]) -> Arr
 _TABLEAU = diffrax.Dopri8.tableau
 _POWERS = np.asarray(diffrax.Dopri8.interpolation_cls.eval_coeffs).T[::-1]  # type: ignore[attr-defined]
 # The last stage and the one before it are both taken at the end of the step.
-_GAP = _TABLEAU.a_lower[-1] - np.append(_TABLEAU.a_lower[-2], 0.0)
+_GAP = _TABLEAU.b_sol - np.append(_TABLEAU.a_lower[-2], [0.0, 0.0])
+_SLOPE_GAP = np.append(np.zeros(len(_GAP) - 2), [-1.0, 1.0])
+_SUMS = np.stack([_TABLEAU.b_sol, _TABLEAU.b_error, _GAP, _SLOPE_GAP, *_POWERS])
+"""The weighted sums of the stages that make a `Step`."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ class Dopri8:
         solver = diffrax.Dopri8(scan_kind="bounded" if self.reversible else "lax")
         start = (jnp.array(False), first)
         dense = solver.step(term, 0.0, 1.0, jnp.zeros_like(u), None, start, False)[2]
-        return _from_stages(slope, t, h, u, list(dense["k"]))
+        return _from_sums(slope, t, h, u, dense["k"][-1], list(h * (_SUMS[:, :, None] * dense["k"]).sum(1)))
 
     def shrinkage(self, ratio: Array) -> Array:
         return jnp.sqrt(jnp.sqrt(jnp.sqrt(ratio)))
@@ -110,24 +113,15 @@ class UnrolledDopri8(Dopri8):
         for weights, fraction in zip(_TABLEAU.a_lower, _TABLEAU.c, strict=True):
             point = jax.tree.map(lambda u, mean: u + h * mean, start, combination(weights, stages))
             stages.append(computed_once(slope(t + float(fraction) * h, point), h))
-        return _from_stages(slope, t, h, u, stages)
+        sums = [jnp.stack([h * mean for mean in combination(weights, stages)]) for weights in _SUMS]
+        return _from_sums(slope, t, h, u, jnp.stack(stages[-1]), sums)
 
 
-def _from_stages(slope: Slope, t: Array, h: Array, u: Array, stages: list[Any]) -> Step:
-    def increment(weights: Any) -> Array:
-        return jnp.asarray(jax.tree.map(lambda mean: h * mean, combination(weights, stages)))
-
-    polynomial = (u, *map(increment, _POWERS))
-    return Step(
-        end=u + increment(_TABLEAU.b_sol),
-        end_slope=jnp.asarray(stages[-1]),
-        error=increment(_TABLEAU.b_error),
-        polynomial=polynomial,
-        interpolation_error=CHECKPOINT * defect(slope, t, h, polynomial),
-        reach=h,
-        gap=increment(_GAP),
-        slope_gap=increment([0] * (len(stages) - 2) + [-1, 1]),
-    )
+def _from_sums(slope: Slope, t: Array, h: Array, u: Array, end_slope: Array, sums: Sequence[Array]) -> Step:
+    rise, error, gap, slope_gap, *powers = sums
+    polynomial = (u, *powers)
+    inner_error = CHECKPOINT * defect(slope, t, h, polynomial)
+    return Step(u + rise, end_slope, error, polynomial, inner_error, h, gap, slope_gap)
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class Rodas5P:
             error=stages[-1],
             polynomial=polynomial,
             interpolation_error=_times(inverse, defect(slope, t, h, polynomial)),
-            reach=h * jnp.minimum(abs(jnp.diagonal(inverse)) / _GAMMA, 1.0),
+            response=h / _GAMMA * inverse,
             gap=zero,
             slope_gap=zero,
         )

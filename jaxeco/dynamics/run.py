@@ -8,9 +8,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxeco.dynamics.course import UNDERFLOW, Status
-from jaxeco.dynamics.field import Field
-from jaxeco.dynamics.recording import EXTINCTIONS_KEPT, Outcome
+from jaxeco.dynamics.course import Status
+from jaxeco.dynamics.recording import EXTINCTIONS_KEPT, TINY, Outcome, Remarks
 from jaxeco.errors import InputError
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced
@@ -76,11 +75,11 @@ class Run(eqx.Module):
     def extinction_time(self, state: str) -> Array:
         """When a population first reached zero, or infinity. It can be differentiated."""
         place = self.model.states.index(names.resolve(state, self.model.states, "state"))
-        return self._outcome.extinctions[..., place, 0]
+        return self._outcome.remarks.extinctions[..., place, 0]
 
     @property
     def events(self) -> list[Event]:
-        times = self._single("events").extinctions
+        times = self._remarks("events").extinctions
         found = np.argwhere(np.isfinite(times))
         events = [Event("extinction", self.model.states[i], float(times[i, j])) for i, j in found]
         return sorted(events, key=lambda event: event.t)
@@ -90,39 +89,32 @@ class Run(eqx.Module):
         """The method that ended the run: "explicit", "stiff" or "rk4"."""
         if self._method != "auto":
             return self._method
-        return "stiff" if np.isfinite(self._single("method").stiff_from) else "explicit"
+        return "stiff" if np.isfinite(self._remarks("method").stiff_from) else "explicit"
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the values should know."""
-        outcome, notes = self._single("notes"), []
-        if np.isfinite(outcome.stiff_from):
-            notes.append(f"The model is stiff, and a stiff method took over at t = {outcome.stiff_from:.6g}.")
-        if np.isfinite(outcome.first_slide):
+        remarks, notes = self._remarks("notes"), []
+        if np.isfinite(remarks.stiff_from):
+            notes.append(f"The model is stiff, and a stiff method took over at t = {remarks.stiff_from:.6g}.")
+        if np.isfinite(remarks.first_slide):
             notes.append(
-                f"From t = {outcome.first_slide:.6g} the run slides along the threshold of an `if`, with the "
+                f"From t = {remarks.first_slide:.6g} the run slides along the threshold of an `if`, with the "
                 "mixture of both branches that keeps it there. A definition shows one branch or the other."
             )
-        if outcome.roughest > ROUGH_STEP:
+        if remarks.roughest > ROUGH_STEP:
             notes.append(
-                f"dt is too large for an accurate run: one step alone errs by about {outcome.roughest:.1%}. "
+                f"dt is too large for an accurate run: one step alone errs by about {remarks.roughest:.1%}. "
                 "Halve it and compare, or use the method auto."
             )
-        for state, count in zip(self.model.states, outcome.extinction_counts, strict=True):
+        for state, count in zip(self.model.states, remarks.extinction_counts, strict=True):
             if count > EXTINCTIONS_KEPT:
                 notes.append(f"{state} dies out {count} times; the first {EXTINCTIONS_KEPT} are listed.")
         return notes + [
-            f"{state} falls below {UNDERFLOW:g}, where floats end. If it could recover, later values are unreliable."
-            for state in self._underflowed(outcome)
+            f"{state} falls below {TINY:g}, near the end of floats. Any recovery from there is unreliable."
+            for state, has_underflowed in zip(self.model.states, remarks.underflows, strict=True)
+            if has_underflowed
         ]
-
-    def _underflowed(self, outcome: Outcome) -> list[str]:
-        is_tiny = outcome.states < UNDERFLOW
-        has_fallen = (is_tiny & np.maximum.accumulate(outcome.states >= UNDERFLOW)).any(0)
-        is_lost = (
-            Field(self.model, self._method != "rk4").mortal & has_fallen & (outcome.extinction_counts == 0)
-        )
-        return [state for state, lost in zip(self.model.states, is_lost, strict=True) if lost]
 
     def _concrete(self, what: str) -> Outcome:
         if is_traced(self._outcome):
@@ -132,13 +124,13 @@ class Run(eqx.Module):
             )
         return jax.tree.map(np.asarray, self._outcome)
 
-    def _single(self, what: str) -> Outcome:
+    def _remarks(self, what: str) -> Remarks:
         outcome = self._concrete(what)
         if outcome.code.ndim:
             raise InputError(
                 f"run.{what} describes one run. Pick one with jax.tree.map(lambda x: x[0], run)."
             )
-        return outcome
+        return outcome.remarks
 
     def __repr__(self) -> str:
         if is_traced(self._outcome) or self._outcome.code.ndim or not self.t.size:

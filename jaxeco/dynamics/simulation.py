@@ -1,5 +1,6 @@
 """Run a model in time."""
 
+import dataclasses
 from collections import OrderedDict
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 from jax import Array
 
 from jaxeco.dynamics import failures, options, recording
-from jaxeco.dynamics.course import Course, Status
+from jaxeco.dynamics.course import Status
 from jaxeco.dynamics.derivatives import solve
-from jaxeco.dynamics.recording import Outcome, Record
+from jaxeco.dynamics.recording import Outcome
 from jaxeco.dynamics.run import Run
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.model.base import Model, is_traced, prepare
@@ -53,10 +54,16 @@ def simulate(
     options.check_start(model)
     if not is_traced(until):
         times = recording.output_times(course, times)
-    # Inside jit the first record is traced even if all arguments are constants.
-    if is_traced((course, times)) or is_traced(record := _begin(course, times)):
-        return _traced_run(course, times, method)
-    return _concrete_run(course, times, record, method)
+    methods = options.METHODS[method]
+    if is_traced((course, times)):
+        outcome = solve((course, times), methods=methods)
+        return _as_run(model, recording.output_times(course, times), outcome, method)
+    record = recording.complete(course, methods, times)
+    run = _as_run(model, times, recording.finish(course, times, record), method)
+    # Inside jit the result is traced even if every argument is a constant.
+    if not is_traced(run) and (status := Status(int(run._outcome.code))) is not Status.OK:
+        raise ComputationError(failures.explain(course, record.now, status), partial=_so_far(run))
+    return run
 
 
 def _times(model: Model, until: Any, at: Any) -> tuple[Any, Array]:
@@ -91,41 +98,21 @@ def _checked_times(at: Any) -> np.ndarray:
 
 
 @eqx.filter_jit
-def _traced_run(course: Course, at: Array | None, method: str) -> Run:
-    outcome = solve((course, at), methods=options.METHODS[method])
-    return _as_run(course.field.model, recording.output_times(course, at), outcome, method)
-
-
-_begin = eqx.filter_jit(recording.begin)
-_follow = eqx.filter_jit(recording.follow)
-
-
-def _concrete_run(course: Course, times: Array, record: Record, method: str) -> Run:
-    """Like `_traced_run`, but the stiff method is compiled only for a run that needs it."""
-    for solver in options.METHODS[method]:
-        record = _follow(course, solver, times, record)
-        if int(record.now.status) != Status.STIFF:
-            break
-    run = _finished(course, times, record, method)
-    status = Status(int(run._outcome.code))
-    if status is not Status.OK:
-        raise ComputationError(failures.explain(course, record.now, status), partial=_so_far(run))
-    return run
-
-
-@eqx.filter_jit
-def _finished(course: Course, times: Array, record: Record, method: str) -> Run:
-    return _as_run(course.field.model, times, recording.finish(course, times, record), method)
+def _definitions(model: Model, times: Array, states: Array) -> dict[str, Array]:
+    # JAX would sort the keys of a plain dict.
+    return jax.vmap(lambda t, y: OrderedDict(model.definitions(t, y)))(times, states)
 
 
 def _as_run(model: Model, times: Array, outcome: Outcome, method: str) -> Run:
-    # JAX would sort the keys of a plain dict.
-    defined = jax.vmap(lambda t, y: OrderedDict(model.definitions(t, y)))(times, outcome.states)
+    defined = _definitions(model, times, outcome.states)
     return Run(model, jnp.asarray(times), outcome, tuple(defined.values()), tuple(defined), method)
 
 
 def _so_far(run: Run) -> Run:
     count = int(np.sum(np.asarray(run.t) < float(run._outcome.reached)))
-    return eqx.tree_at(
-        lambda run: (run.t, run._outcome.states, *run._definitions), run, replace_fn=lambda rows: rows[:count]
+    return dataclasses.replace(
+        run,
+        t=run.t[:count],
+        _outcome=run._outcome._replace(states=run.states[:count]),
+        _definitions=tuple(values[:count] for values in run._definitions),
     )

@@ -6,11 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.lax import stop_gradient
 
 from jaxeco.dynamics import events, schedule
 from jaxeco.dynamics.course import UNDERFLOW, Course, Passage, Position, Status, Trial
-from jaxeco.dynamics.field import EPSILON, Field, pick
+from jaxeco.dynamics.field import EPSILON, LOG_RANGE, Field, constant, pick
 from jaxeco.dynamics.methods import Dopri8, Method, Step
 from jaxeco.dynamics.pacing import paced
 from jaxeco.model.base import initial_state
@@ -30,7 +29,7 @@ def start(course: Course) -> Position:
     u, factor = field.coordinates(x)
     regime, slope = events.first_regime(field, t, u, factor)
     pace = jnp.nanmax(pick(field.logarithmic, abs(slope), jnp.where(u == 0, 0.0, abs(slope / u))))
-    h = stop_gradient(jnp.fmin(0.1 / pace, course.until / 100))
+    h = constant(jnp.fmin(0.1 / pace, course.until / 100))
     counts = jnp.zeros(len(schedule.pulses(field.model)), int)
     status = jnp.where(_is_valid(course, x), int(Status.RUNNING), int(Status.INVALID_INPUT)).astype(int)
     return Position(t, u, slope, regime, counts, h, h, status, zero, zero, zero)
@@ -60,7 +59,7 @@ def shortest_step(course: Course, t: Array) -> Array:
 
 def next_time(course: Course, now: Position) -> Array:
     """Where the next step should end, unless a pulse comes first. No derivative passes through this."""
-    course, now = stop_gradient((course, now))
+    course, now = constant((course, now))
     if course.dt is not None:
         return jnp.minimum((jnp.floor(now.t / course.dt + 1e-6) + 1) * course.dt, course.until)
     h = jnp.minimum(now.h, course.until / FEWEST_STEPS)
@@ -76,7 +75,7 @@ def attempt(course: Course, method: Method, now: Position, end_time: Array) -> T
     h = end_time - now.t
     step = method.step(lambda t, u: field.slope(t, u, now.regime), now.t, h, now.u, now.slope)
     unjudged = Trial(end_time, h, step, h, h, h)
-    tolerance, ratio, stiffness = _judge(method, *stop_gradient((course, now, unjudged)))
+    tolerance, ratio, stiffness = _judge(method, *constant((course, now, unjudged)))
     return Trial(end_time, h, step, tolerance, ratio, stiffness)
 
 
@@ -86,14 +85,20 @@ def _judge(method: Method, course: Course, now: Position, trial: Trial) -> tuple
     relative = course.rtol * size + course.atol + UNDERFLOW
     tolerance = pick(field.logarithmic, course.rtol + 16 * EPSILON * size, relative)
     if not (field.logarithmic.all() and isinstance(method, Dopri8)):
-        tolerance += step.reach * _rounding_of_rates(field, now)
+        tolerance += _rounding(field, now, step.response)
         # A population that starts from zero like a high power of time has a large relative error
         # however short the step. At the shortest step, its absolute error is what counts.
         absolute = 1e-9 * jnp.maximum(pick(field.logarithmic, 0.0, abs(now.u)), 1.0).max()
         tolerance += jnp.where(is_shortest(course, now, trial), pick(field.logarithmic, 0.0, absolute), 0.0)
     trial = trial._replace(tolerance=tolerance)
     ratio = worst(step_error(course, now, trial) / tolerance + 0 * step.end_slope + 0 * step.end)
-    return tolerance, ratio, stiffness(step, tolerance)
+    # Approach the end of floats gently, so that the time of an overflow is known.
+    overshoots = pick(field.logarithmic, (step.end > LOG_RANGE[1]) & (now.regime.factor > 0), False)
+    return (
+        tolerance,
+        jnp.where(jnp.any(overshoots), jnp.maximum(ratio, 1e3), ratio),
+        stiffness(step, tolerance),
+    )
 
 
 def is_shortest(course: Course, now: Position, trial: Trial) -> Array:
@@ -119,15 +124,15 @@ def stiffness(step: Step, scale: Array) -> Array:
     return (abs(step.slope_gap) / scale).max() / ((abs(step.gap) / scale).max() + 1e-300)
 
 
-def _rounding_of_rates(field: Field, now: Position) -> Array:
-    """The noise in each rate. Where large terms cancel, no step could meet a relative tolerance."""
+def _rounding(field: Field, now: Position, response: Array) -> Array:
+    """The noise in a step. Where large terms of a rate cancel, no step could meet a relative tolerance."""
     nudge = 1e-9
     pattern = nudge * np.cos(2.4 * np.arange(1, len(now.u) + 1))
     u = now.u + pattern * pick(field.logarithmic, 1 + abs(now.u), now.u)
-    noise = abs(field.slope(now.t * (1 + nudge), u, now.regime) - now.slope) / nudge + abs(now.slope)
+    sources = [(field.slope(now.t * (1 + nudge), u, now.regime) - now.slope) / nudge, now.slope]
     if field.can_slide:
-        sides = field.on_both_sides(now.t, now.u, now.regime, now.regime.sliding)[0]
-        noise += abs(sides[1] - sides[0])
+        sources.append(field.mixed_span(now.t, now.u, now.regime))
+    noise = sum(abs((response * x).sum(1) if response.ndim else response * x) for x in sources)
     return jnp.where(jnp.isfinite(noise), 100 * EPSILON * noise, 0.0)
 
 
@@ -143,7 +148,7 @@ def conclude(course: Course, method: Method, now: Position, trial: Trial) -> tup
     is_setback = (passage.fraction < 1) | (trial.ratio == jnp.inf)
     has_moved = there.t - now.t > 1e-9 * there.t
     is_stiff = jnp.where(trial.stiffness > STABILITY_BOUND, 3, -1)
-    h, ideal = _next_length(method, *stop_gradient((now, trial)), accepted)
+    h, ideal = _next_length(method, *constant((now, trial)), accepted)
     there = there._replace(
         h=h,
         ideal=ideal,
@@ -151,7 +156,7 @@ def conclude(course: Course, method: Method, now: Position, trial: Trial) -> tup
         setbacks=jnp.where(has_moved, 0, now.setbacks + is_setback),
         stiff_steps=jnp.clip(now.stiff_steps + is_stiff, 0, 3 * STIFF_STEPS),
     )
-    status = _status(method, *stop_gradient((course, now, trial, there)), accepted)
+    status = _status(method, *constant((course, now, trial, there)), accepted)
     return there._replace(status=status), passage._replace(
         fraction=jnp.where(accepted, passage.fraction, 0.0)
     )
@@ -179,9 +184,10 @@ def _status(
     is_done = there.t >= course.until
     if schedule.pulses(field.model):
         is_done &= schedule.next_pulses(field.model, there.pulse_counts).min() > there.t
-    is_crawling = (there.stiff_steps >= 3 * STIFF_STEPS) & (
-        course.until - there.t > STEPS_WORTH_SAVING * trial.h
-    )
+        is_done &= jnp.isfinite(there.u + there.regime.factor).all()
+    # Populations that have just left zero look stiff, but their steps keep pace with the elapsed time.
+    is_crawling = (there.stiff_steps >= 3 * STIFF_STEPS) & (there.t > 200 * trial.h)
+    is_crawling &= course.until - there.t > STEPS_WORTH_SAVING * trial.h
     verdicts: list[tuple[Any, Status]] = [
         (is_huge.any(), Status.BLOW_UP),
         (is_done & accepted, Status.OK),
