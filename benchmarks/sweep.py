@@ -152,9 +152,7 @@ def main() -> None:
         repeats = asked.repeats if ladder is LADDER else 1
         mine, theirs = best_times([ours, partial(peer, tolerance)], repeats)
         print(f"{name}: {theirs:.3f} s at tolerance {tolerance:.1e}, worst error {error:.1e}")
-        print(
-            f"  jaxeco.sweep: {mine:.3f} s at rtol 1e-8, worst error {target:.1e}; {theirs / mine:.2f}× as fast"
-        )
+        print(f"  jaxeco.sweep: {mine:.3f} s, worst error {target:.1e}; {theirs / mine:.2f}× as fast")
         # The second peer is slow, so its search starts near where the first one ended.
         ladder = [rung for rung in LADDER if rung <= 6 * tolerance]
     everything = partial(ours, ("final", "min", "max", "mean"))

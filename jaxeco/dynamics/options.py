@@ -38,9 +38,7 @@ def make_course(
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"There is no method '{excerpt(str(method))}'. {suggestion(str(method), METHODS)}")
     if method == "rk4" and dt is None:
-        raise InputError(
-            "The method rk4 takes steps of one length. Give it as dt, such as dt=0.01 or --dt 0.01."
-        )
+        raise InputError("The method rk4 takes steps of one length. Give it as dt=0.01 or --dt 0.01.")
     if method != "rk4" and dt is not None:
         raise InputError(f"The method {method} chooses its own steps. Leave dt out, or use the method rk4.")
     if not isinstance(max_steps, numbers.Real) or not 1 <= max_steps < 2**62 or max_steps % 1:

@@ -91,23 +91,16 @@ def _judge(method: Method, course: Course, now: Position, trial: Trial) -> tuple
         absolute = 1e-9 * jnp.maximum(pick(field.logarithmic, 0.0, abs(now.u)), 1.0).max()
         tolerance += jnp.where(is_shortest(course, now, trial), pick(field.logarithmic, 0.0, absolute), 0.0)
     trial = trial._replace(tolerance=tolerance)
-    ratio = worst(step_error(course, now, trial) / tolerance + 0 * step.end_slope + 0 * step.end)
+    ratios = step_error(course, now, trial) / tolerance + 0 * step.end_slope + 0 * step.end
+    ratios = jnp.where(jnp.isnan(ratios), jnp.inf, ratios)
     # Approach the end of floats gently, so that the time of an overflow is known.
     overshoots = pick(field.logarithmic, (step.end > LOG_RANGE[1]) & (now.regime.factor > 0), False)
-    return (
-        tolerance,
-        jnp.where(jnp.any(overshoots), jnp.maximum(ratio, 1e3), ratio),
-        stiffness(step, tolerance),
-    )
+    ratio = jnp.maximum(ratios, jnp.where(overshoots, 1e3, 0.0)).max()
+    return tolerance, ratio, stiffness(step, tolerance)
 
 
 def is_shortest(course: Course, now: Position, trial: Trial) -> Array:
     return trial.h <= 1.5 * shortest_step(course, now.t)
-
-
-def worst(values: Array) -> Array:
-    """The largest value, or infinity if one is NaN."""
-    return jnp.where(jnp.isnan(values), jnp.inf, values).max()
 
 
 def step_error(course: Course, now: Position, trial: Trial, step: Step | None = None) -> Array:

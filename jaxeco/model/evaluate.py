@@ -90,7 +90,7 @@ def _exp(x: Array) -> Array:
 
 @_exp.defjvp
 def _exp_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # Far from its middle, a steep switch 1/(1 + exp(-k*t)) overflows, and its slope would be 0 times infinity.
+    # A steep switch 1/(1 + exp(-k*t)) overflows on one side, where its slope would be 0 times infinity.
     value = _exp(primals[0])
     return value, jnp.where(value > 1e295, STEEP, value) * tangents[0]
 
