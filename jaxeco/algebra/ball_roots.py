@@ -4,7 +4,7 @@ Between two roots of its derivative a polynomial has one root or none, as its si
 are found from the highest derivative down, in a fixed number of slots and steps, and none can be missed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -43,7 +43,7 @@ def positive_roots(parts: Parts) -> Roots:
     at_lower = _value(parts, lower)
     rises = xp.concatenate([at_lower.is_positive[1:], leading.is_positive[None]])
     exists = at_lower.is_positive != rises
-    root = _bisect(lambda x: (_horner(parts, x) > 0) == rises, lower.middle, upper)
+    root = _bisect(parts, rises, lower.middle, upper, exists)
     radius, is_enclosed = _enclosure(parts, slope, root, rises)
     is_inside = (lower.middle < root - radius) & (root + radius < upper)
     is_sure = (at_lower.has_sign & (~exists | (is_enclosed & is_inside))).all(axis=0)
@@ -63,35 +63,41 @@ def _value(parts: Parts, x: Ball) -> Any:
     return total
 
 
-def _horner(parts: Parts, x: Any) -> Any:
-    total = 0.0
-    for part in reversed(parts):
-        total = total * x + part.middle if part else total * x
+def _middles(parts: Parts) -> list[Any]:
+    return [part.middle if part else None for part in parts]
+
+
+def _horner(middles: Sequence[Any], x: Any) -> Any:
+    total = middles[-1]
+    for part in reversed(middles[:-1]):
+        total = total * x if part is None else total * x + part
     return total
 
 
-def _bisect(is_past: Callable[[Any], Any], lower: Any, upper: Any) -> Any:
+def _bisect(parts: Parts, rises: Any, lower: Any, upper: Any, wanted: Any) -> Any:
     """Positive floats are ordered as their bit patterns are, so 63 halvings of those reach any scale."""
-    xp = library(lower)
+    middles, bounds = _middles(parts), (lower.view(np.int64), upper.view(np.int64))
+    if library(lower) is not np:
+        return jax.lax.fori_loop(0, 63, lambda _, b: _halved(middles, rises, *b), bounds)[0].view(np.float64)
+    # NumPy need not keep shapes fixed, and so can skip the empty slots.
+    middles = [None if part is None else np.broadcast_to(part, wanted.shape)[wanted] for part in middles]
+    bounds, rises, roots = (bounds[0][wanted], bounds[1][wanted]), rises[wanted], lower.copy()
+    for _ in range(63 if wanted.any() else 0):
+        bounds = _halved(middles, rises, *bounds)
+    roots[wanted] = bounds[0].view(np.float64)
+    return roots
 
-    def halve(_: Any, bounds: tuple[Any, Any]) -> tuple[Any, Any]:
-        low, high = bounds
-        middle = low + ((high - low) >> 1)
-        past = is_past(middle.view(np.float64))
-        return xp.where(past, low, middle), xp.where(past, middle, high)
 
-    bounds = (lower.view(np.int64), upper.view(np.int64))
-    if xp is not np:
-        return jax.lax.fori_loop(0, 63, halve, bounds)[0].view(np.float64)
-    for step in range(63):
-        bounds = halve(step, bounds)
-    return bounds[0].view(np.float64)
+def _halved(middles: Sequence[Any], rises: Any, low: Any, high: Any) -> tuple[Any, Any]:
+    middle = low + ((high - low) >> 1)
+    is_past = (_horner(middles, middle.view(np.float64)) > 0) == rises
+    return library(low).where(is_past, low, middle), library(low).where(is_past, middle, high)
 
 
 def _enclosure(parts: Parts, slope: Parts, root: Any, rises: Any) -> tuple[Any, Any]:
     """A radius, and whether the polynomial surely changes sign within it."""
     here = _value(parts, Ball(root, 0.0))
-    radius = 8 * (abs(here.middle) + here.radius) / abs(_horner(slope, root)) + 4 * ROUNDING * root
+    radius = 8 * (abs(here.middle) + here.radius) / abs(_horner(_middles(slope), root)) + 4 * ROUNDING * root
     left, right = (_value(parts, Ball(root + side * radius, 0.0)) for side in (-1, 1))
     changes = library(root).where(
         rises, left.is_negative & right.is_positive, left.is_positive & right.is_negative

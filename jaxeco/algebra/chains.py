@@ -3,7 +3,8 @@
 The method is elimination by pseudo-division (Wang 1993), with every equation factored at every step.
 Each split is into "this is zero" and "this is not", so every solution lies in exactly one chain.
 Variables past the unknowns are parameters. A polynomial in them alone is taken to be non-zero and is
-listed as a guard: the chains hold for all parameter values at which no guard is zero.
+listed as a guard: the chains hold for all parameter values at which no guard is zero. A guard that would
+be a vast resultant is kept as the two polynomials that must have no common root.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -55,6 +56,7 @@ class Elimination:
     signed: frozenset[int]
     deadline: Deadline
     guards: list[Polynomial] = field(default_factory=list)
+    coprime: list[tuple[Link, Polynomial]] = field(default_factory=list)
 
     def chains(self, equations: Iterable[Polynomial], nonzero: Iterable[Polynomial]) -> list[Chain]:
         """Chains that hold all the non-negative solutions. They may hold negative and complex ones too."""
@@ -71,10 +73,25 @@ class Elimination:
                 waiting += self._split_face(branch)
             elif any(len(alternatives) > 1 for alternatives in branch.equations):
                 waiting += _split_factors(branch)
+            elif self._is_overdetermined(branch):
+                continue
             elif branch.equations:
                 waiting += self._eliminate(branch)
             else:
                 yield from self._finish(branch)
+
+    def _is_overdetermined(self, branch: _Branch) -> bool:
+        """Two irreducible equations in one and the same unknown have no common root, save by accident."""
+        alone: dict[int, Link] = {}
+        for equation in sorted((equation for (equation,) in branch.equations), key=len):
+            unknown, *others = self._unknowns_of(equation)
+            if others or poly.degree(equation, unknown) < 3:
+                continue
+            if unknown in alone:
+                self.coprime.append((alone[unknown], equation))
+                return True
+            alone[unknown] = Link(unknown, equation, poly.coefficients(equation, unknown))
+        return False
 
     def _finish(self, branch: _Branch) -> Iterator[Chain]:
         """Set apart the singular points of a continuum: they may be real where nothing near them is."""

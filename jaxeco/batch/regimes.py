@@ -1,10 +1,13 @@
 """Collect the counts of a scan, and name each cell's regime by who persists."""
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from jaxeco.model.base import Model
 from jaxeco.steady.census import Counts
 from jaxeco.steady.results import who_persists
 
@@ -18,8 +21,8 @@ Face = tuple[bool, ...]
 class Tally:
     """The results of all cells. A count is −1 until its cell is decided."""
 
-    def __init__(self, states: Sequence[str], size: int) -> None:
-        self.states = states
+    def __init__(self, model: Model, size: int) -> None:
+        self.states, self.signed = model.states, model.signed
         self.n_equilibria, self.n_stable, self.n_continua = np.full((3, size), -1, np.int16)
         self.proved = np.zeros(size, bool)
         self._codes, self._names = np.zeros(size, np.int32), {UNDECIDED: 0}
@@ -41,13 +44,16 @@ class Tally:
         ]
 
     def _name(self, stable: np.ndarray, faces: Sequence[Face], n_continua: int) -> str:
+        counts: Counter[Face] = Counter()
+        for face, count in zip(faces, stable, strict=False):
+            # Zero is a value like any other to a signed state.
+            counts[
+                tuple(bool(is_in) or s in self.signed for s, is_in in zip(self.states, face, strict=True))
+            ] += int(count)
         parts = [
-            who_persists([state for state, is_in in zip(self.states, face, strict=True) if is_in])
-            + (f" ({count} states)" if count > 1 else "")
-            for face, count in sorted(
-                zip(faces, stable, strict=False), key=lambda pair: (sum(pair[0]), pair[0])
-            )
-            if count
+            who_persists(list(compress(self.states, face)))
+            + (f" ({counts[face]} states)" if counts[face] > 1 else "")
+            for face in sorted(+counts, key=lambda face: (sum(face), face))
         ]
         return " or ".join(parts) or (CONTINUUM if n_continua else NONE_STABLE)
 

@@ -1,5 +1,6 @@
 """Scan a rational model: all cells in ball arithmetic, then exact algebra for those that this leaves."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -11,6 +12,7 @@ from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid
 from jaxeco.batch.regimes import Tally
+from jaxeco.batch.threads import in_parts
 from jaxeco.errors import InputError
 from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel, exact_number
@@ -20,7 +22,7 @@ from jaxeco.steady.census import Census, Counts
 from jaxeco.steady.results import verdict
 
 COMPILE_FROM_CELLS = 60_000
-COMPILE_UP_TO_FAMILIES = 40
+COMPILE_UP_TO_SIZE = 350
 """Outside these, compiling would take longer than running the same code on NumPy arrays."""
 LANES = 512
 NUMPY_CELLS = 4096
@@ -38,18 +40,26 @@ def scan_exactly(
 ) -> None:
     fixed = fixed_values(model, grid.names)
     census = _census(model.system, tuple(fixed.items()), *_varied(grid, fixed), time_limit)
-    if grid.size >= COMPILE_FROM_CELLS and len(census.families) <= COMPILE_UP_TO_FAMILIES:
+    if grid.size >= COMPILE_FROM_CELLS and census.size <= COMPILE_UP_TO_SIZE:
         counts = run_blocks(census, None, grid, lanes=LANES, label="scan", progress=progress)
         tally.record(np.arange(grid.size), counts, census.faces, is_proof=True)
     else:
-        _count(census, grid, np.arange(grid.size), tally)
-    deadline = Deadline(time_limit)
-    _settle_slices(model, grid, tally, fixed, tally.undecided, deadline)
-    for cell in tally.undecided:
-        if deadline.has_passed:
-            break
+        _count(census, grid, np.arange(grid.size), tally, progress)
+    _settle_slices(model, grid, tally, fixed, tally.undecided, Deadline(time_limit))
+
+
+def settle_cells(
+    model: SymbolicModel, grid: Grid, tally: Tally, time_limit: float, all_or_none: bool
+) -> bool:
+    """Solve undecided cells one by one, and say whether the time was enough for all."""
+    cells, deadline, started = tally.undecided, Deadline(time_limit), time.monotonic()
+    for done, cell in enumerate(cells):
+        is_hopeless = done >= 8 and (time.monotonic() - started) / done * len(cells) > 2 * time_limit
+        if deadline.has_passed or (all_or_none and is_hopeless):
+            return False
         with suppress(TooLarge, InputError):
             _settle_cell(model, grid, tally, cell, deadline)
+    return not deadline.has_passed
 
 
 def _varied(grid: Grid, fixed: Values) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
@@ -70,10 +80,14 @@ def _census(
     return Census(system, dict(fixed), varied, signed, Deadline(seconds))
 
 
-def _count(census: Census, grid: Grid, cells: np.ndarray, tally: Tally) -> None:
+def _count(
+    census: Census, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None = False
+) -> None:
     rows = [grid.names.index(str(name)) for name in census.varied]
-    for part in np.array_split(cells, -(-len(cells) // NUMPY_CELLS)):
-        tally.record(part, census.of_cells(grid.values(part)[rows]), census.faces, is_proof=True)
+    for part, counts in in_parts(
+        lambda part: census.of_cells(grid.values(part)[rows]), cells, NUMPY_CELLS, progress
+    ):
+        tally.record(part, counts, census.faces, is_proof=True)
 
 
 def _settle_slices(

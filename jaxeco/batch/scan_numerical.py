@@ -1,7 +1,7 @@
 """Scan any model by Newton's method from many starts in each cell."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ from jax import Array
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid
 from jaxeco.batch.regimes import Tally
+from jaxeco.batch.threads import in_parts
 from jaxeco.model.base import Model
 from jaxeco.steady import newton, rounding, search, starts
 from jaxeco.steady.census import Counts
@@ -21,22 +22,39 @@ STARTS_PER_STATE = 24
 PILOT_CELLS = 24
 PILOT_STARTS = 1024
 MAX_LEARNED = 96
-LANES = 8
+MAX_SLOTS = 256
+LANES = 64
+CELLS_PER_PART = 2048
 
 
 def scan_numerically(model: Model, grid: Grid, tally: Tally, progress: bool | None) -> None:
-    """Each cell starts from random points, and from the roots that a deeper search finds in a few cells."""
+    """Each undecided cell starts from random points, and from the roots that a deeper search finds in a few cells."""
     faces = starts.faces(model)
-    learned = _pilot_roots(model, grid, faces)
+    *learned, most = _pilot_roots(model, grid, faces)
     random = starts.spread(model, faces, STARTS_PER_STATE * len(model.states))
     numbers, coordinates = (np.concatenate(parts) for parts in zip(learned, random, strict=True))
     shared = (model, faces, numbers, coordinates)
-    counts = run_blocks(_Search(grid.names), shared, grid, lanes=LANES, label="scan", progress=progress)
-    # A signed state is in every face here, whatever its value.
-    tally.record(np.arange(grid.size), counts, list(map(tuple, faces)), is_proof=False)
+    kernel = _Search(grid.names, slots=min(MAX_SLOTS, 2 * most + 4))
+
+    def count(cells: np.ndarray) -> Counts:
+        return _counts(run_blocks(kernel, shared, grid, cells=cells, lanes=LANES, progress=False), len(faces))
+
+    # Each part uses every core by itself.
+    for cells, counts in in_parts(count, tally.undecided, CELLS_PER_PART, progress, threads=1):
+        tally.record(cells, counts, list(map(tuple, faces)), is_proof=False)
 
 
-def _pilot_roots(model: Model, grid: Grid, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _counts(found: "_Found", face_count: int) -> Counts:
+    cell, slot = np.nonzero(found.faces >= 0)
+    leading = rounding.eigenvalues(found.jacobians[cell, slot], found.projector[cell]).real.max(axis=1)
+    stable, decided = np.zeros((len(found.faces), face_count), np.uint8), found.is_clear.copy()
+    np.add.at(stable, (cell, found.faces[cell, slot]), leading < 0)
+    decided[cell[leading == 0]] = False
+    return Counts((found.faces >= 0).sum(axis=1), np.zeros(len(stable), int), stable, decided)
+
+
+def _pilot_roots(model: Model, grid: Grid, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """The faces and coordinates of well-spaced roots, and the most that one cell has."""
     generator = np.random.default_rng(0)
     cells = np.unique([0, grid.size - 1, *generator.integers(grid.size, size=PILOT_CELLS)])
     found = [np.zeros((0, 1 + faces.shape[1]))]
@@ -45,36 +63,51 @@ def _pilot_roots(model: Model, grid: Grid, faces: np.ndarray) -> tuple[np.ndarra
         numbers, coordinates = starts.spread(local, faces, PILOT_STARTS)
         roots = search.solve_many(eqx.filter_jit(Problem.of)(local), faces[numbers], coordinates)
         found.append(np.column_stack([numbers, roots.u])[roots.found & (roots.conditioning > DEGENERATE)])
+    most = max(len(np.unique(rows.round(3) + 0.0, axis=0)) for rows in found)
     rows, spacing = np.concatenate(found), 0.25
     while True:
         _, kept = np.unique(
             np.column_stack([rows[:, 0], np.round(rows[:, 1:] / spacing)]), axis=0, return_index=True
         )
         if len(kept) <= MAX_LEARNED or spacing > 1000:
-            return rows[kept, 0].astype(int), rows[kept, 1:]
+            return rows[kept, 0].astype(int), rows[kept, 1:], most
         spacing *= 1.5
+
+
+class _Found(NamedTuple):
+    """A slot for each distinct root: its face, or −1 when empty, and its shaken Jacobians."""
+
+    faces: Any
+    jacobians: Any
+    projector: Any
+    is_clear: Any
 
 
 @dataclass(frozen=True)
 class _Search:
     names: tuple[str, ...]
+    slots: int
 
-    def __call__(self, shared: Any, values: tuple[Array, ...]) -> Counts:
+    def __call__(self, shared: Any, values: tuple[Array, ...]) -> _Found:
         model, faces, numbers, coordinates = shared
         problem = Problem.of(model.replace(dict(zip(self.names, values, strict=True))))
         roots = jax.lax.map(
             lambda start: newton.solve(problem, faces[start[0]], start[1]), (numbers, coordinates)
         )
 
-        def count_next(carry: tuple[Array, Counts]) -> tuple[Array, Counts]:
-            left, counts = carry
+        def take_next(left: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
             index = jnp.argmax(left)
             root: Root = jax.tree.map(lambda leaf: leaf[index], roots)
-            leading = rounding.eigenvalues(problem, root).real.max()
-            is_clear = (root.conditioning > DEGENERATE) & (leading != 0)
-            stable = counts.stable.at[numbers[index]].add((leading < 0).astype(np.uint8))
-            left = left & ~(search.is_same(roots, root) & (numbers == numbers[index]))
-            return left & is_clear, Counts(counts.n_equilibria + 1, counts.n_continua, stable, is_clear)
+            is_copy = search.is_same(roots, root) & (numbers == numbers[index])
+            return left & ~is_copy, (
+                jnp.where(left[index], numbers[index], -1),
+                rounding.shaken_jacobians(problem, root),
+            )
 
-        nothing = Counts(np.int16(0), np.int16(0), np.zeros(len(faces), np.uint8), np.True_)
-        return jax.lax.while_loop(lambda carry: carry[0].any(), count_next, (roots.found, nothing))[1]
+        left, (found_faces, jacobians) = jax.lax.scan(take_next, roots.found, length=self.slots)
+        is_degenerate = roots.found & ~(roots.conditioning > DEGENERATE)
+        residuals = jax.vmap(problem.residual)(faces[numbers], coordinates)
+        has_value = jnp.isfinite(residuals).all(axis=1).any()
+        return _Found(
+            found_faces, jacobians, problem.projector, has_value & ~left.any() & ~is_degenerate.any()
+        )

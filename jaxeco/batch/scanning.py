@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.ratios import NotRational
-from jaxeco.batch.grid import make_grid
+from jaxeco.batch.grid import Grid, make_grid
 from jaxeco.batch.regimes import Tally
-from jaxeco.batch.scan_exact import fixed_values, scan_exactly
+from jaxeco.batch.scan_exact import fixed_values, scan_exactly, settle_cells
 from jaxeco.batch.scan_numerical import scan_numerically
 from jaxeco.model.base import Model
 from jaxeco.model.symbolic import SymbolicModel
@@ -26,7 +26,7 @@ def scan(
     """How many equilibria there are in each cell, how many are stable, and who persists at those.
 
     `grid` maps parameters to their values. A cell that could not be decided has counts of −1.
-    `time_limit` bounds, in seconds, the elimination, and again the exact work on cells at a threshold.
+    `time_limit` bounds, in seconds, each stage of exact algebra. Past it, cells are searched numerically.
     """
     model = concrete(model, time_limit)
     cells = make_grid(model, grid)
@@ -34,22 +34,30 @@ def scan(
     # A definition that is varied becomes a parameter.
     model = model.replace({name: axis[0] for name, axis in zip(cells.names, cells.axes, strict=True)})
     refuse_if_forced(model, fixed_values(model, cells.names) if isinstance(model, SymbolicModel) else None)
-    tally, method, notes = Tally(model.states, cells.size), "exact", []
-    try:
-        scan_exactly(symbolic(model), cells, tally, time_limit, progress)
-    except (NotRational, TooLarge) as obstacle:
-        scan_numerically(model, cells, tally, progress)
-        method = "numerical"
+    tally = Tally(model, cells.size)
+    reason = _fill(model, cells, tally, time_limit, progress)
+    undecided = len(tally.undecided)
+    searched, notes = cells.size - undecided - int(tally.proved.sum()), []
+    if searched:
+        notes.append(f"{searched:,} of {cells.size:,} cells are not proved complete, because {reason}.")
+    if undecided:
         notes.append(
-            f"A numerical search was used, because {why_not_exact(obstacle)}. It may miss equilibria."
+            f"{undecided:,} of {cells.size:,} cells are not decided: there the rates have no value, "
+            "or rounding cannot tell whether an equilibrium is stable or isolated."
         )
-    if undecided := len(tally.undecided):
-        notes.append(f"{undecided:,} of {cells.size:,} cells are not decided: {_WHY_UNDECIDED[method]}")
-    attrs = {"kind": "scan", "title": model.title, "states": list(model.states), "method": method}
-    return cells.dataset(tally.variables(), attrs | {"notes": " ".join(notes)})
+    attrs = {"kind": "scan", "title": model.title, "states": list(model.states), "notes": " ".join(notes)}
+    return cells.dataset(tally.variables(), attrs)
 
 
-_WHY_UNDECIDED = {
-    "exact": "the rates have no value there, or they lie at a threshold and the time limit ended the exact work.",
-    "numerical": "an equilibrium there is marginal or not isolated, as far as rounding can tell.",
-}
+def _fill(model: Model, grid: Grid, tally: Tally, time_limit: float, progress: bool | None) -> str:
+    """Try the methods from the surest down. Returns why any cell lacks a proof."""
+    try:
+        scan_exactly(symbolic(model), grid, tally, time_limit, progress)
+    except (NotRational, TooLarge) as obstacle:
+        scan_numerically(model, grid, tally, progress)
+        return f"they were searched numerically: {why_not_exact(obstacle)}"
+    if settle_cells(symbolic(model), grid, tally, time_limit, all_or_none=True):
+        return "irrational constants were rounded"
+    scan_numerically(model, grid, tally, progress)
+    settle_cells(symbolic(model), grid, tally, time_limit, all_or_none=False)
+    return f"they were searched numerically: exact algebra would pass its limit of {time_limit:g} s"

@@ -71,7 +71,8 @@ class Census:
             if constant in signed or not (constant in varied or constant.is_positive)
         ]
         self.positive = frozenset(self.constants) - set(doubtful)
-        chains, self.guards = self.equations.chains(doubtful)
+        chains, elimination = self.equations.chains(doubtful)
+        self.guards, self.coprime = elimination.guards, elimination.coprime
         self.families: list[_Family] = []
         for chain in sorted(chains, key=lambda chain: -len(chain.free)):
             deadline.check()
@@ -112,6 +113,21 @@ class Census:
         edges = [edge for edge in continua.boundaries(chain) if set(poly.variables(edge)) & set(chain.free)]
         return set(chain.free) <= positive and all(poly.has_fixed_sign(edge, positive) for edge in edges)
 
+    @property
+    def size(self) -> int:
+        """Roughly how many operations on balls one cell takes, to foresee the time of compiling them."""
+        links = [link for family in self.families for link in family.chain.links] + [
+            l for l, _ in self.coprime
+        ]
+        blocks = [block for family in self.families for block in family.blocks or ()]
+        terms = sum(
+            len(entry.top) + len(entry.bottom) for block in blocks for row in block for entry in row if entry
+        )
+        minors = sum(len(block) ** 2 * 2 ** (len(block) - 1) // 2 for block in blocks)
+        return (
+            terms + minors + sum(len(link.equation) + 2 * (len(link.coefficients) - 2) ** 2 for link in links)
+        )
+
     def of_cells(self, values: np.ndarray) -> Counts:
         """With NumPy, which needs no compilation. `values` has a row for each varied parameter."""
         with np.errstate(all="ignore"):
@@ -128,6 +144,9 @@ class Census:
             decided = decided & known[index].is_positive
         for guard in self.guards:
             decided = decided & poly.evaluate(guard, known, Ball.of_rational).has_sign
+        for link, other in self.coprime:
+            roots = solve([link], [other], known, self.equations.signed, zero == 0)
+            decided = decided & (roots.proved | ~roots.possible).all(0)
         points = families = zero.astype(np.int16)
         stable, present = [points] * max(1, len(self.faces)), list[Any]()
         for family in self.families:

@@ -12,7 +12,6 @@ from sympy import Expr
 from jaxeco.algebra import matrices
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.chains import Chain, Elimination
-from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.ratios import NotRational, Ratio, Ring, indivisible_parts
 from jaxeco.errors import InputError
 from jaxeco.model.expressions import denominators, has_no_value, substitute
@@ -100,12 +99,12 @@ class Equations:
         states = map(self.ring.ratio, self.system.state_symbols)
         return matrices.total(weight * state for weight, state in zip(total.weights, states, strict=True))
 
-    def chains(self, signed_constants: Sequence[int] = ()) -> tuple[list[Chain], list[Polynomial]]:
-        """Chains that hold every equilibrium, wherever none of the guards beside them is zero."""
+    def chains(self, signed_constants: Sequence[int] = ()) -> tuple[list[Chain], Elimination]:
+        """Chains that hold every equilibrium, wherever the guards of the elimination allow."""
         fixed = [self.weighted_sum(total) - total.value for total in self.totals if total.value is not None]
         elimination = Elimination(self.size, self.signed | set(signed_constants), self.deadline)
         nonzero = [*self.divisors, *(ratio.bottom for ratio in [*self.rates, *fixed])]
-        return elimination.chains([ratio.top for ratio in [*self.rates, *fixed]], nonzero), elimination.guards
+        return elimination.chains([ratio.top for ratio in [*self.rates, *fixed]], nonzero), elimination
 
     def jacobian(self, zero: frozenset[int]) -> list[list[Ratio]]:
         """Valid at the equilibria where just these states are zero, and reduced to the fixed totals."""

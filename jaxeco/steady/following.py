@@ -62,7 +62,7 @@ def _if_at_rest(model: Model, y: Array) -> Array:
 @eqx.filter_jit
 def is_at_rest(model: Model, y: Array) -> Array:
     problem = Problem(model, jnp.zeros((len(y), len(y))), y)
-    residual, _ = newton.scaled_slopes(problem, (y != 0) | signed_mask(model), problem.coordinates(y))
+    residual, _, _ = newton.scaled_residual(problem, (y != 0) | signed_mask(model), problem.coordinates(y))
     return (jnp.abs(residual) < newton.TOLERANCE).all()
 
 

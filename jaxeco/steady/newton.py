@@ -17,7 +17,8 @@ from jaxeco.steady import totals
 MAX_STEPS = 80
 MAX_COORDINATE = 140.0
 TOLERANCE = 1e-11
-DEGENERATE = 1e-7
+SECANT = 0.02
+DEGENERATE = 2e-6
 SIGNED_UNIT = 1e-3
 """A signed state is this times the sinh of its coordinate: logarithmic when large, yet able to cross zero."""
 
@@ -79,7 +80,7 @@ def solve(problem: Problem, present: Array, start: Array) -> Root:
     u, step, _ = jax.lax.while_loop(goes_on, advance, (start, jnp.zeros_like(start), jnp.array(0)))
     u = jnp.where(present, u + jnp.where(jnp.abs(step) < 1e-9, step, 0.0), 0.0)
     u = jnp.where(signed_mask(problem.model) & (jnp.abs(u) < 1e-12), 0.0, u)
-    return Root(problem.state(present, u), u, *_judged(problem, present, start, u))
+    return Root(problem.state(present, u), u, *_judged(problem, present, start, u, step))
 
 
 def _step(problem: Problem, present: Array, u: Array) -> Array:
@@ -90,42 +91,28 @@ def _step(problem: Problem, present: Array, u: Array) -> Array:
     return step / jnp.maximum(1.0, jnp.abs(step).max() / 2)
 
 
-def scaled_slopes(problem: Problem, present: Array, u: Array) -> tuple[Array, Array]:
-    """The residual and its slopes, each row in units of how much it changes nearby.
+def scaled_residual(problem: Problem, present: Array, u: Array) -> tuple[Array, Array, Array]:
+    """The residual, its slopes, and its changes over a step in each state, in units of those changes.
 
-    Secants give that unit, since at a double root the slope itself is zero.
+    Slopes cannot give the unit, since at a double root they are zero.
     """
-    residual = problem.residual(present, u)
-    nearby = jax.vmap(lambda shift: problem.residual(present, u + shift))(0.1 * jnp.eye(len(u)))
-    slopes = problem.slopes(present, u)
-    secants = jnp.where(jnp.isfinite(nearby), 10 * jnp.abs(nearby - residual), 0.0).sum(axis=0)
-    # Beside a pole or an exponential the secant is vast, and would excuse any residual.
-    scale = jnp.minimum(secants, 1e8 * jnp.abs(slopes).sum(axis=1) + 1e3 * _least_secant(nearby - residual))
-    scale = _nonzero(jnp.maximum(scale, jnp.abs(residual)))
-    return residual / scale, slopes / scale[:, None]
+    residual, slopes = problem.residual(present, u), problem.slopes(present, u)
+    steps = SECANT * jnp.eye(len(u))
+    changes = jax.vmap(lambda step: problem.residual(present, u + step) - residual, out_axes=1)(steps)
+    changes = jnp.where(jnp.isfinite(changes), jnp.abs(changes) / SECANT, 0.0)
+    scale = _nonzero(jnp.maximum(changes.sum(axis=1), jnp.abs(residual)))
+    return residual / scale, slopes / scale[:, None], changes / scale[:, None]
 
 
-def _least_secant(changes: Array) -> Array:
-    return jnp.where(jnp.isfinite(changes) & (changes != 0), jnp.abs(changes), 1e300).min(axis=0)
-
-
-def _judged(problem: Problem, present: Array, start: Array, u: Array) -> tuple[Array, Array]:
-    residual, slopes = scaled_slopes(problem, present, u)
+def _judged(problem: Problem, present: Array, start: Array, u: Array, step: Array) -> tuple[Array, Array]:
+    residual, slopes, changes = scaled_residual(problem, present, u)
     # A state that drifted until it ceased to matter is heading for zero or infinity, not for a root.
-    nearby = jnp.abs(slopes).max(axis=0) < 1e-9
-    has_drifted = present & nearby & (jnp.abs(u - start) > 1) & ~_returns(problem, present, u)
-    found = (jnp.abs(residual) < TOLERANCE).all() & ~has_drifted.any() & (jnp.abs(u) < MAX_COORDINATE).all()
+    has_drifted = present & (changes.max(axis=0) < 1e-9) & (jnp.abs(u - start) > 1) & (u != 0)
+    # On the tail of an exponential the residual is tiny beside its changes, but the steps never end.
+    has_settled = (jnp.abs(step) < 1e-4).all() & (jnp.abs(u) < MAX_COORDINATE).all()
+    found = (jnp.abs(residual) < TOLERANCE).all() & has_settled & ~has_drifted.any()
     _, lengths = least_squares(slopes, residual, damping=1e-30)
     return found, jnp.where(present, lengths, 1.0).min()
-
-
-def _returns(problem: Problem, present: Array, u: Array) -> Array:
-    """For each state, whether its own rate feels it, as at a double root where the slope alone is zero."""
-    size = len(u)
-    here = problem.residual(present, u)[:size]
-    there = jax.vmap(lambda shift: problem.residual(present, u + shift)[:size])(0.1 * jnp.eye(size))
-    changes = jnp.abs(there - here)
-    return (changes > 1e-6 * changes.max(axis=0)).any(axis=1)
 
 
 def _nonzero(scale: Array) -> Array:

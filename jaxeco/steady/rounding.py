@@ -13,26 +13,33 @@ NOT_A_SLOPE = 1e30
 SAFETY = 8
 
 
-def eigenvalues(problem: Problem, root: Root) -> Array:
-    """In ascending order. Each fixed total gives −∞, and all are NaN where the rates have no derivative."""
+def shaken_jacobians(problem: Problem, root: Root) -> Array:
+    """The Jacobian at the root, and three more that rounding could as well have given."""
     size = len(root.y)
     directions = np.random.default_rng(0).uniform(0.3, 1, (2, size)) * [
         np.ones(size),
         (-1) ** np.arange(size),
     ]
     shifts = jnp.asarray(np.concatenate([np.zeros((1, size)), directions, -directions[:1]]))
-    jacobians = jax.vmap(lambda shift: _shaken_jacobian(problem, root, shift))(shifts)
-    is_smooth = (jnp.abs(jacobians) < NOT_A_SLOPE).all()
-    jacobians = jnp.where(is_smooth, jacobians, 0.0)
+    return jax.vmap(lambda shift: _shaken_jacobian(problem, root, shift))(shifts)
+
+
+def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
+    """A row for each root. Each fixed total gives −∞, and all are NaN where the rates have no derivative."""
+    is_smooth = (np.abs(jacobians) < NOT_A_SLOPE).all(axis=(1, 2, 3))
+    jacobians = np.where(is_smooth[:, None, None, None], jacobians, 0.0)
     # Moving the eigenvalues of the totals far to the left leaves all others where they are.
-    far = 4 * jnp.abs(jacobians[0]).sum() + 1e-100
-    spectra = jnp.sort(jnp.linalg.eigvals(jacobians - far * problem.projector), axis=1)
-    values, is_total = spectra[0], jnp.arange(size) < jnp.round(jnp.trace(problem.projector))
-    floor = 1e-15 * jnp.where(is_total.any(), far, jnp.abs(values).max())
-    noise = SAFETY * (jnp.abs(spectra.real - values.real).max(axis=0) + floor)
-    real = jnp.where(is_total, -jnp.inf, jnp.where(jnp.abs(values.real) <= noise, 0.0, values.real))
-    imaginary = jnp.where(jnp.abs(values.imag) <= noise, 0.0, values.imag)
-    return jnp.where(is_smooth, jax.lax.complex(real, imaginary), jnp.nan)
+    far = 4 * np.abs(jacobians[:, 0]).sum(axis=(1, 2)) + 1e-100
+    moved = jacobians - (far[:, None, None] * projectors)[:, None]
+    spectra = np.sort(np.linalg.eigvals(moved).astype(complex), axis=2)
+    values = spectra[:, 0]
+    floor = 1e-15 * np.abs(values).max(axis=1, keepdims=True)
+    noise = SAFETY * (np.abs(spectra.real - values.real[:, None]).max(axis=1) + floor)
+    values.real[np.abs(values.real) <= noise] = 0.0
+    values.imag[np.abs(values.imag) <= noise] = 0.0
+    values[np.arange(values.shape[1]) < np.trace(projectors, axis1=1, axis2=2).round()[:, None]] = -np.inf
+    values[~is_smooth] = np.nan
+    return values
 
 
 def _shaken_jacobian(problem: Problem, root: Root, shift: Array) -> Array:

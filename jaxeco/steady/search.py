@@ -84,7 +84,7 @@ def _dimension(problem: Problem, root: Root) -> int:
     if root.conditioning > DEGENERATE:
         return 0
     present = _present(problem, root)
-    _, slopes = eqx.filter_jit(newton.scaled_slopes)(problem, present, root.u)
+    _, slopes, _ = eqx.filter_jit(newton.scaled_residual)(problem, present, root.u)
     _, singular_values, directions = np.linalg.svd(np.nan_to_num(slopes)[:, present])
     flat = directions[singular_values < 10 * DEGENERATE] @ np.eye(len(present))[present]
     if not len(flat):
@@ -107,7 +107,8 @@ def _lies_on(problem: Problem, root: Root, continuum: Root) -> bool:
 
 
 def _eigenvalues(problem: Problem, root: Root) -> list[complex] | None:
-    values = np.asarray(eqx.filter_jit(rounding.eigenvalues)(problem, jax.tree.map(np.asarray, root)))
+    jacobians = eqx.filter_jit(rounding.shaken_jacobians)(problem, jax.tree.map(np.asarray, root))
+    values = rounding.eigenvalues(np.asarray(jacobians)[None], np.asarray(problem.projector)[None])[0]
     return None if np.isnan(values).any() else values[np.isfinite(values)].tolist()
 
 

@@ -25,11 +25,24 @@ def projector(model: Model) -> Array:
     sampled = sampled / _largest(sampled, axis=1)[:, None]
     scale = _largest(sampled, axis=0)
     scaled = sampled / scale
-    inverse = jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE)
-    orthogonal = jnp.eye(size) - inverse @ scaled
+    orthogonal = _outside_rows(scaled)
     involved = jnp.diag(orthogonal) > 1e-9
     is_kept = involved & involved[:, None] & (jnp.abs(orthogonal) > 1e-12) & sampled.any()
     return jnp.where(is_kept, orthogonal, 0.0) * scale[:, None] / scale
+
+
+def _outside_rows(rows: Array) -> Array:
+    """The orthogonal projector on what the rows do not span, by Gram–Schmidt with pivoting."""
+
+    def remove_longest(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        rows, outside = carry
+        longest = outside @ rows[jnp.argmax((rows**2).sum(axis=1))]
+        square = longest @ longest
+        counts = square > RANK_TOLERANCE**2
+        dual = jnp.where(counts, longest / jnp.where(counts, square, 1.0), 0.0)
+        return rows - jnp.outer(rows @ dual, longest), outside - jnp.outer(dual, longest)
+
+    return jax.lax.fori_loop(0, rows.shape[1], remove_longest, (rows, jnp.eye(rows.shape[1])))[1]
 
 
 def _largest(matrix: Array, axis: int) -> Array:
