@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+from jaxeco.text import printable
+
 
 class InputError(ValueError):
     """A model, option or value that cannot be used. The message names the cause and the mend."""
@@ -31,5 +33,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def excerpt(text: str, length: int = 60) -> str:
     """Users' text, made short and printable enough to quote in a message."""
-    shown = "".join(c if c.isprintable() else " " for c in text.strip()[: length + 1])
+    shown = printable(text.strip()[: length + 1])
     return shown if len(shown) <= length else shown[:length] + "…"

@@ -32,6 +32,12 @@ def counted(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
 
 
+def paragraphs(*parts: object) -> str:
+    """Parts set apart by empty lines. A list is one part with a line for each entry."""
+    texts = ("\n".join(part) if isinstance(part, list) else str(part) for part in parts)
+    return "\n\n".join(filter(None, texts))
+
+
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)

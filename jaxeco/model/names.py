@@ -13,6 +13,7 @@ _SMALL_LETTERS = dict(
         strict=True,
     )
 )
+GREEK_WORDS = frozenset(_SMALL_LETTERS.values())
 _SPELLED_OUT = str.maketrans(
     _SMALL_LETTERS | {letter.upper(): word.capitalize() for letter, word in _SMALL_LETTERS.items()}
 )

@@ -11,6 +11,7 @@ from jaxeco.algebra.points import Point, real_points
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.ratios import Ratio
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.writing import as_text
 from jaxeco.steady.census import Census
 from jaxeco.steady.equations import APPROXIMATE_DIGITS, Equations
 from jaxeco.steady.results import Findings, FoundContinuum
@@ -85,25 +86,28 @@ def _defining(equations: Equations, chain: Chain) -> list[str]:
 
 
 def _equation(equations: Equations, polynomial: Polynomial) -> str:
-    constant, rest = equations.ring.expression(polynomial).as_coeff_Add()
-    return f"{as_text(rest)} = {as_text(-constant)}"
+    terms = [equations.ring.expression(polynomial.context().from_dict({p: c})) for p, c in polynomial.terms()]
+    constant = terms.pop() if terms[-1].is_number else sympy.S.Zero
+    return f"{_sum(terms)} = {as_text(-constant)}"
 
 
 def _totals(equations: Equations) -> list[str]:
     """Each conserved total, with its value where the initial values give one."""
 
-    def text(ratio: Ratio) -> str:
-        return as_text(equations.ring.expression(ratio.top))
+    def number(ratio: Ratio) -> Expr:
+        return equations.ring.expression(ratio.top)
 
-    return [
-        text(equations.weighted_sum(total)) + ("" if total.value is None else f" = {text(total.value)}")
-        for total in equations.totals
-    ]
+    found = []
+    for total in equations.totals:
+        terms = [
+            number(w) * state
+            for w, state in zip(total.weights, equations.system.state_symbols, strict=True)
+            if w
+        ]
+        found.append(_sum(terms) + ("" if total.value is None else f" = {as_text(number(total.value))}"))
+    return found
 
 
-def as_text(expression: Expr) -> str:
-    long = {n: sympy.Float(n, 8) for n in expression.atoms(sympy.Rational) if n.q > 99 or len(str(n.p)) > 12}
-    text = sympy.sstr(expression.xreplace(long), full_prec=False).replace("**", "^")
-    for inner, typed in (("Least(", "min("), ("Greatest(", "max("), ("Absolute(", "abs("), ("If(", "if(")):
-        text = text.replace(inner, typed)
-    return text
+def _sum(terms: list[Expr]) -> str:
+    """In the order given. SymPy would sort S + I + R by the alphabet."""
+    return " + ".join(map(as_text, terms)).replace("+ -", "- ")

@@ -10,6 +10,7 @@ from jaxeco.algebra.ratios import NotRational
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model.base import Model, initial_values, is_traced, prepare
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.writing import as_text
 from jaxeco.steady import exact
 from jaxeco.steady.autonomy import refuse_if_forced
 from jaxeco.steady.following import is_at_rest
@@ -70,7 +71,7 @@ def why_not_exact(obstacle: NotRational | TooLarge) -> str:
         return f"the exact method gave up: {obstacle}"
     if not obstacle.args:
         return "the model is code, not formulas"
-    return f"the rates are not rational: they hold {excerpt(exact.as_text(obstacle.args[0]))}"
+    return f"the rates are not rational: they hold {excerpt(as_text(obstacle.args[0]))}"
 
 
 def _order(point: Equilibrium) -> tuple[object, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxeco.algebra.spectrum import hurwitz_determinants
 from jaxeco.model.base import Model
 from jaxeco.model.names import resolve
-from jaxeco.text import Table, complex_numbers, counted, number, printable
+from jaxeco.text import Table, complex_numbers, counted, number, paragraphs, printable
 
 
 def verdict(eigenvalues: Sequence[complex] | None) -> str:
@@ -58,11 +58,15 @@ class Equilibrium:
         return who_persists([name for name, value in self.state.items() if value])
 
     @property
+    def is_differentiable(self) -> bool:
+        return bool(self.eigenvalues) or self.stability == "stable"
+
+    @property
     def kind(self) -> str:
         """node, focus, saddle, saddle-focus, centre (of the linearisation) or non-hyperbolic."""
         real_parts = [value.real for value in self.eigenvalues]
         if not real_parts:
-            return "fixed by the totals" if self.stability == "stable" else "not differentiable"
+            return "fixed by the totals" if self.is_differentiable else "not differentiable"
         if 0 in real_parts:
             return "centre" if 0 not in self.eigenvalues and max(real_parts) == 0 else "non-hyperbolic"
         turns = any(value.imag for value in self.eigenvalues)
@@ -156,8 +160,8 @@ class Equilibria(Sequence[Equilibrium]):
         return [*lines, *self.notes]
 
     def __repr__(self) -> str:
-        parts = [f"{printable(self.model.title)}\n{self.summary}", self.table() if self else ""]
-        return "\n\n".join(str(part) for part in [*parts, "\n".join(self.remarks())] if part)
+        heading = [printable(self.model.title), self.summary]
+        return paragraphs(heading, self.table() if self else "", self.remarks())
 
 
 @dataclass

@@ -1,0 +1,3 @@
+from jaxeco.cli.main import main
+
+main()

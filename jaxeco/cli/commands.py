@@ -1,0 +1,177 @@
+"""Each command is a thin layer over the function of the same name."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import jaxeco
+from jaxeco import catalog
+from jaxeco.cli import options as o
+from jaxeco.errors import ComputationError, InputError
+from jaxeco.text import Table
+
+
+def models(
+    name: Annotated[str | None, Argument(help="Print this model's text, to start your own from.")] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """List the built-in models, or print one."""
+    if name is not None:
+        print(
+            json.dumps({"name": name, "text": catalog.text(name)}) if as_json else catalog.text(name).rstrip()
+        )
+    elif as_json:
+        print(json.dumps({"models": catalog.models()}))
+    else:
+        print(Table(["name", "title"], list(catalog.models().items())))
+        print("\nTo start from one: jaxeco models gause > my-model.eco")
+
+
+def analyze(
+    source: o.Source,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="DIR", help="The folder to write. By default, MODEL-analysis."),
+    ] = None,
+    until: o.Until = None,
+    vary: Annotated[list[str] | None, Option(metavar="NAME=FROM:TO:COUNT", help=o.VARY_HELP)] = None,
+    time_limit: o.TimeLimit = 20.0,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run all that applies, and write a page with figures."""
+    from jaxeco.cli import reading, showing
+    from jaxeco.report import records
+
+    model, folder = reading.model(source, scenario, settings), output or Path(f"{Path(source).stem}-analysis")
+    grid = reading.grid(vary) if vary else None
+    result = jaxeco.analyze(
+        model, folder, until=reading.number("--until", until), grid=grid, time_limit=time_limit
+    )
+    print(records.as_json(result.record()) if as_json else result)
+    showing.tell(f"Wrote {folder / 'index.html'}")
+    if result.failures:
+        raise ComputationError(" ".join(result.failures))
+
+
+def equilibria(
+    source: o.Source,
+    time_limit: o.TimeLimit = 20.0,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    outputs: o.Outputs = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Find every equilibrium, with its stability and R0."""
+    from jaxeco.cli import reading, showing
+
+    model, destination = reading.model(source, scenario, settings), showing.Destination(outputs, as_json)
+    destination.show(jaxeco.equilibria(model, time_limit=time_limit))
+
+
+def simulate(
+    source: o.Source,
+    until: o.Until = None,
+    at: Annotated[
+        str | None, Option(metavar="TIMES", help="Report at these times: 1,5,9 or 0:50:501.")
+    ] = None,
+    phase: Annotated[
+        str | None,
+        Option(metavar="S,I", help="Draw a phase portrait of two or three states, not a time series."),
+    ] = None,
+    log: o.Log = False,
+    method: o.Method = "auto",
+    dt: o.Step = None,
+    rtol: o.RelativeTolerance = 1e-10,
+    atol: o.AbsoluteTolerance = 0.0,
+    max_steps: o.MaxSteps = 1_000_000,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    outputs: o.Outputs = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run the model in time."""
+    from jaxeco.cli import reading, showing
+    from jaxeco.report.saving import FIGURES
+
+    model, states = reading.model(source, scenario, settings), None if phase is None else reading.names(phase)
+    destination = showing.Destination(outputs, as_json, phase=states, log=log)
+    if (states or log) and not any(path.suffix.lower() in FIGURES for path in destination.paths):
+        raise InputError("--phase and --log shape a figure. Name its file, as in: -o figure.png")
+    if states:
+        from jaxeco.report.portraits import chosen_states
+
+        chosen_states(model, states)
+    end, times = reading.number("--until", until), None if at is None else reading.numbers("--at", at)
+    try:
+        run = jaxeco.simulate(
+            model, end, at=times, method=method, dt=dt, rtol=rtol, atol=atol, max_steps=max_steps
+        )
+    except ComputationError as error:
+        destination.show(error.partial)
+        raise
+    destination.show(run)
+
+
+def scan(
+    source: o.Source,
+    vary: o.Vary,
+    time_limit: o.TimeLimit = 20.0,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    outputs: o.Outputs = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Map the equilibria, and who persists, over a grid."""
+    from jaxeco.cli import reading, showing
+
+    model, destination = reading.model(source, scenario, settings), showing.Destination(outputs, as_json)
+    destination.show(jaxeco.scan(model, reading.grid(vary), time_limit=time_limit))
+
+
+def sweep(
+    source: o.Source,
+    vary: o.Vary,
+    until: o.Until = None,
+    transient: Annotated[
+        str | None,
+        Option(metavar="T", help="Take min, max and mean from this time. By default, half the run."),
+    ] = None,
+    keep: Annotated[str, Option(metavar="LIST", help="What to keep of each state.")] = "final,min,max,mean",
+    log: o.Log = False,
+    method: o.Method = "auto",
+    dt: o.Step = None,
+    rtol: o.RelativeTolerance = 1e-8,
+    atol: o.AbsoluteTolerance = 0.0,
+    max_steps: o.MaxSteps = 1_000_000,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    outputs: o.Outputs = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run the model for each cell of a grid."""
+    from jaxeco.cli import reading, showing
+
+    model, destination = (
+        reading.model(source, scenario, settings),
+        showing.Destination(outputs, as_json, log=log),
+    )
+    result = jaxeco.sweep(
+        model,
+        reading.grid(vary),
+        reading.number("--until", until),
+        transient=reading.number("--transient", transient),
+        keep=reading.names(keep),
+        method=method,
+        dt=dt,
+        rtol=rtol,
+        atol=atol,
+        max_steps=max_steps,
+    )
+    destination.show(result)
+
+
+ALL = (analyze, equilibria, simulate, scan, sweep, models)

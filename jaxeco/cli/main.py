@@ -1,0 +1,58 @@
+"""The `jaxeco` command. Nothing heavy is imported before a command runs, so that help is instant."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import jaxeco
+from jaxeco.cli import commands
+from jaxeco.errors import ComputationError, InputError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in commands.ALL:
+    app.command(context_settings={"help_option_names": ["-h", "--help"]})(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxeco {jaxeco.__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Equilibria, stability, R0, runs and parameter maps of models in ecology and disease.
+
+    Start with: jaxeco analyze gause
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="jaxeco")
+    except InputError as error:
+        _stop(str(error), 2)
+    except ComputationError as error:
+        _stop(str(error), 1)
+    except MemoryError:
+        _stop("The memory ran out. Use a smaller grid or fewer output times.", 1)
+    except Exception as error:
+        if os.environ.get("JAXECO_DEBUG"):
+            raise
+        _stop(f"A fault in jaxeco: {type(error).__name__}: {error}\nSet JAXECO_DEBUG=1 to see where.", 1)
+
+
+def _stop(message: str, status: int) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,49 @@
+"""Print a result, and write the files that were asked for."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxeco.report import summaries
+from jaxeco.report.kinds import kind_of
+from jaxeco.report.records import as_json, as_record
+from jaxeco.report.saving import checked_path, save
+from jaxeco.text import paragraphs, printable
+
+
+class Destination:
+    """Made before the computation, so that a path that cannot be written is refused at once."""
+
+    def __init__(self, paths: Sequence[Path] | None, wants_json: bool, **figure: Any) -> None:
+        self.paths, self.wants_json, self.figure = list(map(checked_path, paths or ())), wants_json, figure
+
+    def show(self, result: Any) -> None:
+        for path in self.paths:
+            save(result, path, **self.figure)
+        print(as_json(as_record(result)) if self.wants_json else _for_people(result))
+        if self.wants_json:
+            notes = result.attrs.get("notes") if hasattr(result, "attrs") else " ".join(result.notes)
+            tell(f"Note: {notes}" if notes else "")
+        for path in self.paths:
+            tell(f"Wrote {path}")
+
+
+def tell(message: str) -> None:
+    if message:
+        sys.stdout.flush()
+        print(message, file=sys.stderr)
+
+
+def _for_people(result: Any) -> str:
+    kind = kind_of(result)
+    if kind == "equilibria":
+        return repr(result)
+    if kind == "run":
+        return paragraphs(
+            printable(result.model.title), summaries.run_table(result), summaries.run_remarks(result)
+        )
+    heading = [printable(result.attrs["title"]), summaries.grid_heading(result)]
+    if kind == "scan":
+        return paragraphs(heading, summaries.scan_table(result), summaries.scan_remarks(result))
+    return paragraphs(heading, summaries.sweep_table(result), summaries.sweep_remarks(result))

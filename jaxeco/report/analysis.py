@@ -1,0 +1,111 @@
+"""`analyze`: every analysis that applies to a model."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from jaxeco.algebra.budget import Deadline
+from jaxeco.batch.grid import make_grid
+from jaxeco.batch.scanning import scan
+from jaxeco.batch.sweeping import sweep
+from jaxeco.dynamics import options
+from jaxeco.dynamics.simulation import simulate
+from jaxeco.errors import ComputationError, InputError
+from jaxeco.model.base import Model, initial_state
+from jaxeco.report import page
+from jaxeco.report.findings import FACTORS, Analysis
+from jaxeco.steady.finding import TIME_LIMIT, concrete, equilibria
+from jaxeco.steady.time_scale import telling_duration
+
+RUN_POINTS = 4001
+SWEEP_CELLS = 4096
+NEARBY_SECONDS = 6.0
+
+
+def analyze(
+    model: Model,
+    directory: str | os.PathLike[str] | None = None,
+    *,
+    until: float | None = None,
+    grid: Mapping[str, Any] | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: bool | None = None,
+) -> Analysis:
+    """Find the equilibria, run the model, and see how the outcome changes with its parameters.
+
+    With a `grid`, also scan it and sweep a thinned copy. With a `directory`, write index.html, results.json
+    and the figures there. A part that does not apply or that fails is named, and the rest is still done.
+    """
+    model = concrete(model, time_limit)
+    folder = None if directory is None else page.checked_folder(directory)
+    if until is not None:
+        options.end_time(model, until)
+    if grid is not None:
+        make_grid(model, grid)
+    result = Analysis(model)
+    with _part(result, "Equilibria"):
+        result.equilibria = equilibria(model, time_limit=time_limit)
+    with _part(result, "Run"):
+        until = _duration(result, until)
+        result.run = simulate(model, at=np.linspace(0, until, RUN_POINTS))
+    if grid is None:
+        _scan_each_parameter(result)
+    else:
+        with _part(result, "Scan"):
+            result.scan = scan(model, grid, time_limit=time_limit, progress=progress)
+        with _part(result, "Sweep"):
+            result.sweep = sweep(model, _thinned(grid), until, progress=progress)
+    if result.equilibria is None and result.run is None and result.scan is None and result.sweep is None:
+        raise InputError("\n".join(["No analysis applies to this model.", *result.skipped]))
+    if folder:
+        page.write_folder(result, folder)
+    return result
+
+
+@contextmanager
+def _part(result: Analysis, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        result.skipped.append(f"{name}: {error}")
+    except ComputationError as error:
+        result.failures.append(f"{name}: {error}")
+        if name == "Run":
+            result.run = error.partial
+
+
+def _duration(result: Analysis, until: float | None) -> float:
+    initial_state(result.model)
+    if until is not None or result.model.horizon is not None:
+        return float(options.end_time(result.model, until))
+    return telling_duration(result.model, result.equilibria)
+
+
+def _thinned(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    axes = {name: np.asarray(axis, float) for name, axis in grid.items()}
+    most = min(400, max(2, round(SWEEP_CELLS ** (1 / len(axes)))))
+    return {name: axis[:: -(-len(axis) // most)] for name, axis in axes.items()}
+
+
+def _scan_each_parameter(result: Analysis) -> None:
+    """Only where that is quick: a numerical search would compile anew for every parameter."""
+    if result.equilibria is None or result.equilibria.method != "exact":
+        result.skipped.append(
+            "One parameter at a time: this needs exact equilibria. Give a grid (--vary) for a scan."
+        )
+        return
+    deadline, left_out = Deadline(NEARBY_SECONDS), []
+    for name, value in result.model.parameters.items():
+        if value and not deadline.has_passed:
+            result.nearby[name] = scan(
+                result.model, {name: float(value) * FACTORS}, time_limit=2, progress=False
+            )
+        elif value:
+            left_out.append(name)
+    if left_out:
+        result.skipped.append(
+            f"One parameter at a time: there was no time for {', '.join(left_out)}. Use --vary."
+        )

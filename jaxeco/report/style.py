@@ -1,0 +1,100 @@
+"""What all figures share: type, colour-blind-safe colours, and how names are set."""
+
+import io
+import re
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+import numpy as np
+
+from jaxeco.errors import excerpt
+from jaxeco.model.names import GREEK_WORDS, canonical
+
+LINES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
+DASHES = ("-", "--", "-.", ":")
+SETTINGS: Any = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.labelsize": 11,
+    "figure.titlesize": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.4,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 300,
+}
+_LATIN_LOOKING = {
+    "Alpha",
+    "Beta",
+    "Epsilon",
+    "Zeta",
+    "Eta",
+    "Iota",
+    "Kappa",
+    "Mu",
+    "Nu",
+    "Omicron",
+    "Rho",
+    "Tau",
+    "Chi",
+}
+
+
+class Figure(matplotlib.figure.Figure):
+    """Made without pyplot, so it needs no screen and leaves no global state. Jupyter still shows it."""
+
+    def rendered(self, format: str, dpi: int | None = None) -> bytes:
+        buffer = io.BytesIO()
+        with styled():
+            self.savefig(buffer, format=format, dpi=dpi or SETTINGS["savefig.dpi"])
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.rendered("png", dpi=110)
+
+
+def styled() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(SETTINGS)
+
+
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    if title:
+        figure.suptitle(plain(excerpt(title, 200)), wrap=True)
+    return figure
+
+
+def plain(text: str) -> str:
+    """Users' text, which Matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """A name as a paper would set it: beta1 as β₁. Longer words stay upright."""
+    match = re.fullmatch(r"([A-Za-z]+)_?([0-9]+|(?<=_)[A-Za-z0-9]+)?(\(0\))?", canonical(name))
+    if not match:
+        return plain(name)
+    stem, index, start = match.groups()
+    if stem.lower() in GREEK_WORDS - {"omicron"} and stem[1:].islower() and stem not in _LATIN_LOOKING:
+        stem = "\\" + stem
+    elif len(stem) > 1:
+        return plain(name)
+    return f"${stem}{f'_{{{index}}}' if index else ''}{start or ''}$"
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": LINES[index % len(LINES)], "linestyle": DASHES[index // len(LINES) % len(DASHES)]}
+
+
+def is_logarithmic(axis: np.ndarray) -> bool:
+    """Whether sorted values are spaced more evenly in their logarithms."""
+    if len(axis) < 3 or axis[0] <= 0 or axis[-1] < 5 * axis[0]:
+        return False
+    plain_gaps, log_gaps = np.diff(axis), np.diff(np.log(axis))
+    return bool(log_gaps.std() / log_gaps.mean() < 0.5 * plain_gaps.std() / plain_gaps.mean())

@@ -1,0 +1,74 @@
+"""Figures of a sweep: a panel for each state."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm
+
+from jaxeco.report import panels, style
+from jaxeco.report.style import Figure
+
+MOST_STATES = 12
+PREFERRED = ("mean", "final", "max", "min")
+
+
+def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
+    sweep = panels.tidy(sweep)
+    states = list(sweep.attrs["states"])[:MOST_STATES]
+    drawn = [(state, *plane) for plane in panels.slices(sweep, most=4) for state in states]
+    columns = 2 if len(states) == 4 else min(3, len(states))
+    rows = -(-len(drawn) // columns)
+    figure = style.new_figure(max(6, 3.6 * columns), 1.0 + 2.7 * rows, sweep.attrs.get("title", ""))
+    for place, (state, where, plane) in enumerate(drawn, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        if len(plane.dims) == 1:
+            _draw_curves(axes, plane, state, log)
+        else:
+            _draw_heat(axes, plane, state, where, log)
+    if len(sweep.dims) == 1:
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.supxlabel(_caption(sweep), fontsize=8, color="#555555")
+    return figure
+
+
+def _caption(sweep: xarray.Dataset) -> str:
+    failed, count = int((sweep["status"] != "ok").sum()), len(sweep.attrs["states"])
+    text = f"Runs to t = {sweep.attrs['until']:g}"
+    if any(not str(name).endswith(("_final", "status")) for name in sweep.data_vars):
+        text += f"; min, max and mean from t = {sweep.attrs['transient']:g}"
+    text += f"; {failed:,} failed, shown as gaps or in grey" if failed else ""
+    return text + (f"; the first {MOST_STATES} of {count} states." if count > MOST_STATES else ".")
+
+
+def _draw_curves(axes: Any, line: xarray.Dataset, state: str, log: bool) -> None:
+    across = line[panels.axis_names(line)[0]].values
+    kept = {name: line[f"{state}_{name}"].values for name in PREFERRED if f"{state}_{name}" in line}
+    if "min" in kept and "max" in kept:
+        axes.fill_between(across, kept.pop("min"), kept.pop("max"), color="#BBD8EE", label="min to max")
+    for index, (name, values) in enumerate(kept.items()):
+        marker = "o" if len(across) < 30 else None
+        axes.plot(
+            across,
+            values,
+            label=name,
+            marker=marker,
+            linewidth=0.7 if index else 1.4,
+            zorder=4 - index,
+            **style.line_style(index),
+        )
+    panels.label_axes(axes, line)
+    axes.set(ylabel=style.symbol(state), yscale="log" if log else "linear")
+
+
+def _draw_heat(axes: Any, plane: xarray.Dataset, state: str, where: str, log: bool) -> None:
+    name = next(name for name in PREFERRED if f"{state}_{name}" in plane)
+    values = np.ma.masked_invalid(plane[f"{state}_{name}"].values)
+    positive = values[values > 0].compressed()
+    scale = LogNorm(positive.min(), positive.max(), clip=True) if log and positive.size else None
+    mesh = panels.paint(
+        axes, plane, values, cmap=colormaps["viridis"].with_extremes(bad="#BBBBBB"), norm=scale
+    )
+    axes.figure.colorbar(mesh, ax=axes)
+    axes.set_title(f"{name} {style.symbol(state)}" + (f"; {where}" if where else ""))
