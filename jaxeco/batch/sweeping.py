@@ -61,16 +61,22 @@ def sweep(
     )
     _check_cells(model, cells)
     cells.refuse_if_too_large(16 * len(keep) * len(model.states) + 32)
-    settings = {"method": method, "dt": dt, "rtol": rtol, "atol": atol, "max_steps": max_steps}
+    settings: dict[str, Any] = {
+        "method": method,
+        "dt": dt,
+        "rtol": rtol,
+        "atol": atol,
+        "max_steps": max_steps,
+    }
     course = options.make_course(
-        model, end, **settings, interpolated_from=None if keep == ("final",) else transient
+        model, end, **settings, interpolated_from=None if keep == ("final",) else settled
     )
     found, codes = _run_cells(course, cells, keep, options.METHODS[method], progress)
     variables = {
         f"{state}_{name}": found[name][:, place] for place, state in enumerate(model.states) for name in keep
     }
     variables["status"] = np.array([status.label for status in Status], object)[codes]
-    attrs = {"kind": "sweep", "title": model.title, "until": float(end), "transient": float(transient)}
+    attrs = {"kind": "sweep", "title": model.title, "until": float(end), "transient": float(settled)}
     return cells.dataset(variables, attrs | {"states": list(model.states)})
 
 

@@ -1,7 +1,7 @@
 """The records that a run is made of: what is asked, where it stands, and the step being tried."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 from jax import Array
@@ -39,8 +39,8 @@ class Course(eqx.Module):
     max_steps: Array
     dt: Array | None
     """The fixed step, or None for error control."""
-    interpolated_from: Array | None
-    """The time from which values between the ends of steps are used, if any are."""
+    interpolated_from: Any
+    """The time from which values between the ends of steps are used, or None."""
     may_hand_over: bool = eqx.field(static=True)
     """Whether an explicit method stops with `Status.STIFF` for a stiff one to continue."""
 

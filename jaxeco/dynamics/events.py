@@ -1,5 +1,7 @@
 """What happens at the end of a step: crossings, extinctions, pulses, and the regime that follows."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -52,7 +54,7 @@ def arrive(field: Field, now: Position, trial: Trial, accepted: Array) -> tuple[
     if not can_cross(field) and not schedule.has_stops(field.model):
         return now._replace(t=t, u=u, slope=trial.step.end_slope), Passage(fraction, extinct)
     if can_cross(field):
-        fraction, crossed = _search(*constant((field, now, trial)), accepted)
+        fraction, crossed = _search(*constant((field, now, trial, accepted)))
         t, u = _at_crossing(field, now, trial, fraction, crossed)
         is_gone = field.mortal & (crossed[:size] | (u < 0))
         extinct = field.mortal & (now.u > 0) & (crossed[:size] | (u <= 0) & (_slack(now, trial) == 0))
@@ -60,7 +62,7 @@ def arrive(field: Field, now: Position, trial: Trial, accepted: Array) -> tuple[
     there, is_pulsed, emptied = _pulsed(field, now._replace(t=t, u=u))
     regime = there.regime._replace(window=schedule.window(field.model, t))
     if field.surfaces:
-        regime = _across(*constant((field, t, there.u, regime)), crossed, is_pulsed)
+        regime = _across(*constant((field, t, there.u, regime, crossed, is_pulsed)))
     regime, slope = _with_held(field, t, there.u, regime._replace(factor=there.regime.factor))
     extinct = (extinct & (slope <= 0) | emptied) & accepted
     return there._replace(regime=regime, slope=slope), Passage(fraction, extinct)
@@ -100,17 +102,17 @@ def _at_crossing(
 
     # Leaving zero or a sliding surface changes no rate abruptly, so that its timing has no effect.
     is_gentle = jnp.concatenate(
-        [_or_none(now.regime.held, len(u)), _or_none(now.regime.sliding, len(field.surfaces))]
+        [_flags(now.regime.held, len(u)), _flags(now.regime.sliding, len(field.surfaces))]
     )
     first = _first(crossed & ~is_gentle)
-    fixed_field, fixed_regime, *point = constant((field, now.regime, t, u))
-    speeds = rate_of_change(lambda t, u: levels(fixed_field, fixed_regime, t, u), *point, slope)
+
+    speeds = rate_of_change(partial(levels, *constant((field, now.regime))), *constant((t, u, slope)))
     level, speed = (jnp.where(first, x, 0.0).sum() for x in (levels(field, now.regime, t, u), speeds))
     delay = (constant(level) - level) * jnp.where(abs(speed) > 1e-300, 1 / speed, 0.0)
     return t + delay, u + delay * slope
 
 
-def _or_none(flags: Array | None, count: int) -> Array:
+def _flags(flags: Array | None, count: int) -> Array:
     return jnp.zeros(count, bool) if flags is None else flags
 
 

@@ -35,32 +35,35 @@ def make_course(
     max_steps: Any,
     interpolated_from: Any,
 ) -> Course:
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"There is no method '{excerpt(str(method))}'. {suggestion(str(method), METHODS)}")
-    if method == "rk4" and dt is None:
-        raise InputError("The method rk4 takes steps of one length. Give it as dt=0.01 or --dt 0.01.")
-    if method != "rk4" and dt is not None:
-        raise InputError(f"The method {method} chooses its own steps. Leave dt out, or use the method rk4.")
-    if not isinstance(max_steps, numbers.Real) or not 1 <= max_steps < 2**62 or max_steps % 1:
-        raise InputError(f"max_steps must be a positive whole number, not '{excerpt(str(max_steps))}'.")
-    low, high = RTOL_RANGE
+    _check_method(method, dt)
+    limit = number("max_steps", max_steps, lambda n: 1 <= n < 1e18 and n % 1 == 0, "a positive whole number")
     dt = None if dt is None else number("dt", dt, lambda dt: dt > 0, "a positive number")
-    if dt is not None and not is_traced((until, dt)) and float(until) / float(dt) > max_steps:
+    if dt is not None and not is_traced((until, dt, limit)) and until / dt > limit:
         raise InputError(
-            f"Reaching t = {float(until):g} with dt = {float(dt):g} takes more than {int(max_steps):,} steps. "
+            f"Reaching t = {float(until):g} with dt = {float(dt):g} takes more than {int(limit):,} steps. "
             "Use a larger dt, or raise max_steps."
         )
+    low, high = RTOL_RANGE
     return Course(
         # Classical RK4 is for comparing with published runs, so it steps in the states as they are.
         Field(model, use_logarithms=method != "rk4"),
         until,
         number("rtol", rtol, lambda rtol: low <= rtol <= high, f"between {low:g} and {high:g}"),
         number("atol", atol, lambda atol: atol >= 0, "zero or a positive number"),
-        np.asarray(int(max_steps)),  # type: ignore[arg-type]
+        limit.astype(int),
         dt,
         interpolated_from,
         may_hand_over=method == "auto",
     )
+
+
+def _check_method(method: Any, dt: Any) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"There is no method '{excerpt(str(method))}'. {suggestion(str(method), METHODS)}")
+    if method == "rk4" and dt is None:
+        raise InputError("The method rk4 takes steps of one length. Give it as dt=0.01 or --dt 0.01.")
+    if method != "rk4" and dt is not None:
+        raise InputError(f"The method {method} chooses its own steps. Leave dt out, or use the method rk4.")
 
 
 def number(name: str, value: Any, is_allowed: Any, allowed: str) -> Any:

@@ -4,6 +4,7 @@ It needs one Jacobian a step and no Newton iteration, so that it differentiates 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -59,7 +60,7 @@ class Rodas5P:
         drift, jacobian = map(_usable, jax.jacfwd(slope, (0, 1))(t, u))
         inverse = _GAMMA * _inverse(jnp.eye(len(u)) - _GAMMA * h * jacobian)
 
-        def add_stage(stages: Array, row: tuple[Array, ...]) -> tuple[Array, None]:
+        def add_stage(stages: Array, row: Any) -> tuple[Array, None]:
             place, point, coupling, time, weight = row
             rate = slope(t + time * h, u + _times(stages.T, point))
             stage = _times(inverse, h * rate + h * h * weight * drift + _times(stages.T, coupling))

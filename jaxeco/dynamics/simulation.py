@@ -66,7 +66,7 @@ def simulate(
     return run
 
 
-def _times(model: Model, until: Any, at: Any) -> tuple[Any, Array]:
+def _times(model: Model, until: Any, at: Any) -> tuple[Any, Any]:
     """The output times, or None for even ones; and the end time."""
     if at is None:
         return None, options.end_time(model, until)

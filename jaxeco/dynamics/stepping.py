@@ -141,7 +141,7 @@ def conclude(course: Course, method: Method, now: Position, trial: Trial) -> tup
     is_setback = (passage.fraction < 1) | (trial.ratio == jnp.inf)
     has_moved = there.t - now.t > 1e-9 * there.t
     is_stiff = jnp.where(trial.stiffness > STABILITY_BOUND, 3, -1)
-    h, ideal = _next_length(method, *constant((now, trial)), accepted)
+    h, ideal = _next_length(method, *constant((now, trial, accepted)))
     there = there._replace(
         h=h,
         ideal=ideal,
@@ -149,7 +149,7 @@ def conclude(course: Course, method: Method, now: Position, trial: Trial) -> tup
         setbacks=jnp.where(has_moved, 0, now.setbacks + is_setback),
         stiff_steps=jnp.clip(now.stiff_steps + is_stiff, 0, 3 * STIFF_STEPS),
     )
-    status = _status(method, *constant((course, now, trial, there)), accepted)
+    status = _status(method, *constant((course, now, trial, there, accepted)))
     return there._replace(status=status), passage._replace(
         fraction=jnp.where(accepted, passage.fraction, 0.0)
     )
