@@ -52,12 +52,9 @@ def sweep(
         raise InputError("sweep cannot run under jit, vmap or grad. Use jax.vmap over jaxeco.simulate there.")
     cells, keep = make_grid(model, grid), _checked_keep(keep)
     end = _end_time(model, cells, until)
-    transient = end / 2 if transient is None else transient
-    transient = options.number(
-        "transient",
-        transient,
-        lambda t: 0 <= t < end,
-        f"at least 0 and less than the end time {float(end):g}",
+    allowed = f"at least 0 and less than the end time {float(end):g}"
+    settled = options.number(
+        "transient", end / 2 if transient is None else transient, lambda t: 0 <= t < end, allowed
     )
     _check_cells(model, cells)
     cells.refuse_if_too_large(16 * len(keep) * len(model.states) + 32)
