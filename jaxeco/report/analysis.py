@@ -12,6 +12,7 @@ from jaxeco.batch.grid import make_grid
 from jaxeco.batch.scanning import scan
 from jaxeco.batch.sweeping import sweep
 from jaxeco.dynamics import options
+from jaxeco.dynamics.run import Run
 from jaxeco.dynamics.simulation import simulate
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, initial_state
@@ -50,7 +51,7 @@ def analyze(
         result.equilibria = equilibria(model, time_limit=time_limit)
     with _part(result, "Run"):
         until = _duration(result, until)
-        result.run = simulate(model, at=np.linspace(0, until, RUN_POINTS))
+        result.run = _resolved_run(model, until)
     if grid is None:
         _scan_each_parameter(result)
     else:
@@ -82,6 +83,19 @@ def _duration(result: Analysis, until: float | None) -> float:
     if until is not None or result.model.horizon is not None:
         return float(options.end_time(result.model, until))
     return telling_duration(result.model, result.equilibria)
+
+
+def _resolved_run(model: Model, until: float) -> Run:
+    """Half of the times go where the states move, so that a brief epidemic in a long run keeps its peak."""
+    even = np.linspace(0, until, RUN_POINTS // 2 + 1)
+    run = simulate(model, at=np.linspace(0, until, RUN_POINTS))
+    for _ in range(2):
+        times, states = np.asarray(run.t), np.asarray(run.states)
+        moves = np.abs(np.diff(states, axis=0) / (np.ptp(states, axis=0) + 1e-300)).sum(axis=1)
+        path = np.cumsum([0, *(moves + 0.01 * np.diff(times) / until)])
+        dense = np.interp((np.arange(RUN_POINTS // 2) + 0.5) / (RUN_POINTS // 2) * path[-1], path, times)
+        run = simulate(model, at=np.sort(np.concatenate([even, dense])))
+    return run
 
 
 def _thinned(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 import jaxeco
 from jaxeco import text
+from jaxeco.dynamics.run import Run
 from jaxeco.errors import InputError
 from jaxeco.model.base import Model
 from jaxeco.model.infection import new_infections
@@ -24,9 +25,10 @@ from jaxeco.report.style import Figure
 from jaxeco.report.sweep_maps import sweep_figure
 
 MARKS = {"index.html": b'name="generator" content="jaxeco', "results.json": b'"jaxeco_version"'}
-FIGURES = ("series", "series-log", "phase", "nearby", "scan", "sweep")
+FIGURES = ("series", "series-start", "series-log", "phase", "nearby", "scan", "sweep")
 DPI = 160
 DEEP_TROUGH = 1e-5
+EARLY = 0.01
 
 
 def checked_folder(directory: str | os.PathLike[str]) -> Path:
@@ -63,15 +65,7 @@ def write_folder(result: Analysis, folder: Path) -> None:
 def _figures(result: Analysis) -> dict[str, Figure]:
     model, run, figures = result.model, result.run, {}
     if run is not None:
-        figures["series"] = time_series(run)
-        states = np.asarray(run.states)
-        if (
-            not model.signed
-            and ((states > 0) & (states < DEEP_TROUGH * states.max(axis=0, initial=0)))[
-                len(states) // 20 :
-            ].any()
-        ):
-            figures["series-log"] = time_series(run, log=True)
+        figures |= _series(run)
     if len(model.states) > 1 and (run is not None or result.equilibria):
         figures["phase"] = portraits.portrait(
             model, list(range(len(model.states)))[:3], run, result.equilibria
@@ -84,6 +78,22 @@ def _figures(result: Analysis) -> dict[str, Figure]:
         figures["sweep"] = sweep_figure(result.sweep)
     for figure in figures.values():
         figure.suptitle("")
+    return figures
+
+
+def _series(run: Run) -> dict[str, Figure]:
+    """The whole run, and other views where that one hides a deep trough or an early peak."""
+    figures, times, states = {"series": time_series(run)}, np.asarray(run.t), np.asarray(run.states)
+    if len(times) < 2:
+        return figures
+    is_tiny = (states > 0) & (states < DEEP_TROUGH * states.max(axis=0))
+    if not run.model.signed and is_tiny[times > times[-1] / 20].any():
+        figures["series-log"] = time_series(run, log=True)
+    peaks = times[states.argmax(axis=0)][states.max(axis=0) > 2 * np.abs(states[0])]
+    early = peaks[(peaks > 0) & (peaks < EARLY * times[-1])]
+    if len(early):
+        figures["series-start"] = time_series(run)
+        figures["series-start"].axes[0].set_xlim(0, 3 * early.max())
     return figures
 
 

@@ -50,14 +50,17 @@ def portrait(model: Model, indices: Sequence[int], run: Run | None, found: Equil
         axes.plot(
             *path[:1].T, "s", color=style.LINES[2], markersize=5, label="start", zorder=4, clip_on=False
         )
-    _mark(axes, points)
+    _mark(axes, points, np.ptp(limits, axis=1))
     for letter, index, limit in zip("xyz", indices, limits, strict=False):
         axes.set(**{f"{letter}label": style.symbol(model.states[index]), f"{letter}lim": limit})
     if len(indices) == 3:
-        axes.set_box_aspect(None, zoom=0.88)
+        # Automatic layout cannot measure axes in perspective.
+        figure.set_layout_engine("none")
+        axes.set_position((0.03, 0.06, 0.78, 0.84))
         axes.view_init(22, 38)
+        axes.locator_params(nbins=5)
     _caption(axes, model, indices, hidden, found)
-    figure.legend(loc="outside right center")
+    figure.legend(loc="outside right center" if len(indices) == 2 else "center right")
     return figure
 
 
@@ -78,7 +81,7 @@ def _limits(places: np.ndarray, signed: np.ndarray) -> list[tuple[float, float]]
     return list(zip(low - np.where(signed, 0.15, 0.0) * span, low + 1.15 * span, strict=True))
 
 
-def _mark(axes: Any, points: Points) -> None:
+def _mark(axes: Any, points: Points, spans: np.ndarray) -> None:
     for stability, marker in MARKERS.items():
         places = np.array([place for place, verdict in points.values() if verdict == stability])
         if len(places):
@@ -95,7 +98,8 @@ def _mark(axes: Any, points: Points) -> None:
     # In a projection several equilibria can fall on one spot.
     names: dict[tuple[float, ...], list[str]] = {}
     for name, (place, _) in points.items() if len(points) <= 16 else ():
-        names.setdefault(tuple(place), []).append(f"$E_{{{name[1:]}}}$")
+        spot = next((spot for spot in names if (np.abs(place - spot) < 0.04 * spans).all()), tuple(place))
+        names.setdefault(spot, []).append(f"$E_{{{name[1:]}}}$")
     for spot, together in names.items():
         axes.text(*spot, "  " + ", ".join(together), verticalalignment="bottom", fontsize=9, zorder=6)
 
@@ -121,6 +125,9 @@ def spectra(found: Equilibria) -> Figure:
         axes.plot(
             values.real, values.imag, "os^Dv"[index % 5], color=colour, markerfacecolor=fill, label=label
         )
+    sizes = [abs(value.real) for point in found for value in point.eigenvalues if value.real]
+    if sizes and max(sizes) > 30 * min(sizes):
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(sizes))))
     if len(found):
         figure.legend(loc="outside right center")
     return figure

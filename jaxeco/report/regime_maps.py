@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from jaxeco.batch.regimes import CONTINUUM, NONE_STABLE, UNDECIDED
 from jaxeco.report import panels, style
 from jaxeco.report.style import Figure
 
-FILLS = ("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33", "#AA88CC", "#AAAA00")
+FILLS = ("#9BC1E6", "#EEDD88", "#EE8866", "#44BB99", "#FFAABB", "#AA88CC", "#BBCC33", "#5588BB", "#AAAA00")
 SPECIAL = {NONE_STABLE: "#E4E4E4", CONTINUUM: "#FFFFFF", UNDECIDED: "#444444"}
 MOST_IN_LEGEND = 24
 
@@ -25,12 +26,14 @@ class _Key:
     """A colour and a number for each regime. Numbers keep a map readable in grey and with many regimes."""
 
     def __init__(self, regimes: Iterable[np.ndarray]) -> None:
-        found = {name for names in regimes for name in pandas.unique(names.ravel())}
+        areas = pandas.Series(np.concatenate([names.ravel() for names in regimes])).value_counts()
         self.names = sorted(
-            found, key=lambda n: (n in SPECIAL, n == UNDECIDED, n.count(" or "), n.count("+"), n)
+            areas.index, key=lambda n: (n in SPECIAL, n == UNDECIDED, n.count(" or "), n.count("+"), n)
         )
-        fills = [*FILLS, *(colormaps["tab20"](i) for i in range(20))]
-        self.colours = [SPECIAL.get(name, fills[i % len(fills)]) for i, name in enumerate(self.names)]
+        # The largest areas get the calmest colours.
+        fills = cycle([*FILLS, *(colormaps["tab20"](i) for i in range(20))])
+        colours = {name: SPECIAL.get(name) or next(fills) for name in areas.index}
+        self.colours = [colours[name] for name in self.names]
         self.scale = {"cmap": ListedColormap(self.colours), "vmin": -0.5, "vmax": len(self.names) - 0.5}
 
     def codes(self, regimes: np.ndarray) -> np.ndarray:
@@ -103,7 +106,7 @@ def _draw_band(
 ) -> None:
     axes.pcolormesh(borders, span, codes[None], rasterized=True, **key.scale)
     changes = [0, *(np.flatnonzero(np.diff(codes)) + 1), len(codes)]
-    for start, stop in zip(changes, changes[1:], strict=False):
+    for start, stop in pairwise(changes):
         if stop - start > 0.025 * len(codes):
             middle = (borders[(start + stop) // 2] + borders[(start + stop + 1) // 2]) / 2
             axes.text(middle, text_height, codes[start] + 1, ha="center", va="center", fontsize=8)

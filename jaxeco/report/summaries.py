@@ -16,8 +16,9 @@ ALL_ROWS_UP_TO = 40
 
 
 def run_table(run: "Run") -> Table:
-    count = len(run.t)
-    rows = np.arange(count) if count <= ALL_ROWS_UP_TO else np.linspace(0, count - 1, 11).round().astype(int)
+    rows, times = np.arange(len(run.t)), np.asarray(run.t)
+    if len(rows) > ALL_ROWS_UP_TO:
+        rows = np.unique([np.abs(times - t).argmin() for t in np.linspace(times[0], times[-1], 11)])
     columns = np.array([run.t, *run.values.values()])
     return Table(["t", *run.values], [[number(value) for value in columns[:, row]] for row in rows])
 

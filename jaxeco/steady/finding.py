@@ -88,10 +88,18 @@ def _equilibrium(model: Model, coordinates: list[float], eigenvalues: list[compl
         state=dict(zip(model.states, coordinates, strict=True)),
         stability=verdict(eigenvalues),
         eigenvalues=tuple(sorted(eigenvalues or (), key=lambda value: (-value.real, -value.imag))),
-        jacobian=np.asarray(slopes(model, np.zeros(()), y)),
+        jacobian=_jacobian(model, y),
         reproduction=matrices,
         notes=notes,
     )
+
+
+def _jacobian(model: Model, y: np.ndarray) -> np.ndarray:
+    """An entry that is only the rounding of the state, such as 1e-16 for a per-capita rate, is zero."""
+    shaken = y * (1 + 1e-15 * np.eye(len(y) + 1, len(y), -1))
+    matrix, *others = (np.asarray(slopes(model, np.zeros(()), state)) for state in shaken)
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(matrix) < np.abs(others - matrix).sum(axis=0), 0.0, matrix)
 
 
 def _continua(model: Model, found: Findings) -> tuple[Continuum, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from jaxeco.model.base import Model, signed_mask
-from jaxeco.steady import newton, rounding, starts, totals
+from jaxeco.steady import newton, plateaus, rounding, starts, totals
 from jaxeco.steady.newton import DEGENERATE, Problem, Root
 from jaxeco.steady.results import Findings, FoundContinuum
 
@@ -26,6 +26,11 @@ def search(model: Model) -> Findings:
     for number in np.unique(numbers[roots.found])[::-1]:
         for root in _distinct(_pick(roots, roots.found & (numbers == number))):
             if any(_lies_on(problem, root, other) for _, other in continua):
+                continue
+            is_flat = root.conditioning < DEGENERATE
+            if is_flat and plateaus.is_rounding(
+                problem, faces[number], root.u, coordinates[numbers == number]
+            ):
                 continue
             if dimension := _dimension(problem, root):
                 continua.append((dimension, root))
