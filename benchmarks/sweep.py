@@ -4,7 +4,7 @@
 
 Each peer gets the tightest tolerance of a ladder at which it is still no more accurate than jaxeco,
 so that the rounding favours the peer. The error is the worst |found − exact| / (1 + |exact|) of the
-final states. Times are warm; those of the fast pair are the best of several.
+final states. Times are warm, and the best of several.
 """
 
 import argparse
@@ -149,7 +149,7 @@ def main() -> None:
     ladder = LADDER
     for name, peer in peers.items():
         tolerance, error = matched(lambda tolerance, peer=peer: errors(peer(tolerance)), ladder, target)
-        repeats = asked.repeats if ladder is LADDER else 1
+        repeats = asked.repeats if ladder is LADDER else 2
         mine, theirs = best_times([ours, partial(peer, tolerance)], repeats)
         print(f"{name}: {theirs:.3f} s at tolerance {tolerance:.1e}, worst error {error:.1e}")
         print(f"  jaxeco.sweep: {mine:.3f} s, worst error {target:.1e}; {theirs / mine:.2f}× as fast")

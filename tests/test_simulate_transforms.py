@@ -77,3 +77,13 @@ def test_a_stiff_run_has_a_gradient_and_a_failed_one_has_nan():
     slope = jax.grad(lambda a: jaxeco.simulate(model.replace(a=a), 3, max_steps=5000)["x"][-1])
     assert_allclose(slope(-1.0), 6 * np.exp(-3), rtol=1e-6)
     assert np.isnan(slope(1000.0))
+
+
+def test_a_steep_smooth_switch_has_a_gradient_and_unsorted_traced_times_give_nan():
+    model = jaxeco.parse("x' = a/(1 + exp(-100*(t - 50)))\nsigned x\nx(0) = 1; a = 2")
+
+    def last(a, times):
+        return jaxeco.simulate(model.replace(a=a), at=times, method="explicit")["x"][-1]
+
+    slopes = jax.vmap(jax.grad(last), (None, 0))(2.0, jnp.array([[1.0, 100.0], [100.0, 1.0]]))
+    assert_allclose(slopes, [50, np.nan], rtol=1e-9)
