@@ -1,4 +1,4 @@
-"""Solve a chain exactly. Each solution is a real root of one polynomial, with its coordinates in that root."""
+"""Solve a chain exactly. A solution is a real root of one polynomial, with its coordinates in that root."""
 
 import itertools
 from collections.abc import Container, Iterator, Mapping

@@ -1,13 +1,13 @@
 """Operations on polynomials in several variables that FLINT leaves out."""
 
 from collections.abc import Callable, Container, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from flint import fmpq_mpoly
 
 from jaxeco.algebra.budget import check_size
 
-Polynomial = fmpq_mpoly
+Polynomial: TypeAlias = fmpq_mpoly
 
 
 def variables(polynomial: Polynomial) -> list[int]:

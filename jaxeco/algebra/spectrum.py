@@ -30,7 +30,7 @@ def has_mirrored_pair(block: list[list[Ratio]], solution: Solution, deadline: De
 
 
 def hurwitz_determinants(roots: Sequence[complex]) -> list[float]:
-    """Of the polynomial with these roots. Exact arithmetic keeps a determinant that should be zero at zero."""
+    """Of the polynomial with these roots. Exact arithmetic keeps a zero determinant at zero."""
     polynomial = fmpq_poly([1])
     for root in roots:
         real, imaginary = (fmpq(*part.as_integer_ratio()) for part in (root.real, root.imag))

@@ -28,7 +28,7 @@ CELLS_PER_PART = 2048
 
 
 def scan_numerically(model: Model, grid: Grid, tally: Tally, progress: bool | None) -> None:
-    """Each undecided cell starts from random points, and from the roots that a deeper search finds in a few cells."""
+    """Each undecided cell starts from random points, and from the roots of a deeper search in a few."""
     faces = starts.faces(model)
     *learned, most = _pilot_roots(model, grid, faces)
     random = starts.spread(model, faces, STARTS_PER_STATE * len(model.states))

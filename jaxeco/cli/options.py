@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-VARY_HELP = "Values of a parameter: beta=0.1:1:200, or beta=0.001:10:200:log, or beta=0.1,0.2,0.5. Repeat it for more."
+VARY_HELP = "Values of a parameter: beta=0.1:1:200, beta=0.001:10:200:log or beta=1,2,5. Repeatable."
 
 Source = Annotated[
     str, Argument(metavar="MODEL", help="A file of model text, or a name from `jaxeco models`.")

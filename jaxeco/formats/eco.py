@@ -150,7 +150,7 @@ class _Reader:
         return name
 
     def _listed_states(self, kind: str) -> tuple[str, ...]:
-        listed = []
+        listed: list[str] = []
         for statement in self._of_kind(kind):
             with statement.line.blamed():
                 names = statement.body.lstrip(":").replace(",", " ").split()

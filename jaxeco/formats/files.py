@@ -50,7 +50,7 @@ def _candidates(data: bytes) -> list[str]:
 
 
 def _reads_as_greek(data: bytes) -> bool:
-    """Whether a code page's upper letters stand alone in the equations, as β does and the é of décès does not."""
+    """Whether a code page's upper letters stand alone in equations, as β does and the é of décès not."""
     code = b" ".join(line.partition(b"#")[0] for line in data.splitlines())
     padded = b" " + code + b" "
     letters = [i for i, byte in enumerate(padded) if byte >= 0xC1 and byte != 0xD7]

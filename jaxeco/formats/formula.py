@@ -242,7 +242,8 @@ class _Builder:
         letter = re.fullmatch(r"([\d.]+)([eE])([+-])(\d+)", last)
         if letter and self.scope.declares(letter[2]):
             raise InputError(
-                f"'{both}' could be read two ways. Write {a}*{b}, or {letter[1]}*{letter[2]} {letter[3]} {letter[4]}*{b}."
+                f"'{both}' could be read two ways. Write {a}*{b}, "
+                f"or {letter[1]}*{letter[2]} {letter[3]} {letter[4]}*{b}."
             )
 
     def _source(self, first: Tree, last: Tree) -> str:

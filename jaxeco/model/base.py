@@ -5,7 +5,7 @@ import dataclasses
 import numbers
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -41,12 +41,12 @@ class Model(eqx.Module):
     _replaced_initial: dict[str, Array] | None = eqx.field(default=None, kw_only=True, repr=False)
 
     if TYPE_CHECKING:
-        states: Any
-        initial: Any
-        signed: Any
-        infected: Any
-        horizon: Any
-        switch_times: Any
+        states: ClassVar[Any]
+        initial: ClassVar[Any]
+        signed: ClassVar[Any]
+        infected: ClassVar[Any]
+        horizon: ClassVar[Any]
+        switch_times: ClassVar[Any]
     else:
         # Left without annotations, which would make them dataclass fields ahead of a subclass's own.
         states = signed = infected = switch_times = ()

@@ -23,24 +23,24 @@ class SymbolicModel(Model):
     values: dict[str, Array]
 
     @property
-    def states(self) -> tuple[str, ...]:  # type: ignore[override]
+    def states(self) -> tuple[str, ...]:
         return self.system.states
 
     @property
-    def signed(self) -> tuple[str, ...]:  # type: ignore[override]
+    def signed(self) -> tuple[str, ...]:
         return self.system.signed
 
     @property
-    def infected(self) -> tuple[str, ...]:  # type: ignore[override]
+    def infected(self) -> tuple[str, ...]:
         return self.system.infected
 
     @property
-    def initial(self) -> dict[str, Array]:  # type: ignore[override]
+    def initial(self) -> dict[str, Array]:
         formulas = initial_formulas(self.system)
         return dict(zip(formulas, self.evaluate(formulas.values()), strict=True))
 
     @property
-    def horizon(self) -> Array | None:  # type: ignore[override]
+    def horizon(self) -> Array | None:
         written = self.system.horizon
         return None if written is None else self.evaluate([self.system.expand(written)])[0]
 

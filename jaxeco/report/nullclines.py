@@ -44,5 +44,5 @@ def _flow(model: Model, indices: Sequence[int], places: np.ndarray) -> np.ndarra
 
 
 @eqx.filter_jit
-def _rates(model: Model, states: Array) -> Array:
+def _rates(model: Model, states: Any) -> Array:
     return jax.vmap(lambda y: rates(model, 0.0, y))(states)

@@ -63,7 +63,7 @@ def write_folder(result: Analysis, folder: Path) -> None:
 
 
 def _figures(result: Analysis) -> dict[str, Figure]:
-    model, run, figures = result.model, result.run, {}
+    model, run, figures = result.model, result.run, dict[str, Figure]()
     if run is not None:
         figures |= _series(run)
     if len(model.states) > 1 and (run is not None or result.equilibria):

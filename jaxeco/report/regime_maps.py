@@ -31,7 +31,7 @@ class _Key:
             areas.index, key=lambda n: (n in SPECIAL, n == UNDECIDED, n.count(" or "), n.count("+"), n)
         )
         # The largest areas get the calmest colours.
-        fills = cycle([*FILLS, *(colormaps["tab20"](i) for i in range(20))])
+        fills: Any = cycle([*FILLS, *(colormaps["tab20"](i) for i in range(20))])
         colours = {name: SPECIAL.get(name) or next(fills) for name in areas.index}
         self.colours = [colours[name] for name in self.names]
         self.scale = {"cmap": ListedColormap(self.colours), "vmin": -0.5, "vmax": len(self.names) - 0.5}

@@ -30,7 +30,8 @@ def run_remarks(run: "Run") -> list[str]:
 
 def grid_heading(grid: "xarray.Dataset") -> str:
     axes = [
-        f"{name} from {number(float(axis.min()))} to {number(float(axis.max()))} ({counted(axis.size, 'value', 'values')})"
+        f"{name} from {number(float(axis.min()))} to {number(float(axis.max()))} "
+        f"({counted(axis.size, 'value', 'values')})"
         for name, axis in grid.coords.items()
     ]
     return f"{counted(int(np.prod(list(grid.sizes.values()))), 'cell', 'cells')}: {', '.join(axes)}."
@@ -65,7 +66,8 @@ def sweep_table(sweep: "xarray.Dataset") -> Table:
 
 def sweep_remarks(sweep: "xarray.Dataset") -> list[str]:
     statuses = Counter(sweep["status"].values.ravel()).most_common()
-    window = f"Runs end at t = {sweep.attrs['until']:g}; min, max and mean are taken from t = {sweep.attrs['transient']:g}."
+    until, transient = sweep.attrs["until"], sweep.attrs["transient"]
+    window = f"Runs end at t = {until:g}; min, max and mean are taken from t = {transient:g}."
     return [window, "Status: " + ", ".join(f"{count:,} {status}" for status, count in statuses) + "."]
 
 

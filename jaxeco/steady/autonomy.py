@@ -1,6 +1,7 @@
 """Only a system that does not change with time has equilibria."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -45,5 +46,5 @@ def _varies(model: Model) -> bool:
 
 
 @eqx.filter_jit
-def _rates_over_time(model: Model, times: Array, states: Array) -> Array:
+def _rates_over_time(model: Model, times: Any, states: Any) -> Array:
     return jax.vmap(lambda t: jax.vmap(lambda y: rates(model, t, y))(states))(times)

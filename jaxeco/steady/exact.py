@@ -46,15 +46,17 @@ def solve_equations(equations: Equations) -> Findings:
         for chain in chains
         if not chain.free
         for point in real_points(chain, {}, equations.signed, equations.deadline)
-        if not any(
-            continua.holds(other, lambda p: not point.solution.value(p), chain.zero) for other, _ in found
-        )
+        if not any(_lies_on(other, chain, point) for other, _ in found)
     ]
     families = [
         FoundContinuum(len(chain.free), _coordinates(equations, point), _defining(equations, chain))
         for chain, point in found
     ]
     return Findings(points, families, _totals(equations))
+
+
+def _lies_on(continuum: Chain, chain: Chain, point: Point) -> bool:
+    return continua.holds(continuum, lambda p: not point.solution.value(p), chain.zero)
 
 
 def _continua(equations: Equations, chains: list[Chain]) -> list[tuple[Chain, Point]]:

@@ -103,7 +103,7 @@ def _regular(matrix: Array, absent: Array) -> Array:
 
 @eqx.filter_jit
 def _spectral_radius(model: Model, y: Array) -> Array:
-    """Differentiated through a bordered system. Derivatives of `eig` fail when any other eigenvalue repeats."""
+    """Differentiated through a bordered system, since that of `eig` fails if any eigenvalue repeats."""
     gains, losses = next_generation(model, y)
     matrix = jnp.linalg.solve(losses.T, gains.T).T
     values, vectors = jnp.linalg.eig(jax.lax.stop_gradient(jnp.nan_to_num(matrix)))

@@ -4,7 +4,7 @@ Populations are sought by their logarithms, so none turns negative and units do 
 are taken per capita, which removes the roots on smaller faces that would otherwise attract the steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -55,12 +55,12 @@ class Problem(eqx.Module):
 
 
 class Root(NamedTuple):
-    """`conditioning` is near the least singular value of the scaled equations: zero at a fold or continuum."""
+    """`conditioning` estimates the least scaled singular value, which is zero at a fold or continuum."""
 
-    y: Array
-    u: Array
-    found: Array
-    conditioning: Array
+    y: Any
+    u: Any
+    found: Any
+    conditioning: Any
 
 
 def solve(problem: Problem, present: Array, start: Array) -> Root:
@@ -91,7 +91,7 @@ def _step(problem: Problem, present: Array, u: Array) -> Array:
     return step / jnp.maximum(1.0, jnp.abs(step).max() / 2)
 
 
-def scaled_residual(problem: Problem, present: Array, u: Array) -> tuple[Array, Array, Array]:
+def scaled_residual(problem: Problem, present: Any, u: Array) -> tuple[Array, Array, Array]:
     """The residual, its slopes, and its changes over a step in each state, in units of those changes.
 
     Slopes cannot give the unit, since at a double root they are zero.

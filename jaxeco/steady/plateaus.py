@@ -1,5 +1,7 @@
 """Tell a rate that is truly zero over a region, as max(0, 1 − x) is, from one that only rounds to zero."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import numpy as np
@@ -34,5 +36,5 @@ def is_rounding(problem: Problem, present: np.ndarray, u: np.ndarray, elsewhere:
 
 
 @eqx.filter_jit
-def _residuals(problem: Problem, present: Array, places: Array) -> Array:
+def _residuals(problem: Problem, present: Any, places: Any) -> Array:
     return jax.vmap(problem.residual, (None, 0))(present, places)

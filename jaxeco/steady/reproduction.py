@@ -46,7 +46,7 @@ def reproduction(model: Model, y: np.ndarray) -> tuple[Reproduction | None, tupl
         return None, ()
     if type(model).new_infections is Model.new_infections:
         return None, ("R0 needs a method new_infections(self, t, y), with one rate for each infected class.",)
-    gains, losses = map(np.asarray, next_generation(model, y))
+    gains, losses = map(np.asarray, next_generation(model, jnp.asarray(y)))
     if not (np.abs([gains, losses]) < NOT_A_SLOPE).all():
         return Reproduction(None, gains, losses), ("R0 has no value: the rates have no derivative here.",)
     if _is_singular(losses):

@@ -168,7 +168,7 @@ class Equilibria(Sequence[Equilibrium]):
 class Findings:
     """What either method finds, before the parts that they share are added. `doubt` denies completeness."""
 
-    points: list[tuple[list[float], list[complex] | None]]
+    points: Sequence[tuple[list[float], list[complex] | None]]
     continua: list["FoundContinuum"]
     totals: list[str]
     doubt: str = ""

@@ -1,9 +1,10 @@
 """Equilibria of any model by Newton's method from many starts. Nothing proves that none is missed."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import numpy as np
-from jax import Array
 
 from jaxeco.model.base import Model, signed_mask
 from jaxeco.steady import newton, plateaus, rounding, starts, totals
@@ -52,7 +53,7 @@ def solve_many(problem: Problem, present: np.ndarray, coordinates: np.ndarray) -
 
 
 @eqx.filter_jit
-def _solve_block(problem: Problem, present: Array, coordinates: Array) -> Root:
+def _solve_block(problem: Problem, present: Any, coordinates: Any) -> Root:
     return jax.vmap(newton.solve, (None, 0, 0))(problem, present, coordinates)
 
 
@@ -62,14 +63,15 @@ def _pick(roots: Root, index: np.ndarray | int) -> Root:
 
 def _distinct(roots: Root, limit: int = 200) -> list[Root]:
     """Those of middling size come first, since they make the best points to show of a continuum."""
-    roots, found = _pick(roots, np.argsort(np.abs(roots.u - np.median(roots.u, axis=0)).sum(axis=1))), []
+    roots = _pick(roots, np.argsort(np.abs(roots.u - np.median(roots.u, axis=0)).sum(axis=1)))
+    found: list[Root] = []
     while len(roots.u) and len(found) < limit:
         found.append(_pick(roots, 0))
         roots = _pick(roots, ~is_same(roots, found[-1]))
     return found
 
 
-def is_same(roots: Root, root: Root) -> Array:
+def is_same(roots: Root, root: Root) -> Any:
     reach = SAME_POINT + SAME_DEGENERATE_POINT * (root.conditioning < DEGENERATE)
     return abs(roots.u - root.u).max(axis=-1) < reach
 

@@ -1,5 +1,7 @@
 """Where a numerical search starts: which faces, and which points on each."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import numpy as np
@@ -32,7 +34,7 @@ def faces(model: Model) -> np.ndarray:
 
 
 @eqx.filter_jit
-def _rates(model: Model, states: Array) -> Array:
+def _rates(model: Model, states: Any) -> Array:
     return jax.vmap(lambda y: rates(model, 0.0, y))(states)
 
 
@@ -54,5 +56,10 @@ def _centres(model: Model, generator: np.random.Generator, shape: tuple[int, int
     initial = np.log([given.get(state) or largest for state in model.states])
     sizes = np.log([1.0, *(abs(float(value)) for value in model.parameters.values() if value)])
     column = (shape[0], 1)
-    options = [initial, 0.0, np.abs(generator.choice(sizes, column)), generator.uniform(-12, 20, column)]
+    options: list[Any] = [
+        initial,
+        0.0,
+        np.abs(generator.choice(sizes, column)),
+        generator.uniform(-12, 20, column),
+    ]
     return np.choose(generator.integers(len(options), size=column), options) + np.zeros(shape)

@@ -13,7 +13,7 @@ PERIODS = (10, 25)
 
 
 def telling_duration(model: Model, found: Equilibria | None) -> float:
-    """Long enough to settle, yet with few enough oscillations to see each. It is 1, 2 or 5 times a power of ten."""
+    """Long enough to settle, yet with few enough oscillations to see each. It is a round number."""
     if found is None:
         return DEFAULT
     values = np.array([value for point in found for value in point.eigenvalues], complex)
