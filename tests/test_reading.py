@@ -73,6 +73,25 @@ def test_files_as_people_save_them(tmp_path, encoding, newline):
     assert (loaded.title, loaded.system) == ("Modèle – proie", jaxeco.parse(text).system)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "title"),
+    [
+        ("cp1251", "Модель хищник и жертва"),
+        ("cp932", "捕食者と被食者のモデル"),
+        ("gbk", "捕食者与猎物的模型"),
+    ],
+)
+def test_code_pages_of_other_scripts(tmp_path, encoding, title):
+    (tmp_path / "m.eco").write_bytes(f"# {title}\nx' = -x".encode(encoding))
+    assert jaxeco.load(tmp_path / "m.eco").title == title
+
+
+def test_a_stray_byte_does_not_spoil_utf8(tmp_path):
+    (tmp_path / "m.eco").write_bytes(b"# Mod\xe8le\n" + "x' = −β x\nβ = 2".encode())
+    loaded = jaxeco.load(tmp_path / "m.eco")
+    assert (loaded.title, loaded.parameters) == ("Modèle", {"β": 2})
+
+
 def test_text_pasted_from_a_paper_is_the_same_model():
     y = np.array([9e5, 10, 20, 1e5])
     np.testing.assert_allclose(model("seir-pasted").vector_field(0.0, y), model("seir").vector_field(0.0, y))

@@ -41,7 +41,7 @@ def scan_exactly(
     fixed = fixed_values(model, grid.names)
     census = _census(model.system, tuple(fixed.items()), *_varied(grid, fixed), time_limit)
     if grid.size >= COMPILE_FROM_CELLS and census.size <= COMPILE_UP_TO_SIZE:
-        counts = run_blocks(census, None, grid, lanes=LANES, label="scan", progress=progress)
+        counts = run_blocks(census, None, grid, lanes=LANES, label="Scanning", progress=progress)
         tally.record(np.arange(grid.size), counts, census.faces, is_proof=True)
     else:
         _count(census, grid, np.arange(grid.size), tally, progress)

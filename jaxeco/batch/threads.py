@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxeco.batch.blocks import _progress_bar as progress_bar
+from jaxeco.batch.progress import progress_bar
 
 Result = TypeVar("Result")
 
@@ -23,7 +23,7 @@ def in_parts(
     parts = [cells[start : start + size] for start in range(0, len(cells), size)]
     pool = ThreadPoolExecutor(threads or min(os.cpu_count() or 1, 4))
     try:
-        with progress_bar("scan", len(cells), progress) as advance:
+        with progress_bar("Scanning", len(cells), progress) as advance:
             for part, result in zip(parts, pool.map(work, parts), strict=True):
                 yield part, result
                 advance(len(part))

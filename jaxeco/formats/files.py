@@ -1,6 +1,7 @@
 """Read a user's text file, however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from jaxeco.errors import InputError
@@ -8,6 +9,7 @@ from jaxeco.errors import InputError
 MAX_BYTES = 1_000_000
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "cp950")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,7 +34,10 @@ def read_text(path: Path) -> str:
 
 
 def _decode(data: bytes) -> str | None:
-    for encoding in _candidates(data):
+    marked = _marked_encoding(data)
+    if not marked and (text := _mended_utf8(data)) is not None:
+        return text
+    for encoding in [marked] if marked else _code_pages(data):
         try:
             return data.decode(encoding)
         except UnicodeDecodeError:
@@ -40,13 +45,33 @@ def _decode(data: bytes) -> str | None:
     return None
 
 
-def _candidates(data: bytes) -> list[str]:
+def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
-            return [encoding]
+            return encoding
     if data.count(0) > len(data) // 4:
-        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    return ["utf-8", *(["cp1253"] if _reads_as_greek(data) else []), "cp1252", "cp1250", "latin-1"]
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _code_pages(data: bytes) -> list[str]:
+    western = [*(["cp1253"] if _reads_as_greek(data) else []), "cp1252", "cp1250", "latin-1"]
+    # Accents stand singly among plain letters. Whole words of upper bytes are another script.
+    if not re.search(rb"[\x80-\xff]{4}", data):
+        return western
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][^\s]*", data))
+    return [match.encoding for match in from_bytes(words, cp_isolation=list(_OTHER_SCRIPTS))] + western
+
+
+def _mended_utf8(data: bytes) -> str | None:
+    """UTF-8 in which a few bytes were pasted from a code page."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(re.findall("[\udc80-\udcff]", text))
+    if sum(not character.isascii() for character in text) < 3 * stray:
+        return None
+    return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _reads_as_greek(data: bytes) -> bool:
