@@ -106,3 +106,13 @@ def test_a_chunk_lowers_for_cuda(model):
     kernel = jax.jit(blocks.chunk, static_argnums=(0, 1))
     traced = kernel.trace(combine, *blocks.split_static(model), np.ones((2, 2, 4)), 1)
     assert "while" in traced.lower(lowering_platforms=("cuda",)).as_text()
+
+
+def _singular_value(_, values):
+    return jnp.linalg.svd(jnp.ones((60, 4)) * values[0], compute_uv=False)[0]
+
+
+def test_batched_lapack_calls_do_not_deadlock_the_workers():
+    grid = make_grid(jaxeco.load("gause"), {"beta": np.linspace(1, 2, 20_000)})
+    found = run_blocks(_singular_value, None, grid, lanes=256)
+    np.testing.assert_allclose(found, 240**0.5 * grid.axes[0])

@@ -12,21 +12,24 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import equinox as eqx
 import jax
+import jax.extend
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxeco.batch.grid import Grid
+from jaxeco.batch.progress import progress_bar
 
 BLOCKS_PER_CHUNK = 64
 SECONDS_PER_CHUNK = 0.1
 ACCELERATOR_LANES = 16_384
 CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+LAPACK = frozenset({"cholesky", "eig", "eigh", "geqrf", "lu", "qr", "schur", "svd", "triangular_solve"})
 
 PerCell = Callable[[Any, tuple[Array, ...]], Any]
 
@@ -51,7 +54,7 @@ def run_blocks(
     devices = _workers()
     if devices[0].platform != "cpu":
         lanes = max(lanes, min(ACCELERATOR_LANES, 1 << count.bit_length()))
-    with _progress_bar(label, count, progress) as advance:
+    with progress_bar(label, count, progress) as advance:
         job = _Job(per_cell, shared, grid, cells, lanes, devices, advance)
         job.run()
     return job.results
@@ -76,6 +79,13 @@ def chunk(per_cell: PerCell, static: Any, arrays: Any, values: Array, blocks: Ar
 @cache
 def _compiled_chunk(platform: str) -> Callable[..., Any]:
     return jax.jit(chunk, static_argnums=(0, 1), compiler_options=CPU_OPTIONS if platform == "cpu" else None)
+
+
+@lru_cache(maxsize=64)
+def _has_lapack(program: Any) -> bool:
+    inner = getattr(program, "jaxpr", program)
+    parts = jax.extend.core.subjaxprs(inner)
+    return any(eqn.primitive.name in LAPACK for eqn in inner.eqns) or any(map(_has_lapack, parts))
 
 
 def split_static(shared: Any) -> tuple[Any, Any]:
@@ -104,9 +114,18 @@ class _Job:
         static, arrays = split_static(shared)
         kernel = partial(_compiled_chunk(devices[0].platform), per_cell, static)
         self.kernels = {device: partial(kernel, jax.device_put(arrays, device)) for device in set(devices)}
+        if devices[0].platform == "cpu" and self._calls_lapack(per_cell, static, arrays):
+            # A batched LAPACK call waits for XLA's thread pool, and would wait for ever if all its
+            # threads were making one.
+            self.devices = devices[:1]
         # An empty chunk compiles the kernel once, before the threads would each do so.
         empty = self._compute(devices[0], np.arange(0))
         self.results = jax.tree.map(lambda leaf: np.empty((self.count, *leaf.shape[1:]), leaf.dtype), empty)
+
+    def _calls_lapack(self, per_cell: PerCell, static: Any, arrays: Any) -> bool:
+        values = jax.device_put(np.zeros((BLOCKS_PER_CHUNK, len(self.grid.names), self.lanes)), self.devices[0])
+        traced = _compiled_chunk("cpu").trace(per_cell, static, jax.device_put(arrays, self.devices[0]), values, 0)
+        return _has_lapack(traced.jaxpr)
 
     def run(self) -> None:
         pool = ThreadPoolExecutor(len(self.devices))
@@ -156,19 +175,3 @@ def _workers() -> list[Any]:
     return devices * (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-
-
-@contextmanager
-def _progress_bar(label: str, total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
-    if shown is None:
-        shown = sys.stderr.isatty() or "ipykernel" in sys.modules
-    if not shown:
-        yield lambda count: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=console.is_terminal, redirect_stdout=False) as bar:
-        yield partial(bar.advance, bar.add_task(label, total=total))
