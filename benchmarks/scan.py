@@ -29,7 +29,9 @@ def plain_functions(model: jaxeco.Model, varied: list[str]) -> tuple[Callable, C
     fixed = {name: float(value) for name, value in model.exact_values().items() if str(name) not in varied}
     rates, states = sympy.Matrix(model.system.rates).subs(fixed), model.system.state_symbols
     arguments = [states, *(sympy.Symbol(name, real=True) for name in varied)]
-    return tuple(sympy.lambdify(arguments, f, "math") for f in (list(rates), rates.jacobian(states).tolist()))
+    plain = [sympy.lambdify(arguments, f, "math") for f in (list(rates), rates.jacobian(states).tolist())]
+    # Python floats are several times faster than NumPy's scalars.
+    return tuple(lambda x, *values, f=f: f(x.tolist(), *values) for f in plain)
 
 
 def fsolve_cell(

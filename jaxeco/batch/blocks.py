@@ -6,12 +6,10 @@ serves every grid, and chunks can be kept short enough for Ctrl-C and the progre
 """
 
 import os
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -123,8 +121,12 @@ class _Job:
         self.results = jax.tree.map(lambda leaf: np.empty((self.count, *leaf.shape[1:]), leaf.dtype), empty)
 
     def _calls_lapack(self, per_cell: PerCell, static: Any, arrays: Any) -> bool:
-        values = jax.device_put(np.zeros((BLOCKS_PER_CHUNK, len(self.grid.names), self.lanes)), self.devices[0])
-        traced = _compiled_chunk("cpu").trace(per_cell, static, jax.device_put(arrays, self.devices[0]), values, 0)
+        values = jax.device_put(
+            np.zeros((BLOCKS_PER_CHUNK, len(self.grid.names), self.lanes)), self.devices[0]
+        )
+        traced = _compiled_chunk("cpu").trace(
+            per_cell, static, jax.device_put(arrays, self.devices[0]), values, 0
+        )
         return _has_lapack(traced.jaxpr)
 
     def run(self) -> None:

@@ -20,7 +20,6 @@ from jax.lax import stop_gradient
 from jaxeco.dynamics.structure import Structure, Surface, structure
 from jaxeco.model.base import Model, rates, signed_mask
 from jaxeco.model.evaluate import evaluate
-from jaxeco.model.expressions import TIME, symbol
 from jaxeco.model.symbolic import SymbolicModel
 
 LOG_RANGE = (-690.0, 700.0)
@@ -40,7 +39,7 @@ class Regime(NamedTuple):
     sliding: Any
     """The surface, if any, that the rates on both of its sides point towards."""
     window: Any
-    """The times between two of a hand-written model's `switch_times`."""
+    """The times between two of a model's `switch_times`."""
 
 
 class Field(eqx.Module):
@@ -115,34 +114,32 @@ class Field(eqx.Module):
     def levels(self, t: Array, u: Array, regime: Regime) -> Array:
         """For each surface, the quantity whose sign tells the side."""
         x = pick(self.logarithmic, _exponential(u, regime.factor), u)
-        return jnp.stack(self._evaluate([surface.level for surface in self.surfaces], t, x))
+        return jnp.stack(self._evaluate([surface.level for surface in self.surfaces], t, x, regime))
 
     def _one_sided_slope(self, t: Array, u: Any, regime: Regime) -> Any:
         logarithmic, factor = _like(u, self.logarithmic), _like(u, regime.factor)
         x = jax.tree.map(_seen_by_rates, u, factor, logarithmic, _like(u, self.mortal))
         if self.structure is None:
-            inside = t if regime.window is None else t + stop_gradient(jnp.clip(t, *regime.window) - t)
-            return _like(u, rates(self.model, inside, jnp.asarray(x)))
-        slopes = self._formulas(self.structure, t, x, regime.sides)
+            return _like(u, rates(self.model, _inside(t, regime), jnp.asarray(x)))
+        slopes = self._formulas(self.structure, t, x, regime)
         slope = tuple(slopes) if isinstance(u, tuple) else jnp.stack(slopes)
         return jax.tree.map(_idle_if_absent, slope, factor, logarithmic)
 
-    def _formulas(self, form: Structure, t: Array, x: Any, sides: Any) -> list[Array]:
-        fixed = {surface.side: sides[place] for place, surface in enumerate(form.surfaces)}
-        slopes = self._evaluate(form.frozen_slopes, t, x, fixed)
+    def _formulas(self, form: Structure, t: Array, x: Any, regime: Regime) -> list[Array]:
+        fixed = {surface.side: regime.sides[place] for place, surface in enumerate(form.surfaces)}
+        slopes = self._evaluate(form.frozen_slopes, t, x, regime, fixed)
         if not form.has_partial_branches:
             return slopes
-        live = self._evaluate(form.slopes, t, x)
+        live = self._evaluate(form.slopes, t, x, regime)
         return [jnp.where(jnp.isnan(a), b, a) for a, b in zip(slopes, live, strict=True)]
 
-    def _evaluate(self, expressions: Any, t: Array, x: Any, extra: Any = None) -> list[Array]:
+    def _evaluate(self, expressions: Any, t: Array, x: Any, regime: Regime, extra: Any = None) -> list[Array]:
         assert isinstance(self.model, SymbolicModel)
-        return evaluate(expressions, symbol_values(self.model, t, x) | (extra or {}))
+        return evaluate(expressions, self.model.symbol_values(t, x, _inside(t, regime)) | (extra or {}))
 
 
-def symbol_values(model: SymbolicModel, t: Any, x: Any) -> dict[Any, Any]:
-    values = {symbol(name): value for name, value in model.values.items()}
-    return values | {TIME: t} | dict(zip(model.system.state_symbols, x, strict=True))
+def _inside(t: Array, regime: Regime) -> Array:
+    return t if regime.window is None else t + stop_gradient(jnp.clip(t, *regime.window) - t)
 
 
 def rate_of_change(function: Callable[[Array, Array], Array], t: Array, u: Array, slope: Array) -> Array:

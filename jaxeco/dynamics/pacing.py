@@ -14,7 +14,7 @@ import sympy
 from jax import Array
 from sympy import Expr
 
-from jaxeco.dynamics.field import Field, Regime, symbol_values
+from jaxeco.dynamics.field import Field, Regime
 from jaxeco.dynamics.structure import Structure
 from jaxeco.model import expressions as ex
 from jaxeco.model.evaluate import Branch, evaluate
@@ -41,7 +41,7 @@ def paced(field: Field, t: Array, u: Array, regime: Regime, h: Array, shortest: 
     form, model = field.structure, field.model
     if form is None or not any(_watched(form)):
         return h
-    values = symbol_values(model, t, field.states(u, regime.factor))  # type: ignore[arg-type]
+    values = model.symbol_values(t, field.states(u, regime.factor))  # type: ignore[attr-defined]
     values |= {surface.side: regime.sides[place] for place, surface in enumerate(form.surfaces)}
     return jax.lax.while_loop(
         lambda h: (h > shortest) & _may_hide_something(form, values, Interval(t, t + h)), lambda h: h / 2, h

@@ -85,6 +85,10 @@ class Model(eqx.Module):
         changes = {**(values or {}), **named}
         return self._with_values({resolve_settable(self, name, settable): v for name, v in changes.items()})
 
+    def _at(self, t: Any) -> "Model":
+        """The model with the values that hold at one time. Only a policy makes them change."""
+        return self
+
     def _settable_names(self) -> list[str]:
         fields = [f.name for f in dataclasses.fields(self) if not f.name.startswith("_")]
         return [*fields, *map(names.initial_name, self.states)]

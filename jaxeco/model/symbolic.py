@@ -1,5 +1,6 @@
 """The model that a reader makes: its equations are formulas, open to algebra."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache
@@ -69,10 +70,13 @@ class SymbolicModel(Model):
         self, expressions: Iterable[Expr], t: Any = 0.0, y: Sequence[Any] | Array = ()
     ) -> list[Array]:
         """Expanded expressions at this model's parameters. `y` may be left out if they use no state."""
-        values = {symbol(name): value for name, value in self.values.items()}
-        return evaluate(
-            expressions, values | {TIME: t} | dict(zip(self.system.state_symbols, y, strict=False))
-        )
+        return evaluate(expressions, self.symbol_values(t, y))
+
+    def symbol_values(self, t: Any, y: Any, controls_at: Any = None) -> dict[Expr, Any]:
+        """`controls_at` is a time on the same side of a policy's switch as the rest of a step."""
+        now: Any = self._at(t if controls_at is None else controls_at)
+        values = {symbol(name): value for name, value in now.values.items()}
+        return values | {TIME: t} | dict(zip(self.system.state_symbols, y, strict=False))
 
     def exact_values(self) -> dict[Expr, Expr]:
         """Each parameter as the number that its float stands for: 0.1 is one tenth."""
@@ -86,7 +90,9 @@ class SymbolicModel(Model):
 
     def _with_values(self, values: dict[str, Any]) -> Self:
         numbers = {name: as_number(name, value) for name, value in values.items()}
-        return type(self)(self.system.with_parameters(values), self.values | numbers)
+        return dataclasses.replace(
+            self, system=self.system.with_parameters(values), values=self.values | numbers
+        )
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value}" for name, value in self.parameters.items())

@@ -26,6 +26,8 @@ def refuse_if_forced(model: Model, values: Mapping[Expr, Expr] | None = None) ->
 
 def forcing(model: Model, values: Mapping[Expr, Expr] | None = None) -> str | None:
     """How the model depends on time, if it does. Parameters left out of `values` may take any value."""
+    if model._at(0.0) is not model:
+        return "it follows a policy"
     if not isinstance(model, SymbolicModel):
         return "its vector field depends on t" if len(model.switch_times) or _varies(model) else None
     if model.system.pulses:

@@ -1,0 +1,131 @@
+"""Controls that are constant on each of a row of intervals, and models that follow them."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.errors import InputError
+from jaxeco.model import names
+from jaxeco.model.base import Model, initial_values, is_traced, prepare, rates, resolve_settable
+from jaxeco.model.symbolic import SymbolicModel
+
+
+class Policy(eqx.Module):
+    """`controls[name][i]` holds from `t[i]` to `t[i + 1]`."""
+
+    t: Array
+    controls: dict[str, Array]
+
+    def __init__(self, t: Any, controls: Mapping[str, Any]) -> None:
+        self.t = _row("t", t)
+        self.controls = {name: _row(name, values) for name, values in controls.items()}
+        if not self.controls:
+            raise InputError('A policy needs a control, as in Policy([0, 5, 10], {"u": [1, 0]}).')
+        for name, values in self.controls.items():
+            if len(values) != len(self.t) - 1:
+                raise InputError(
+                    f"A policy has one more time than values, but there are {len(self.t)} times "
+                    f"and {len(values)} values of {name}."
+                )
+        if not is_traced(self.t) and (np.diff(self.t) <= 0).any():
+            raise InputError("The times of a policy must rise. Sort them, and give each once.")
+
+    def __getitem__(self, name: str) -> Array:
+        return self.controls[names.resolve(name, self.controls, "control")]
+
+    def apply(self, model: Model) -> Model:
+        """The model under this policy, for `simulate` or `sweep`. Outside its times, the model's own values hold."""
+        model = prepare(model)
+        if model._at(0.0) is not model:
+            raise InputError("This model already follows a policy. Apply the new one to the original model.")
+        spelled = {resolve_settable(model, name): values for name, values in self.controls.items()}
+        policy = eqx.tree_at(lambda policy: policy.controls, self, spelled)
+        if missing := [name for name in spelled if name not in model.parameters]:
+            raise InputError(f"A policy sets parameters or controls, and {missing[0]} is neither.")
+        if isinstance(model, SymbolicModel):
+            return _SteeredFormulas(model.system, model.values, policy)
+        return _SteeredCode(model, policy)
+
+    def _values_at(self, t: Any, otherwise: Mapping[str, Array]) -> dict[str, Array]:
+        piece = (
+            jnp.searchsorted(self.t[1:-1], t, side="right", method="scan_unrolled") if len(self.t) > 2 else 0
+        )
+        is_inside = (self.t[0] <= t) & (t <= self.t[-1])
+        return {
+            name: jnp.where(is_inside, row[piece], otherwise[name]) for name, row in self.controls.items()
+        }
+
+
+def _row(name: str, values: Any) -> Array:
+    if is_traced(values):
+        return jnp.asarray(values, float)
+    try:
+        row = np.array(values, float)
+    except (TypeError, ValueError):
+        row = np.array(np.nan)
+    if row.ndim != 1 or not row.size or not np.isfinite(row).all():
+        raise InputError(f"In a policy, {name} must be a list of finite numbers.")
+    return jnp.asarray(row)
+
+
+def _refuse_if_steered(policy: Policy, values: Mapping[str, Any]) -> None:
+    for name in policy.controls.keys() & values.keys():
+        raise InputError(f"The policy sets {name}, so it cannot also be given a value. Change the policy.")
+
+
+class _SteeredFormulas(SymbolicModel):
+    policy: Policy
+
+    @property
+    def switch_times(self) -> Array:
+        return self.policy.t
+
+    @property
+    def horizon(self) -> Array:
+        return self.policy.t[-1]
+
+    def _at(self, t: Any) -> SymbolicModel:
+        return SymbolicModel(self.system, self.values | self.policy._values_at(t, self.values))
+
+    def definitions(self, t: Array, y: Array) -> dict[str, Array]:
+        return super().definitions(t, y) | self.policy._values_at(t, self.values)
+
+    def _with_values(self, values: dict[str, Any]) -> Self:
+        _refuse_if_steered(self.policy, values)
+        return super()._with_values(values)
+
+
+class _SteeredCode(Model):
+    inner: Model
+    policy: Policy
+
+    states = property(lambda self: self.inner.states)
+    signed = property(lambda self: self.inner.signed)
+    title = property(lambda self: self.inner.title)
+    parameters = property(lambda self: self.inner.parameters)
+    initial = property(lambda self: initial_values(self.inner))
+    horizon = property(lambda self: self.policy.t[-1])
+
+    @property
+    def switch_times(self) -> Array:
+        return jnp.concatenate([self.policy.t, jnp.ravel(jnp.asarray(self.inner.switch_times, float))])
+
+    def _at(self, t: Any) -> Model:
+        return self.inner._with_values(self.policy._values_at(t, self.parameters))
+
+    def vector_field(self, t: Array, y: Array) -> Array:
+        return rates(self._at(t), t, y)
+
+    def definitions(self, t: Array, y: Array) -> dict[str, Array]:
+        return self._at(t).definitions(t, y) | self.policy._values_at(t, self.parameters)
+
+    def _settable_names(self) -> list[str]:
+        return self.inner._settable_names()
+
+    def _with_values(self, values: dict[str, Any]) -> Self:
+        _refuse_if_steered(self.policy, values)
+        return type(self)(self.inner._with_values(values), self.policy)
