@@ -27,6 +27,18 @@ class Branch(ex.If):
         return Branch(condition, *(branch.diff(variable) for branch in branches))
 
 
+@jax.custom_jvp
+def _exp(x: Array) -> Array:
+    return jnp.exp(x)
+
+
+@_exp.defjvp
+def _exp_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # A steep switch 1/(1 + exp(-k*t)) overflows on one side, where its slope would be 0 times infinity.
+    value = _exp(primals[0])
+    return value, jnp.where(value > 1e295, STEEP, value) * tangents[0]
+
+
 FUNCTIONS: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: reduce(operator.add, terms),
     sympy.exp: lambda x: _exp(jnp.asarray(x, float)),
@@ -81,18 +93,6 @@ def _power_derivative(primals: tuple[Array, Array], tangents: tuple[Array, Array
     slope_at_zero = jnp.where(exponent == 1, 1.0, jnp.where((exponent > 1) | (exponent == 0), 0.0, STEEP))
     slope = jnp.where(base == 0, slope_at_zero, exponent * value / safe)
     return value, slope * tangents[0] + value * jnp.log(jnp.abs(safe)) * tangents[1]
-
-
-@jax.custom_jvp
-def _exp(x: Array) -> Array:
-    return jnp.exp(x)
-
-
-@_exp.defjvp
-def _exp_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # A steep switch 1/(1 + exp(-k*t)) overflows on one side, where its slope would be 0 times infinity.
-    value = _exp(primals[0])
-    return value, jnp.where(value > 1e295, STEEP, value) * tangents[0]
 
 
 @cache

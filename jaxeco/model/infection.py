@@ -64,12 +64,55 @@ def _shapes(system: System, flow: Expr) -> set[Expr]:
 
 def _donors(system: System, name: str, gain: Expr) -> list[str]:
     """The other infected classes that lose what `name` gains here."""
+    # a*y - a*x*y is the contact a*y*(1 - x), multiplied out.
+    if _is_contact(system, gain) or gain * symbol(name) in _flows(system)[name].losses:
+        return []
     others = [other for other in system.infected if other != name]
-    return [other for other in others if _is_lost(system, gain, _flows(system)[other].losses)]
+    return [other for other in others if _is_lost(system, gain, _departures(system, other))]
+
+
+def _is_contact(system: System, gain: Expr) -> bool:
+    """Whether an uninfected class loses it. k*T*V infects a cell, though it also uses up a virus."""
+    return any(
+        gain.has(symbol(state)) and set(_multiplied_out(gain)) <= _pieces(_flows(system)[state].losses)
+        for state in _uninfected(system)
+    )
+
+
+@cache
+def _departures(system: System, name: str) -> tuple[Expr, ...]:
+    """The losses of an infected class that may lead into another."""
+    return tuple(loss for loss in _flows(system)[name].losses if not _is_death(system, name, loss))
+
+
+def _is_death(system: System, name: str, loss: Expr) -> bool:
+    """Whether the loss is at a rate of death that also serves as the rate of birth.
+
+    Then q*mu*I is vertical transmission, and no share of the deaths mu*I. The sign is an uninfected class
+    that dies at that rate, and whose births depend on the infected class.
+    """
+    rate = loss / symbol(name)
+    if rate.is_number or rate.free_symbols & set(system.state_symbols):
+        return False
+    for state in _uninfected(system):
+        flows = _flows(system)[state]
+        ratios = [piece / loss for piece in _pieces((*flows.gains, *flows.losses))]
+        has_births = any(not ratio.has(*rate.free_symbols, *system.state_symbols) for ratio in ratios)
+        if has_births and rate * symbol(state) in _pieces(flows.losses):
+            return True
+    return False
+
+
+def _uninfected(system: System) -> list[str]:
+    return [state for state in system.states if state not in system.infected]
+
+
+def _pieces(flows: tuple[Expr, ...]) -> set[Expr]:
+    return {piece for flow in flows for piece in (flow, *_multiplied_out(flow))}
 
 
 def _is_lost(system: System, gain: Expr, losses: tuple[Expr, ...]) -> bool:
-    pieces = [*losses, *(piece for loss in losses for piece in _multiplied_out(loss))]
+    pieces = _pieces(losses)
     if any(_is_share(system, gain, piece) for piece in pieces):
         return True
     return all(any(_is_share(system, part, piece) for piece in pieces) for part in _multiplied_out(gain))
@@ -80,7 +123,9 @@ def _is_share(system: System, gain: Expr, loss: Expr) -> bool:
     share = gain / loss
     if share.is_number:
         return bool(share.is_comparable and 0 < share <= 1)
-    uninfected = {symbol(state) for state in system.states if state not in system.infected}
+    if abs(share.as_coeff_Mul()[0]) > 1:
+        return False
+    uninfected = set(map(symbol, _uninfected(system)))
     # With an uninfected class in it, the term is a contact: a predator infected by the prey it eats.
     return not (
         share.free_symbols & {*loss.free_symbols, *system.state_symbols} or loss.free_symbols & uninfected
@@ -102,10 +147,10 @@ def _multiplied_out(flow: Expr) -> list[Expr]:
 def _flows(system: System) -> dict[str, Flows]:
     flows = {}
     for state, written in zip(system.states, system.written_rates, strict=True):
-        terms = _signed_terms(system.inline(written), symbol(state), open_brackets=False)
+        terms = _signed_terms(system, system.inline(written), symbol(state), open_brackets=False)
         if all(sign > 0 for sign, _ in terms):
             # No class lives for ever, so the loss must be inside a bracket: gamma*I*(R*S - 1).
-            terms = _signed_terms(system.inline(written), symbol(state), open_brackets=True)
+            terms = _signed_terms(system, system.inline(written), symbol(state), open_brackets=True)
         flows[state] = Flows(
             gains=tuple(term for sign, term in terms if sign > 0 and term != 0),
             losses=tuple(term for sign, term in terms if sign < 0 and term != 0),
@@ -113,10 +158,10 @@ def _flows(system: System) -> dict[str, Flows]:
     return flows
 
 
-def _signed_terms(written: Expr, state: Expr, open_brackets: bool) -> list[tuple[int, Expr]]:
+def _signed_terms(system: System, written: Expr, state: Expr, open_brackets: bool) -> list[tuple[int, Expr]]:
     """Split a rate into terms. I*(beta*S - gamma) has two; beta*(1 - u)*S*I and beta*I*(N - I) have one."""
     if written.is_Add:
-        return [term for part in written.args for term in _signed_terms(part, state, open_brackets)]
+        return [term for part in written.args for term in _signed_terms(system, part, state, open_brackets)]
     factors = _factors(written)
     sign = (-1) ** sum(bool(factor.is_Number and factor < 0) for factor in factors)
     factors = [abs(factor) if factor.is_Number else factor for factor in factors if factor != -1]
@@ -125,11 +170,20 @@ def _signed_terms(written: Expr, state: Expr, open_brackets: bool) -> list[tuple
         bracket = max(brackets, key=lambda candidate: len(candidate.free_symbols))
         factors.remove(bracket)
         rest = sympy.Mul(*map(substitute, factors))
-        inner = _signed_terms(bracket, state, open_brackets)
-        if open_brackets or rest in (1, state) or len({inner_sign for inner_sign, _ in inner}) == 1:
-            return [(sign * inner_sign, rest * term) for inner_sign, term in inner]
+        inner = _signed_terms(system, bracket, state, open_brackets)
+        terms = [(sign * inner_sign, rest * term) for inner_sign, term in inner]
+        has_one_sign = len({term_sign for term_sign, _ in terms}) == 1
+        if open_brackets or rest in (1, state) or has_one_sign or _is_exchange(system, terms, state):
+            return terms
         factors.append(bracket)
     return [(sign, sympy.Mul(*map(substitute, factors)))]
+
+
+def _is_exchange(system: System, terms: list[tuple[int, Expr]], state: Expr) -> bool:
+    """Whether a bracket holds what arrives from other classes, less what leaves: m*(I2 - I1)."""
+    states = set(system.state_symbols)
+    involved = [(sign, term.free_symbols & states) for sign, term in terms]
+    return all(used == {state} if sign < 0 else used and state not in used for sign, used in involved)
 
 
 def _factors(written: Expr) -> list[Expr]:
