@@ -130,3 +130,54 @@ def test_misuse_names_the_mend():
         jaxeco.r0(gause, [1, 1, 1])
     with pytest.raises(jaxeco.InputError, match="each of S, I, y"):
         jaxeco.equilibrium(gause, [1, 1])
+
+
+OPEN = "S' = L - b*S*(I + J) - d*S\nL = 1; b = 0.1; d = 0.1; g = 0.3\ninfected I, J\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (OPEN + "I' = b*S*(I + J) - 2*g*I - d*I\nJ' = 2*g*(I - J) - d*J", (1 + 0.6 / 0.7) / 0.7),
+        (OPEN + "I' = b*S*(I + J) - g*I + d*(J - I)\nJ' = d*(I - J) - g*J", 1 / 0.3),
+        (
+            "T' = 10 - 0.01*T - k*T*V\nI' = k*T*V - d*I\nV' = n*d*I - 3*V - k*T*V\n"
+            "k = 2e-5; d = 0.5; n = 1000\ninfected I, V",
+            20 / 3.02,
+        ),
+        (
+            "S' = mu*(S + E) + (1 - q)*mu*I - 2*S*I - mu*S + 0.4*I\nE' = 2*S*I + q*mu*I - (0.5 + mu)*E\n"
+            "I' = 0.5*E - (0.4 + mu)*I\nmu = 0.1; q = 0.3; S(0) = 1; E(0) = 0; I(0) = 0\ninfected E, I",
+            2.03 * 0.5 / 0.6 / 0.5,
+        ),
+        ("x' = a*y - a*x*y - x\ny' = b*x - b*x*y - y\na = 8; b = 0.5\ninfected x, y", 2),
+    ],
+    ids=["stages", "patches", "absorbed virus", "vertical transmission", "host and vector"],
+)
+def test_the_default_split(text, expected):
+    assert jaxeco.equilibria(jaxeco.parse(text))[0].r0 == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("births", "vectors"), [("mu*(U + V)", 5000), ("300", 3000)])
+def test_r0_of_a_continuum_is_taken_where_the_start_comes_to_rest(births, vectors):
+    text = f"""
+    S' = -a*S*V/1000
+    I' = a*S*V/1000 - 0.1*I
+    R' = 0.1*I
+    U' = {births} - 0.2*U*I/1000 - mu*U
+    V' = 0.2*U*I/1000 - mu*V
+    a = 0.3; mu = 0.1; S(0) = 990; I(0) = 10; R(0) = 0; U(0) = 4900; V(0) = 100
+    infected I, V
+    """
+    epidemic = jaxeco.parse(text)
+    (line,) = jaxeco.equilibria(epidemic).continua
+    assert list(line.point.values()) == pytest.approx([1000, 0, 0, vectors, 0])
+    assert line.r0 == pytest.approx((6 * vectors / 1000) ** 0.5)
+    if births == "300":
+        slope = jax.grad(lambda mu: jaxeco.r0(epidemic.replace(mu=mu), line))(0.1)
+        assert slope == pytest.approx(-line.r0 / 0.1)
+
+
+def test_a_count_of_cases_is_named():
+    found = jaxeco.equilibria(jaxeco.parse("I' = 2*I*(1 - I) - I\nC' = 2*I*(1 - I)"))
+    assert "No rate depends on C" in found.notes[0]

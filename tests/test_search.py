@@ -93,3 +93,14 @@ def test_a_hand_written_model_that_depends_on_time_is_refused():
 
     with pytest.raises(jaxeco.InputError, match="depends on t"):
         jaxeco.equilibria(Seasonal())
+
+
+def test_births_that_cancel_deaths_do_not_hide_the_disease_free_state():
+    text = """
+    S' = mu*(S + I) - b*S*(1 - exp(-I/1003)) - mu*S + 0.1*I
+    I' = b*S*(1 - exp(-I/1003)) - (0.1 + mu)*I
+    mu = 0.013; b = 0.7; S(0) = 993; I(0) = 10
+    infected I
+    """
+    free, _ = jaxeco.equilibria(jaxeco.parse(text))
+    assert (free["S"], free.r0) == pytest.approx((1003, 0.7 / 0.113))

@@ -9,6 +9,7 @@ import numpy as np
 from sympy import Expr
 
 from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.algebra.ratios import NotRational
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid
 from jaxeco.batch.regimes import Tally
@@ -57,7 +58,7 @@ def settle_cells(
         is_hopeless = done >= 8 and (time.monotonic() - started) / done * len(cells) > 2 * time_limit
         if deadline.has_passed or (all_or_none and is_hopeless):
             return False
-        with suppress(TooLarge, InputError):
+        with suppress(TooLarge, InputError, NotRational):
             _settle_cell(model, grid, tally, cell, deadline)
     return not deadline.has_passed
 

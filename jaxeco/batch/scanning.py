@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import xarray
 
 BYTES_PER_CELL = 120
+LAST_RESORT = 2.0
+"""Seconds of exact algebra for the cells that a search of irrational rates leaves undecided."""
 
 
 def scan(
@@ -55,6 +57,9 @@ def _fill(model: Model, grid: Grid, tally: Tally, time_limit: float, progress: b
         scan_exactly(symbolic(model), grid, tally, time_limit, progress)
     except (NotRational, TooLarge) as obstacle:
         scan_numerically(model, grid, tally, progress)
+        if isinstance(obstacle, NotRational) and isinstance(model, SymbolicModel):
+            # Rates may be rational in some cells, as x^n is at a whole n.
+            settle_cells(model, grid, tally, min(time_limit, LAST_RESORT), all_or_none=False)
         return f"they were searched numerically: {why_not_exact(obstacle)}"
     if settle_cells(symbolic(model), grid, tally, time_limit, all_or_none=True):
         return "irrational constants were rounded"

@@ -1,21 +1,24 @@
 """`equilibria`: choose the method, and describe what it finds."""
 
 import numbers
+import re
 from dataclasses import replace
 
+import equinox as eqx
 import numpy as np
 
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.ratios import NotRational
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model.base import Model, initial_values, is_traced, prepare
+from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
 from jaxeco.steady import exact
 from jaxeco.steady.autonomy import refuse_if_forced
-from jaxeco.steady.following import is_at_rest
 from jaxeco.steady.linear import slopes
 from jaxeco.steady.reproduction import disease_free_start, reproduction
+from jaxeco.steady.resting import disease_free_rest, is_at_rest
 from jaxeco.steady.results import Continuum, Equilibria, Equilibrium, Findings, FoundContinuum, verdict
 from jaxeco.steady.search import search
 
@@ -41,6 +44,7 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     notes = [found.doubt] if found.doubt else []
     if any("=" not in total for total in found.totals):
         notes.append("A total is conserved, but initial values are missing. Give them to fix the total.")
+    notes += _accumulators(model, found)
     continua = _continua(model, found)
     return Equilibria(
         model, tuple(points), continua, not found.doubt, method, tuple(found.totals), tuple(notes)
@@ -72,6 +76,22 @@ def why_not_exact(obstacle: NotRational | TooLarge) -> str:
     if not obstacle.args:
         return "the model is code, not formulas"
     return f"the rates are not rational: they hold {excerpt(as_text(obstacle.args[0]))}"
+
+
+def _accumulators(model: Model, found: Findings) -> list[str]:
+    """A count of cases never rests while there are any, and so hides the endemic state of the others."""
+    if not isinstance(model, SymbolicModel):
+        return []
+    used = set().union(*(rate.free_symbols for rate in model.system.rates))
+    conserved = {word for total in found.totals for word in re.findall(r"\w+", total)}
+    return [
+        f"No rate depends on {state}, yet it too must stand still at an equilibrium. If it only keeps count, "
+        "remove it to see where the other states rest."
+        for state, rate in zip(model.states, model.system.rates, strict=True)
+        if symbol(state) not in used
+        and state not in conserved
+        and rate.free_symbols & set(model.system.state_symbols)
+    ]
 
 
 def _order(point: Equilibrium) -> tuple[object, ...]:
@@ -116,11 +136,13 @@ def _continua(model: Model, found: Findings) -> tuple[Continuum, ...]:
 
 
 def _start_on(model: Model, continuum: FoundContinuum) -> list[float] | None:
-    """The disease-free initial state, if it lies on this continuum."""
+    """The disease-free initial state, or where it comes to rest, if that lies on this continuum."""
     absent = np.array(continuum.point) == 0
     is_disease_free = model.infected and all(absent[model.states.index(name)] for name in model.infected)
     has_split = type(model).new_infections is not Model.new_infections
     if not (is_disease_free and has_split and len(initial_values(model)) == len(model.states)):
         return None
     start = disease_free_start(model)
-    return start.tolist() if is_at_rest(model, start) and not start[absent].any() else None
+    # Most are at rest as they are, which spares compiling the steps.
+    rest = np.asarray(start if eqx.filter_jit(is_at_rest)(model, start) else disease_free_rest(model))
+    return rest.tolist() if np.isfinite(rest).all() and not rest[absent].any() else None

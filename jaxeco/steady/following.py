@@ -13,7 +13,8 @@ from jaxeco.steady import newton
 from jaxeco.steady.autonomy import refuse_if_forced
 from jaxeco.steady.linear import State, state_vector
 from jaxeco.steady.newton import Problem
-from jaxeco.steady.reproduction import disease_free_start, infected_indices, next_generation
+from jaxeco.steady.reproduction import infected_indices, next_generation
+from jaxeco.steady.resting import disease_free_rest
 from jaxeco.steady.results import Continuum
 from jaxeco.steady.rounding import NOT_A_SLOPE
 
@@ -43,7 +44,7 @@ def _located(model: Model, near: State) -> Array:
     if not is_traced(model):
         refuse_if_forced(model)
     if isinstance(near, Continuum) and model.infected and near.reproduction:
-        y = _if_at_rest(model, disease_free_start(model))
+        y = disease_free_rest(model)
     else:
         y = _follow(model, state_vector(model, near))
     if not is_traced(y) and jnp.isnan(y).any():
@@ -52,18 +53,6 @@ def _located(model: Model, near: State) -> Array:
             "vanished or turned negative at these parameters: jaxeco.equilibria lists those that exist."
         )
     return y
-
-
-@eqx.filter_jit
-def _if_at_rest(model: Model, y: Array) -> Array:
-    return y * jnp.where(is_at_rest(model, y), 1.0, jnp.nan)
-
-
-@eqx.filter_jit
-def is_at_rest(model: Model, y: Array) -> Array:
-    problem = Problem(model, jnp.zeros((len(y), len(y))), y)
-    residual, _, _ = newton.scaled_residual(problem, (y != 0) | signed_mask(model), problem.coordinates(y))
-    return (jnp.abs(residual) < newton.TOLERANCE).all()
 
 
 @eqx.filter_jit

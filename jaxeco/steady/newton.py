@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxeco.model.base import Model, rates, signed_mask
@@ -29,10 +30,30 @@ class Problem(eqx.Module):
     model: Model
     projector: Array
     start: Array
+    idle: Any = False
+    """The rates that are zero all over the face, but for rounding."""
 
     @staticmethod
     def of(model: Model) -> "Problem":
         return Problem(model, *totals.fixed(model))
+
+    def on_face(self, present: Array) -> "Problem":
+        """Where births cancel deaths, as mu*N - mu*S does at I = 0, rounding leaves a rate with no root.
+
+        Such a rate is known by its roughness: at every scale, it jumps about as much between points
+        1e-7 apart as it does anywhere.
+        """
+        offsets = np.array([0, 1e-7, 2e-7, 3e-7, 4e-7, 5e-7, 0.5])[:, None] * np.sqrt(
+            np.arange(len(present)) + 2
+        )
+        places = np.array([-9.3, 0.1, 11.7])[:, None, None] + offsets
+        sampled = jax.vmap(jax.vmap(lambda u: rates(self.model, 0.0, self.state(present, u))))(places)
+        size, roughness = (
+            jnp.abs(sampled).max(axis=1),
+            jnp.abs(jnp.diff(sampled[:, :-1], 2, axis=1)).max(axis=1),
+        )
+        idle = (size <= 1e3 * roughness).all(axis=0) & (size > 0).any(axis=0) & (size < jnp.inf).all(axis=0)
+        return Problem(self.model, self.projector, self.start, idle)
 
     def state(self, present: Array, u: Array, absent: float = 0.0) -> Array:
         signed = signed_mask(self.model)
@@ -46,6 +67,7 @@ class Problem(eqx.Module):
     def residual(self, present: Array, u: Array, absent: float = 0.0) -> Array:
         y = self.state(present, u, absent)
         per_capita = rates(self.model, 0.0, y) / jnp.where(present & ~signed_mask(self.model), y, 1.0)
+        per_capita = jnp.where(self.idle, 0.0, per_capita)
         return jnp.concatenate([per_capita, (self.projector * (y - self.start)).sum(axis=1)])
 
     def slopes(self, present: Array, u: Array) -> Array:
@@ -65,6 +87,7 @@ class Root(NamedTuple):
 
 def solve(problem: Problem, present: Array, start: Array) -> Root:
     """A root at which just the `present` states are not zero, from the coordinates `start`."""
+    problem = problem.on_face(present)
 
     def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         u, step, count = carry

@@ -91,7 +91,7 @@ def _dimension(problem: Problem, root: Root) -> int:
     if root.conditioning > DEGENERATE:
         return 0
     present = _present(problem, root)
-    _, slopes, _ = eqx.filter_jit(newton.scaled_residual)(problem, present, root.u)
+    slopes = _scaled_slopes(problem, present, root.u)
     _, singular_values, directions = np.linalg.svd(np.nan_to_num(slopes)[:, present])
     flat = directions[singular_values < 10 * DEGENERATE] @ np.eye(len(present))[present]
     if not len(flat):
@@ -100,6 +100,11 @@ def _dimension(problem: Problem, root: Root) -> int:
     moved = solve_many(problem, np.tile(present, (len(steps), 1)), root.u + 0.05 * steps)
     has_stayed = moved.found & (((moved.u - root.u) * steps).sum(axis=1) > 0.025)
     return int(has_stayed.reshape(2, -1).any(axis=0).sum())
+
+
+@eqx.filter_jit
+def _scaled_slopes(problem: Problem, present: Any, u: Any) -> Any:
+    return newton.scaled_residual(problem.on_face(present), present, u)[1]
 
 
 def _lies_on(problem: Problem, root: Root, continuum: Root) -> bool:
