@@ -112,3 +112,9 @@ def test_the_kernels_lower_for_cuda(method):
     )
     text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "while" in text and "custom_call" not in text
+
+
+def test_a_population_lost_to_underflow_is_marked_only_if_it_would_return():
+    pause = jaxeco.parse("E' = if(t < T, 0, 6)*I - E\nI' = E - 2*I\nT = 1; E(0) = 1; I(0) = 1")
+    data = jaxeco.sweep(pause, {"T": [600, 650, 800, 2000]}, until=1100, keep=["final"], method="explicit")
+    assert list(data["status"].values) == ["ok", "underflow", "underflow", "ok"]

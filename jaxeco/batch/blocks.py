@@ -75,7 +75,7 @@ def chunk(per_cell: PerCell, static: Any, arrays: Any, values: Array, blocks: Ar
 
 
 @cache
-def _compiled_chunk(platform: str) -> Callable[..., Any]:
+def _compiled_chunk(platform: str) -> jax.stages.Wrapped:
     return jax.jit(chunk, static_argnums=(0, 1), compiler_options=CPU_OPTIONS if platform == "cpu" else None)
 
 

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeco.batch import sweep_summary
+from jaxeco.batch import sweep_summary, underflow
 from jaxeco.batch.sweep_summary import Stretch, Summary
 from jaxeco.dynamics import events, stepping
 from jaxeco.dynamics.course import Course, Position, Status
@@ -33,17 +33,31 @@ class Cell:
         model = course.field.model.replace(dict(zip(self.names, values, strict=True)))
         course = dataclasses.replace(course, field=dataclasses.replace(course.field, model=model))
         start = stepping.start(course)
-        end, summaries = _scalar_loop(
-            lambda state: stepping.is_running(state[0]),
-            lambda state: self._advance(course, *state),
-            (start, [sweep_summary.empty(self.keep, start.u[part].shape) for part in _parts(start)]),
+
+        def advance(state: tuple[Position, list[Summary], Any]) -> tuple[Position, list[Summary], Any]:
+            now, summaries, depths = state
+            there, summaries = self._advance(course, now, summaries)
+            return (
+                there,
+                summaries,
+                None if depths is None else underflow.watched(course, depths, now.u, there.u),
+            )
+
+        empty = [sweep_summary.empty(self.keep, start.u[part].shape) for part in _parts(start)]
+        depths = jnp.zeros(len(start.u), "int8") if course.field.mortal.any() else None
+        end, summaries, depths = _scalar_loop(
+            lambda state: stepping.is_running(state[0]), advance, (start, empty, depths)
         )
         summary = jax.tree.map(lambda *parts: jnp.hstack(parts), *summaries)
         code = final_status(course, end)
         kept = {name: _statistic(name, course, end, summary) for name in self.keep}
-        return jax.tree.map(lambda x: jnp.where(code == int(Status.OK), x, jnp.nan), kept), code.astype(
-            "int8"
-        )
+        kept = jax.tree.map(lambda x: jnp.where(code == int(Status.OK), x, jnp.nan), kept)
+        if depths is not None:
+            kept |= {
+                "depths": depths,
+                "final": kept.get("final", course.field.states(end.u, end.regime.factor)),
+            }
+        return kept, code.astype("int8")
 
     def _advance(
         self, course: Course, now: Position, summaries: list[Summary]

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxeco.batch import underflow
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid, make_grid
 from jaxeco.batch.sweep_cell import MOST_UNROLLED_STATES, Cell
@@ -57,7 +58,7 @@ def sweep(
         "transient", end / 2 if transient is None else transient, lambda t: 0 <= t < end, allowed
     )
     _check_cells(model, cells)
-    cells.refuse_if_too_large(16 * len(keep) * len(model.states) + 32)
+    cells.refuse_if_too_large(16 * (len(keep) + 1) * len(model.states) + 32)
     settings: dict[str, Any] = {
         "method": method,
         "dt": dt,
@@ -133,8 +134,11 @@ def _run_cells(
         again, codes[stiff] = run_blocks(
             cell, course, grid, cells=stiff, lanes=STIFF_LANES, label="Stiff cells", progress=progress
         )
-        for name in keep:
+        for name in found:
             found[name][stiff] = again[name]
+    if "depths" in found:
+        is_lost = underflow.unreliable(course, grid, found["depths"], found["final"])
+        codes[is_lost & (codes == Status.OK)] = Status.UNDERFLOW
     return found, codes
 
 

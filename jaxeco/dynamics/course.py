@@ -11,6 +11,8 @@ from jaxeco.dynamics.methods import Step
 
 UNDERFLOW = 1e-290
 """Errors below this are ignored, since floats end soon after."""
+TINY = 1e-280
+"""Below this, a state that is not carried as a logarithm loses its relative accuracy."""
 
 
 class Status(IntEnum):
@@ -23,6 +25,7 @@ class Status(IntEnum):
     SLIDING = 6
     TOO_MANY_STEPS = 7
     INVALID_INPUT = 8
+    UNDERFLOW = 9
 
     @property
     def label(self) -> str:

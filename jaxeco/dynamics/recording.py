@@ -10,13 +10,12 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from jaxeco.dynamics import schedule, stepping
-from jaxeco.dynamics.course import Course, Position, Status, Trial
+from jaxeco.dynamics.course import TINY, Course, Position, Status, Trial
 from jaxeco.dynamics.failures import final_status
 from jaxeco.dynamics.methods import TERMS, Method, value_at
 from jaxeco.model.base import initial_state, is_traced
 
 OUTPUT_TIMES = 1001
-TINY = 1e-280
 EXTINCTIONS_KEPT = 100
 """For each state. A population with inflow or pulses can die out again and again."""
 

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxeco.dynamics.course import Status
-from jaxeco.dynamics.recording import EXTINCTIONS_KEPT, TINY, Outcome, Remarks
+from jaxeco.dynamics.course import TINY, Status
+from jaxeco.dynamics.recording import EXTINCTIONS_KEPT, Outcome, Remarks
 from jaxeco.errors import InputError
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced

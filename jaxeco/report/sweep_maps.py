@@ -16,6 +16,8 @@ PREFERRED = ("mean", "final", "max", "min")
 
 def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
     sweep = panels.tidy(sweep)
+    numbers = sweep.drop_vars("status").where(sweep["status"] == "ok")
+    sweep = sweep.assign(numbers.data_vars)
     states = list(sweep.attrs["states"])[:MOST_STATES]
     drawn = [(state, *plane) for plane in panels.slices(sweep, most=4) for state in states]
     columns = 2 if len(states) == 4 else min(3, len(states))
