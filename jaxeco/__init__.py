@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from jaxeco.errors import InputError as InputError
     from jaxeco.formats.loading import load as load
     from jaxeco.formats.loading import parse as parse
+    from jaxeco.formats.policy_files import load_policy as load_policy
     from jaxeco.model.base import Model as Model
+    from jaxeco.model.policy import Policy as Policy
+    from jaxeco.optimal.controlling import control as control
+    from jaxeco.optimal.results import Optimum as Optimum
+    from jaxeco.optimal.results import Tradeoff as Tradeoff
+    from jaxeco.optimal.tradeoffs import tradeoff as tradeoff
     from jaxeco.report.analysis import analyze as analyze
     from jaxeco.report.plotting import plot as plot
     from jaxeco.report.saving import save as save
@@ -39,7 +45,12 @@ _PUBLIC = {
     "dynamics.simulation": ["simulate"],
     "errors": ["ComputationError", "InputError"],
     "formats.loading": ["load", "parse"],
+    "formats.policy_files": ["load_policy"],
     "model.base": ["Model"],
+    "model.policy": ["Policy"],
+    "optimal.controlling": ["control"],
+    "optimal.results": ["Optimum", "Tradeoff"],
+    "optimal.tradeoffs": ["tradeoff"],
     "report.analysis": ["analyze"],
     "report.plotting": ["plot"],
     "report.saving": ["save"],
@@ -58,6 +69,12 @@ if "jax" in sys.modules:
     sys.modules["jax"].config.update("jax_enable_x64", True)
 else:
     os.environ["JAX_ENABLE_X64"] = "1"
+
+# On a CPU, XLA runs each operation in a loop as a task of its own, unless the loop touches under 1 kB.
+# Steps of a small model touch a little more, and run several times faster as one function.
+if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
+    _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=200000"
+    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_SMALL_LOOPS}".strip()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 import jaxeco
 from jaxeco import catalog
 from jaxeco.cli import options as o
+from jaxeco.cli.control import control
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.text import Table
 
@@ -82,6 +83,7 @@ def simulate(
         str | None,
         Option(metavar="S,I", help="Draw a phase portrait of two or three states, not a time series."),
     ] = None,
+    policy: o.Policy = None,
     log: o.Log = False,
     method: o.Method = "auto",
     dt: o.Step = None,
@@ -108,7 +110,14 @@ def simulate(
     end, times = reading.number("--until", until), None if at is None else reading.numbers("--at", at)
     try:
         run = jaxeco.simulate(
-            model, end, at=times, method=method, dt=dt, rtol=rtol, atol=atol, max_steps=max_steps
+            reading.steered(model, policy),
+            end,
+            at=times,
+            method=method,
+            dt=dt,
+            rtol=rtol,
+            atol=atol,
+            max_steps=max_steps,
         )
     except ComputationError as error:
         destination.show(error.partial)
@@ -141,6 +150,7 @@ def sweep(
         Option(metavar="T", help="Take min, max and mean from this time. By default, half the run."),
     ] = None,
     keep: Annotated[str, Option(metavar="LIST", help="What to keep of each state.")] = "final,min,max,mean",
+    policy: o.Policy = None,
     log: o.Log = False,
     method: o.Method = "auto",
     dt: o.Step = None,
@@ -160,7 +170,7 @@ def sweep(
         showing.Destination(outputs, as_json, log=log),
     )
     result = jaxeco.sweep(
-        model,
+        reading.steered(model, policy),
         reading.grid(vary),
         reading.number("--until", until),
         transient=reading.number("--transient", transient),
@@ -174,4 +184,4 @@ def sweep(
     destination.show(result)
 
 
-ALL = (analyze, equilibria, simulate, scan, sweep, models)
+ALL = (analyze, equilibria, simulate, scan, sweep, control, models)

@@ -36,3 +36,4 @@ RelativeTolerance = Annotated[
 AbsoluteTolerance = Annotated[float, Option("--atol", metavar="A", help="Errors below this are excused.")]
 MaxSteps = Annotated[int, Option(metavar="N", help="The most steps that one run may take.")]
 Log = Annotated[bool, Option("--log", help="Draw populations on a logarithmic scale.")]
+Policy = Annotated[Path | None, Option(metavar="FILE", help="Follow a policy that control saved.")]

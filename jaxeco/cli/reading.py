@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import sympy
@@ -10,6 +11,8 @@ from jaxeco.batch.grid import Grid
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.eco import read_number
 from jaxeco.formats.loading import load
+from jaxeco.formats.policy_files import load_policy
+from jaxeco.model.base import Model
 from jaxeco.model.symbolic import SymbolicModel
 
 EXACT_AXIS_UP_TO = 100_000
@@ -27,8 +30,8 @@ def _pairs(option: str, texts: Sequence[str], mend: str) -> dict[str, str]:
         name, _, value = map(str.strip, text.partition("="))
         if not name or not value:
             raise InputError(f"{option} needs a name, '=' and a value, not '{excerpt(text)}'. {mend}")
-        if name in pairs and option == "--vary":
-            raise InputError(f"--vary gives {excerpt(name)} twice. Give each parameter once.")
+        if name in pairs and option != "--set":
+            raise InputError(f"{option} gives {excerpt(name)} twice. Give each parameter once.")
         pairs[name] = value
     return pairs
 
@@ -87,10 +90,14 @@ def _refuse_if_too_large(counts: Sequence[int]) -> None:
     Grid(("",) * len(axes), axes).refuse_if_too_large(LEAST_BYTES_PER_CELL)
 
 
-def grid(texts: Sequence[str]) -> dict[str, np.ndarray]:
-    pairs = _pairs("--vary", texts, _FORMS)
-    _refuse_if_too_large([_count(f"--vary {name}", text) for name, text in pairs.items()])
-    return {name: numbers(f"--vary {name}", text) for name, text in pairs.items()}
+def grid(texts: Sequence[str], option: str = "--vary") -> dict[str, np.ndarray]:
+    pairs = _pairs(option, texts, _FORMS)
+    _refuse_if_too_large([_count(f"{option} {name}", text) for name, text in pairs.items()])
+    return {name: numbers(f"{option} {name}", text) for name, text in pairs.items()}
+
+
+def steered(model: Model, policy: Path | None) -> Model:
+    return model if policy is None else load_policy(policy).apply(model)
 
 
 def names(text: str) -> list[str]:

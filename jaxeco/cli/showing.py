@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,15 @@ class Destination:
             tell(f"Wrote {path}")
 
 
+def working(message: str) -> AbstractContextManager[Any]:
+    """A spinner in a terminal, for work whose length is not known."""
+    if not sys.stderr.isatty():
+        return nullcontext()
+    from rich.console import Console
+
+    return Console(stderr=True).status(message)
+
+
 def tell(message: str) -> None:
     if message:
         sys.stdout.flush()
@@ -37,7 +47,7 @@ def tell(message: str) -> None:
 
 def _for_people(result: Any) -> str:
     kind = kind_of(result)
-    if kind == "equilibria":
+    if kind in ("equilibria", "optimum", "tradeoff"):
         return repr(result)
     if kind == "run":
         return paragraphs(

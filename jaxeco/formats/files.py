@@ -19,17 +19,17 @@ _MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, kind: str = "model", limit: int = MAX_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a model file.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB. Is it a model file?")
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a {kind} file.") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB. Is it a {kind} file?")
     text = _decode(data)
     if text is None or "\0" in text or text.startswith(("{\\rtf", "%PDF")):
-        raise InputError(f"{path} is not plain text. Save the model as a text file, preferably in UTF-8.")
+        raise InputError(f"{path} is not plain text. Save the {kind} as a text file, preferably in UTF-8.")
     return text
 
 

@@ -4,16 +4,16 @@ from typing import Any
 
 from jaxeco.errors import InputError
 
+KINDS = ("run", "equilibria", "optimum", "policy", "tradeoff")
+
 
 def kind_of(result: Any) -> str:
     attrs = getattr(result, "attrs", None)
     if hasattr(result, "data_vars") and isinstance(attrs, dict) and attrs.get("kind") in ("scan", "sweep"):
         return attrs["kind"]
     kind = type(result).__name__.lower()
-    if not type(result).__module__.startswith("jaxeco.") or kind not in ("run", "equilibria"):
-        raise InputError(
-            f"Expected the result of simulate, equilibria, scan or sweep, not {type(result).__name__}."
-        )
+    if not type(result).__module__.startswith("jaxeco.") or kind not in KINDS:
+        raise InputError(f"Expected a result, such as that of simulate or scan, not {type(result).__name__}.")
     if kind == "run" and result.states.ndim != 2:
         raise InputError("This is a batch of runs. Pick one with jax.tree.map(lambda x: x[0], run).")
     return kind

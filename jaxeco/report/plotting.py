@@ -6,6 +6,7 @@ from typing import Any
 from jaxeco.dynamics.run import Run
 from jaxeco.errors import InputError
 from jaxeco.report import portraits, style
+from jaxeco.report.control_figures import comparison_figure, tradeoff_figure
 from jaxeco.report.kinds import kind_of
 from jaxeco.report.regime_maps import regime_map
 from jaxeco.report.series import time_series
@@ -16,7 +17,7 @@ from jaxeco.steady.finding import equilibria
 
 
 def plot(result: Any, *, phase: Sequence[str] | None = None, log: bool = False) -> Figure:
-    """A Matplotlib figure of what `simulate`, `equilibria`, `scan` or `sweep` returned.
+    """A Matplotlib figure of what `simulate`, `equilibria`, `scan`, `sweep` or `control` returned.
 
     `phase` names two or three states for a phase portrait. `log` puts populations on a logarithmic scale.
     """
@@ -27,6 +28,12 @@ def plot(result: Any, *, phase: Sequence[str] | None = None, log: bool = False) 
         if kind == "equilibria":
             is_planar = len(result.model.states) == 2 and len(result) > 1
             return _portrait(result, kind, result.model.states) if is_planar else portraits.spectra(result)
+        if kind == "policy":
+            raise InputError(
+                "Plot the result of control, or a run of policy.apply(model), not the policy alone."
+            )
+        if kind in ("optimum", "tradeoff"):
+            return comparison_figure(result, log) if kind == "optimum" else tradeoff_figure(result)
         if kind == "run":
             return time_series(result, log)
         return regime_map(result) if kind == "scan" else sweep_figure(result, log)

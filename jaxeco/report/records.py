@@ -8,7 +8,9 @@ import numpy as np
 import jaxeco
 from jaxeco.model.base import Model, initial_values
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.report import control_records
 from jaxeco.report.kinds import kind_of
+from jaxeco.report.plain import listed
 
 if TYPE_CHECKING:
     import xarray
@@ -28,15 +30,14 @@ def as_json(record: Record) -> str:
 
 def as_record(result: Any) -> Record:
     kind = kind_of(result)
-    write = {"run": _run, "equilibria": _equilibria}.get(kind, _grid)
+    write = {
+        "run": _run,
+        "equilibria": _equilibria,
+        "policy": control_records.policy_record,
+        "optimum": control_records.optimum_record,
+        "tradeoff": control_records.tradeoff_record,
+    }.get(kind, _grid)
     return {"kind": kind, **write(result)}  # type: ignore[operator]
-
-
-def listed(values: Any) -> Any:
-    array = np.asarray(values)
-    if array.dtype.kind == "f" and not np.isfinite(array).all():
-        array = np.where(np.isfinite(array), array, None)  # type: ignore[call-overload]
-    return array.tolist()
 
 
 def model_record(model: Model) -> Record:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from jaxeco.errors import InputError
-from jaxeco.report import records
+from jaxeco.report import control_records, records
 from jaxeco.report.destinations import check_writable, write
 from jaxeco.report.kinds import kind_of
+from jaxeco.report.plain import listed
 
 FIGURES = (".png", ".pdf", ".svg")
 DATA = (".csv", ".json")
@@ -49,8 +50,7 @@ def _as_csv(result: Any) -> bytes:
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(_inert(name for name, _ in columns))
     cells = [
-        _inert(values) if np.asarray(values).dtype.kind in "OU" else records.listed(values)
-        for _, values in columns
+        _inert(values) if np.asarray(values).dtype.kind in "OU" else listed(values) for _, values in columns
     ]
     writer.writerows(zip(*cells, strict=True))
     text = buffer.getvalue()
@@ -71,6 +71,10 @@ def _columns(result: Any) -> Sequence[tuple[str, Any]]:
         return [("t", result.t), *result.values.items()]
     if kind == "equilibria":
         return _equilibrium_columns(result)
+    if kind in ("optimum", "policy"):
+        return control_records.policy_columns(getattr(result, "policy", result))
+    if kind == "tradeoff":
+        return control_records.tradeoff_columns(result)
     table = result.to_dataframe(dim_order=next(iter(result.data_vars.values())).dims).reset_index()
     return [(name, table[name].to_numpy()) for name in table]
 
