@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from support import model, sorted_rows, states
 
 import jaxeco
+from jaxeco.steady import starts
 
 
 @pytest.mark.parametrize(
@@ -104,3 +105,9 @@ def test_births_that_cancel_deaths_do_not_hide_the_disease_free_state():
     """
     free, _ = jaxeco.equilibria(jaxeco.parse(text))
     assert (free["S"], free.r0) == pytest.approx((1003, 0.7 / 0.113))
+
+
+def test_a_sample_of_faces_holds_the_disease_free_one():
+    groups = [f"S{i}' = -S{i}*I{i}\nI{i}' = S{i}*I{i} - I{i}\n" for i in range(15)]
+    epidemic = jaxeco.parse("".join(groups) + "infected " + ", ".join(f"I{i}" for i in range(15)))
+    assert [True, False] * 15 in starts.faces(epidemic).tolist()

@@ -19,27 +19,28 @@ SAME_DEGENERATE_POINT = 1e-3
 
 def search(model: Model) -> Findings:
     problem, faces = eqx.filter_jit(Problem.of)(model), starts.faces(model)
-    numbers, coordinates = starts.spread(model, faces, STARTS)
+    numbers, coordinates = starts.spread(model, faces, starts.thinned(STARTS, len(model.states)))
     roots = solve_many(problem, faces[numbers], coordinates)
     points: list[Root] = []
-    continua: list[tuple[int, Root]] = []
+    continua: list[tuple[int, int, Root]] = []
+    left = roots.found.copy()
     # Largest faces first, so that a continuum is known before the points on its edge are met.
-    for number in np.unique(numbers[roots.found])[::-1]:
-        for root in _distinct(_pick(roots, roots.found & (numbers == number))):
-            if any(_lies_on(problem, root, other) for _, other in continua):
-                continue
+    for number in np.unique(numbers[left])[::-1]:
+        is_here = numbers == number
+        for root in _distinct(_pick(roots, left & is_here)) if left[is_here].any() else ():
             is_flat = root.conditioning < DEGENERATE
-            if is_flat and plateaus.is_rounding(
-                problem, faces[number], root.u, coordinates[numbers == number]
-            ):
+            if is_flat and any(face == number for face, _, _ in continua):
+                continue
+            if is_flat and plateaus.is_rounding(problem, faces[number], root.u, coordinates[is_here]):
                 continue
             if dimension := _dimension(problem, root):
-                continua.append((dimension, root))
+                continua.append((number, dimension, root))
+                left[left] = ~_on_edge(problem, _pick(roots, left), root)
             else:
                 points = [*(other for other in points if not _is_blurred_copy(other, root)), root]
     return Findings(
         [(root.y.tolist(), _eigenvalues(problem, root)) for root in points],
-        [FoundContinuum(dimension, root.y.tolist(), _zeros(model, root)) for dimension, root in continua],
+        [FoundContinuum(dimension, root.y.tolist(), _zeros(model, root)) for _, dimension, root in continua],
         totals.described(model),
     )
 
@@ -107,15 +108,16 @@ def _scaled_slopes(problem: Problem, present: Any, u: Any) -> Any:
     return newton.scaled_residual(problem.on_face(present), present, u)[1]
 
 
-def _lies_on(problem: Problem, root: Root, continuum: Root) -> bool:
-    """Whether the root lies on the continuum through another root, or on its edge."""
-    present, larger = _present(problem, root), _present(problem, continuum)
-    if (present == larger).all() or (present & ~larger).any():
-        return bool((present == larger).all() and root.conditioning < DEGENERATE)
-    start = np.where(present, root.u, continuum.u - 9)
-    near = _pick(solve_many(problem, larger[None], start[None]), 0)
-    is_near = np.where(present, np.abs(near.u - root.u) < 0.05, near.u < continuum.u - 4) | ~larger
-    return bool(near.found and is_near.all())
+def _on_edge(problem: Problem, roots: Root, continuum: Root) -> np.ndarray:
+    """Which of the roots lie on an edge of the continuum through another root."""
+    present, larger = _present(problem, roots), _present(problem, continuum)
+    found = (present != larger).any(axis=1) & ~(present & ~larger).any(axis=1)
+    if found.any():
+        present, u = present[found], roots.u[found]
+        near = solve_many(problem, np.tile(larger, (len(u), 1)), np.where(present, u, continuum.u - 9))
+        is_near = np.where(present, np.abs(near.u - u) < 0.05, near.u < continuum.u - 4) | ~larger
+        found[found.copy()] = near.found & is_near.all(axis=1)
+    return found
 
 
 def _eigenvalues(problem: Problem, root: Root) -> list[complex] | None:

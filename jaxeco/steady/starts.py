@@ -12,6 +12,8 @@ from jaxeco.steady.newton import SIGNED_UNIT
 
 EVERY_FACE_UP_TO = 6
 MAX_FACES = 4096
+FULL_EFFORT_UP_TO = 16
+STARTS_ON_LIKELY_FACE = 16
 
 
 def faces(model: Model) -> np.ndarray:
@@ -24,13 +26,27 @@ def faces(model: Model) -> np.ndarray:
     if 2**size <= MAX_FACES:
         rows = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool)
     else:
-        rows = generator.random((MAX_FACES, size)) < np.linspace(0, 1, MAX_FACES)[:, None]
+        count = thinned(MAX_FACES, size)
+        sample = generator.random((count, size)) < np.linspace(0, 1, count)[:, None]
+        rows = np.vstack([sample, _likely_faces(model), np.eye(size, dtype=bool), ~np.eye(size, dtype=bool)])
     rows |= signed
     for _ in range(size if size > EVERY_FACE_UP_TO else 0):
         flow = _rates(model, rows * np.exp(generator.normal(0, 2, rows.shape)))
         rows |= np.asarray(flow) > 0
     rows = np.unique(rows, axis=0)
     return rows[np.argsort(rows.sum(axis=1), kind="stable")]
+
+
+def thinned(count: int, size: int) -> int:
+    """The cost of a start grows with the cube of the size, so that all of them would take minutes."""
+    return max(count // 16, int(count * min(1.0, FULL_EFFORT_UP_TO / size) ** 3))
+
+
+def _likely_faces(model: Model) -> np.ndarray:
+    """All states, and those present at first, with and without the infected. A sample would miss them."""
+    given = initial_values(model)
+    rows = np.array([[True, bool(given.get(state, 1.0) != 0)] for state in model.states]).T
+    return np.vstack([rows, rows & ~np.isin(model.states, model.infected)]) | signed_mask(model)
 
 
 @eqx.filter_jit
@@ -41,7 +57,9 @@ def _rates(model: Model, states: Any) -> Array:
 def spread(model: Model, faces: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """About `count` starts, more on larger faces: the number of each one's face, and its coordinates."""
     shares = faces.sum(axis=1) ** 1.5
-    numbers = np.repeat(np.arange(len(faces)), np.ceil(count * shares / shares.sum()).clip(1).astype(int))
+    is_likely = (faces[:, None] == _likely_faces(model)).all(axis=2).any(axis=1)
+    least = np.where(is_likely & (2 ** faces.shape[1] > MAX_FACES), STARTS_ON_LIKELY_FACE, 1)
+    numbers = np.repeat(np.arange(len(faces)), np.ceil(count * shares / shares.sum()).clip(least).astype(int))
     generator, shape = np.random.default_rng(1), (len(numbers), faces.shape[1])
     centres = _centres(model, generator, shape)
     logarithms = centres + generator.choice([0.7, 2, 5], (shape[0], 1)) * generator.normal(size=shape)
