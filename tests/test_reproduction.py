@@ -181,3 +181,12 @@ def test_r0_of_a_continuum_is_taken_where_the_start_comes_to_rest(births, vector
 def test_a_count_of_cases_is_named():
     found = jaxeco.equilibria(jaxeco.parse("I' = 2*I*(1 - I) - I\nC' = 2*I*(1 - I)"))
     assert "No rate depends on C" in found.notes[0]
+
+
+def test_linearized_refuses_a_state_that_is_not_at_rest():
+    logistic = jaxeco.parse("x' = x*(1/3 - x)")
+    assert jaxeco.linearized(logistic, [0.33], [0.4], [0])["x"][0] == pytest.approx(0.4)
+    with pytest.raises(jaxeco.InputError, match="not an equilibrium"):
+        jaxeco.linearized(logistic, [0.5], [0.4], [0])
+    with pytest.raises(jaxeco.InputError, match="must be numbers"):
+        jaxeco.linearized(logistic, [0.33], [0.4], "soon")

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 from jaxeco.algebra.budget import Deadline, TooLarge
@@ -104,6 +105,8 @@ def _equilibrium(model: Model, coordinates: list[float], eigenvalues: list[compl
     matrices, notes = reproduction(model, y)
     if eigenvalues is None:
         notes = ("The rates have no derivative here, so linearisation cannot judge stability.", *notes)
+    if np.isinf(y).any():
+        notes = ("A coordinate is too large for a float. Choose larger units for it.", *notes)
     return Equilibrium(
         state=dict(zip(model.states, coordinates, strict=True)),
         stability=verdict(eigenvalues),
@@ -143,6 +146,11 @@ def _start_on(model: Model, continuum: FoundContinuum) -> list[float] | None:
     if not (is_disease_free and has_split and len(initial_values(model)) == len(model.states)):
         return None
     start = disease_free_start(model)
+    rests = eqx.filter_jit(is_at_rest)
     # Most are at rest as they are, which spares compiling the steps.
-    rest = np.asarray(start if eqx.filter_jit(is_at_rest)(model, start) else disease_free_rest(model))
-    return rest.tolist() if np.isfinite(rest).all() and not rest[absent].any() else None
+    rest = np.asarray(start if rests(model, start) else disease_free_rest(model))
+    if not np.isfinite(rest).all() or rest[absent].any():
+        return None
+    # A point with fewer populations may be another equilibrium. On an edge, the way inwards is at rest too.
+    is_inside = rest[~absent].all() or rests(model, jnp.asarray(rest + np.array(continuum.point)) / 2)
+    return rest.tolist() if is_inside else None

@@ -1,15 +1,17 @@
 """The linearisation of a model at a state."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxeco.errors import InputError, excerpt
-from jaxeco.model.base import Model, as_number, prepare, rates
+from jaxeco.model.base import Model, as_number, is_traced, prepare, rates
 from jaxeco.model.names import resolve
 from jaxeco.steady.results import Continuum, Equilibrium
 
@@ -49,6 +51,27 @@ def linearized(model: Model, about: State, start: State, times: Any) -> dict[str
     """
     model = prepare(model)
     rest, matrix = state_vector(model, about), jacobian(model, about)
-    offset, times = state_vector(model, start) - rest, jnp.asarray(times, float)
+    offset, times = state_vector(model, start) - rest, _times(times)
+    if not is_traced((model, rest)):
+        _refuse_if_moving(model, np.asarray(rest), np.asarray(matrix))
     flow = jax.lax.map(lambda t: jax.scipy.linalg.expm(matrix * t, max_squarings=64) @ offset, times.ravel())
     return {name: (rest[i] + flow[:, i]).reshape(times.shape) for i, name in enumerate(model.states)}
+
+
+def _times(times: Any) -> Array:
+    try:
+        return jnp.asarray(times, float)
+    except (TypeError, ValueError):
+        raise InputError(f"The times must be numbers, not '{excerpt(str(times))}'.") from None
+
+
+def _refuse_if_moving(model: Model, y: np.ndarray, matrix: np.ndarray) -> None:
+    """An equilibrium rounded to two digits passes. Further off, the formula would be plainly wrong."""
+    places = y * (1 + 0.05 * np.eye(len(y) + 1, len(y), -1))
+    flow, *nearby = np.asarray(jax.vmap(lambda state: rates(model, 0.0, state))(places))
+    allowed = np.abs(nearby - flow).sum(axis=0) + 1e-12 * np.abs(matrix).sum(axis=1) * np.abs(y).max()
+    for state, rate in compress(zip(model.states, flow, strict=True), np.abs(flow) > allowed):
+        raise InputError(
+            f"`about` is not an equilibrium: {state} changes at the rate {rate:.3g} there. "
+            "Take one from jaxeco.equilibria, or refine it with jaxeco.equilibrium."
+        )
