@@ -48,6 +48,9 @@ def label_axes(axes: Any, grid: xarray.Dataset) -> None:
     for letter, name in zip("xy", axis_names(grid), strict=False):
         scale = "log" if style.is_logarithmic(grid[name].values) else "linear"
         axes.set(**{f"{letter}label": style.symbol(name), f"{letter}scale": scale})
+        if grid.sizes[name] == 1:
+            # A scale would suggest that other values were tried.
+            axes.set(**{f"{letter}ticks": grid[name].values})
 
 
 def paint(axes: Any, plane: xarray.Dataset, values: np.ndarray, **colours: Any) -> Any:

@@ -130,4 +130,7 @@ def spectra(found: Equilibria) -> Figure:
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(sizes))))
     if len(found):
         figure.legend(loc="outside right center")
+    else:
+        axes.text(0.5, 0.5, "No isolated equilibrium", horizontalalignment="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
     return figure
