@@ -77,9 +77,8 @@ def _solve(
         raise InputError(_infeasible(problem, best[1]))
     for place, name in enumerate(problem.names if alone and len(problem.names) > 1 else ()):
         runs[f"{name} alone"] = single = solving.alone(solver, place)
-        if single and solver.settings.method == "gradient" and _is_better(problem, single[1], best[1]):
-            solver.search.explore(range(0), guesses=[single[0]])
-            best = solver.polish()
+        if single and solver.settings.finishes and _is_better(problem, single[1], best[1]):
+            best = solver.polish(single)
     return best
 
 

@@ -79,10 +79,11 @@ def _by_quasi_newton(
 
 def snapped(problem: Problem, mesh: Mesh, found: Candidate) -> Candidate:
     """Put levels that only a barrier keeps off a bound onto it, unless that does harm."""
+    harmless = 1e-6 if problem.path or problem.end else 1e-9
     for reach in (1e-3, 1e-5, 1e-7):
         levels = np.where(found.levels < reach, 0.0, np.where(found.levels > 1 - reach, 1.0, found.levels))
         tried = from_levels(problem, mesh, levels)
-        if tried.cost <= found.cost + 1e-9 and tried.violation <= max(found.violation, 1e-7):
+        if tried.cost <= found.cost + harmless and tried.violation <= max(found.violation, harmless):
             return found._replace(
                 levels=levels, cost=np.asarray(tried.cost), violation=np.asarray(tried.violation)
             )

@@ -63,11 +63,11 @@ def _best_response(
         return jax.vmap(at)(inside, z, costates).mean() * (times[1] - times[0])
 
     here, slope = jax.value_and_grad(trapezoid)(level)
+    # The rule's error matters only where terms cancel. Beside the steep slope of a root it would mislead.
+    correction = jnp.where(abs(gradient - slope) < 0.1 * abs(slope), 0.0, gradient - slope)
 
     def change(tried: Array) -> Array:
-        return jnp.nan_to_num(
-            trapezoid(tried) - here + ((gradient - slope) * (tried - level)).sum(), nan=jnp.inf
-        )
+        return jnp.nan_to_num(trapezoid(tried) - here + (correction * (tried - level)).sum(), nan=jnp.inf)
 
     best = _least_in_box(change, level)
     return best, jnp.maximum(-change(best), 0.0)

@@ -112,7 +112,10 @@ def _constraints(
         for written in _inequalities(requirement.condition):
             sides = [system.expand(side) for side in written]
             varies = [bool(side.free_symbols & changing) for side in sides]
-            words = [as_text(ex.substitute(side)) for side in written]
+            words = [
+                f"{float(side):g}" if side.is_Number else as_text(side)
+                for side in map(ex.substitute, written)
+            ]
             text = " >= ".join(words[::-1]) if varies == [False, True] else " <= ".join(words)
             text = text if requirement.kind == "always" else f"{requirement.kind} {text}"
             if requirement.kind == "integral":

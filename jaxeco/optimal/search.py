@@ -93,7 +93,8 @@ class Search:
         """How many starts ended as well as the best."""
         best = ranked([self.best, *self.ends])[0]
         return sum(
-            c.cost < best.cost + AGREEMENT and c.violation < best.violation + FEASIBLE for c in self.ends
+            bool(c.cost < best.cost + AGREEMENT and c.violation < best.violation + FEASIBLE)
+            for c in self.ends
         )
 
 

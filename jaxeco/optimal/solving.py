@@ -25,7 +25,9 @@ LEAST_STEPS = 100
 LEAST_CHECKED_STEPS = 1200
 """Path constraints are imposed at the ends of steps, and can be overshot between them."""
 POLISH_STEPS = 250
-LAST_GAP = 1e-9
+GAPS = (1e-5, 1e-9)
+CONSTRAINED_GAPS = (1e-3, 1e-7)
+"""Any nearer to a constraint, and rounding in its slack would spoil its multiplier."""
 
 
 @dataclass(frozen=True)
@@ -90,12 +92,11 @@ class Solver:
         if np.isfinite(start.cost):
             evidence.refuse_without_gradient(self.problem, conditions(self.problem, mesh, start))
 
-    def polish(self, steps: int = POLISH_STEPS, rounds: int = 3) -> Reference:
-        """Refine the mesh until a tight integration agrees with it, at the best policy."""
-        levels, substeps = self.search.best.levels, self.substeps
+    def polish(self, run: Reference | None = None, steps: int = POLISH_STEPS, rounds: int = 3) -> Reference:
+        """Finish this policy, or the best so far, refining the mesh until a tight integration agrees with it."""
+        run, substeps = run or self.integrated(), self.substeps
         if self.problem.path:
-            substeps = max(substeps, -(-LEAST_CHECKED_STEPS // len(levels)))
-        run = self.integrated()
+            substeps = max(substeps, -(-LEAST_CHECKED_STEPS // len(run[0])))
         for _ in range(rounds if self.settings.finishes else 0):
             mesh, substeps = calibration.fitting_mesh(self.problem, [run], FINE, substeps)
             self.polished = self.settings.search(self.problem, mesh, [run[0]])
@@ -115,14 +116,8 @@ class Solver:
             return forward_backward.sweep(
                 self.problem, search.mesh, levels, 0 if is_same_mesh else 50, search.watch
             )
-        return finish(
-            self.problem,
-            search.mesh,
-            levels,
-            (1e-3 if self.problem.path else 1e-5, LAST_GAP),
-            steps,
-            search.watch,
-        )
+        gaps = CONSTRAINED_GAPS if self.problem.path or self.problem.end else GAPS
+        return finish(self.problem, search.mesh, levels, gaps, steps, search.watch)
 
     def integrated(self) -> Reference:
         levels = self.latest.best.levels

@@ -16,6 +16,7 @@ from jaxeco.dynamics.run import Run
 from jaxeco.dynamics.simulation import simulate
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, initial_state
+from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.report import page
 from jaxeco.report.findings import FACTORS, Analysis
 from jaxeco.steady.finding import TIME_LIMIT, concrete, equilibria
@@ -61,6 +62,8 @@ def analyze(
             result.sweep = sweep(model, _thinned(grid), until, progress=progress)
     if result.equilibria is None and result.run is None and result.scan is None and result.sweep is None:
         raise InputError("\n".join(["No analysis applies to this model.", *result.skipped]))
+    if isinstance(model, SymbolicModel) and model.system.objective:
+        result.skipped.append("Optimal control: it has its own command, jaxeco control.")
     if folder:
         page.write_folder(result, folder)
     return result

@@ -61,9 +61,8 @@ def _draw_control(
 ) -> None:
     for strategy, look in zip(strategies, looks, strict=True):
         if strategy.policy is not None:
-            axes.stairs(
-                np.asarray(strategy.policy[name]), np.asarray(strategy.policy.t), baseline=None, **look
-            )
+            values = np.asarray(strategy.policy[name])
+            axes.plot(strategy.policy.t, np.append(values, values[-1]), drawstyle="steps-post", **look)
     axes.set(xlabel="time $t$", ylabel=f"control {style.symbol(name)}")
     axes.margins(x=0)
 
