@@ -106,7 +106,7 @@ def test_a_cap_is_kept_between_the_grid_points_or_named_infeasible():
 
 
 def test_a_budget_a_final_constraint_a_pulse_and_a_switch_in_time():
-    # What is added before the pulse is halved, so u spends its budget of 0.3 just after it; v must bring y to 1.
+    # What is added before the pulse is halved, so u spends its budget just after it. v brings y to 1.
     text = """
     x' = u*exp(-t/10); y' = if(t > 0.25, v, 0)
     at 0.5: x = x/2

@@ -55,7 +55,7 @@ def test_a_saved_policy_reads_back_exactly(tmp_path, name):
 
 
 def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
-    text = 'My plan;;\r\n\r\n"T_start";t_end; u ;\r\n1,5;3;0,25;\r\n0;1,5;1;\r\n;;;\r\n'
+    text = 'My plan;;\r\n\r\n"T_start";t_end; u ;notes\r\n1,5;3;0,25;reduced\r\n0;1,5;1;\r\n;;;\r\n'
     (tmp_path / "p.csv").write_bytes(text.encode("utf-16"))
     read = jaxeco.load_policy(tmp_path / "p.csv")
     assert (read.t.tolist(), read["u"].tolist()) == ([0, 1.5, 3], [1, 0.25])
@@ -65,7 +65,8 @@ def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
     ("text", "words"),
     [
         ("t,x\n0,1", "t_start"),
-        ("t_start,t_end,u\n0,1,high", "Line 2 has 'high'"),
+        ("t_start,t_end,u\n0,1,high\n1,2,0", "Line 2 has 'high'"),
+        ("t_start,t_end,u\n#REF!,1,1\n1,2,0", "Line 2 has '#REF!'"),
         ("t_start,t_end,u\n0,1,0,5", "comma"),
         ("t_start,t_end,u\n0,1,1\n2,3,1", "Line 3 starts at 2"),
         ('{"t": [0, 1], "controls": {"u": [1, 2]}}', "one more time"),

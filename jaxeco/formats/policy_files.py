@@ -45,8 +45,8 @@ def _from_json(text: str) -> Policy:
 
 def _from_table(text: str) -> Policy:
     header, rows, delimiter = _rows(text)
-    named = {name: place for place, name in enumerate(header) if name}
-    if len(named) < len(list(filter(None, header))):
+    named = {name: place for place, name in enumerate(header) if name and not _is_remarks(rows, place)}
+    if any(header.count(name) > 1 for name in named):
         raise InputError("Two columns have one name. Give each control once.")
     if not rows or not set(TIME_COLUMNS) < set(named):
         raise InputError(f"This holds no policy. {_SHAPE}")
@@ -63,8 +63,8 @@ def _from_table(text: str) -> Policy:
     starts, ends = (columns.pop(name)[order] for name in TIME_COLUMNS)
     for place in np.flatnonzero(~np.isclose(starts[1:], ends[:-1], rtol=1e-6, atol=0)):
         raise InputError(
-            f"Line {rows[order[place + 1]][0]} starts at {starts[place + 1]:g}, but the interval before it ends at "
-            f"{ends[place]:g}. Leave no gap or overlap."
+            f"Line {rows[order[place + 1]][0]} starts at {starts[place + 1]:g}, but the interval "
+            f"before it ends at {ends[place]:g}. Leave no gap or overlap."
         )
     return Policy(np.append(starts, ends[-1]), {name: values[order] for name, values in columns.items()})
 
@@ -89,9 +89,19 @@ def _rows(text: str) -> tuple[list[str], list[Row], str]:
     rows = enumerate(table[1:], top + 2)
     return (
         header,
-        [(n, row) for n, row in rows if any(row) and row != table[0] and not row[0].startswith("#")],
+        [
+            (n, row)
+            for n, row in rows
+            if any(row) and row != table[0] and not row[0].startswith(("# ", "```"))
+        ],
         delimiter,
     )
+
+
+def _is_remarks(rows: list[Row], place: int) -> bool:
+    """A column of words, which someone added beside the numbers."""
+    text = "".join(cells[place] for _, cells in rows if place < len(cells))
+    return bool(text) and not any(character.isdigit() for character in text) and "#" not in text
 
 
 def _number(row: Row, place: int, name: str, delimiter: str) -> float:

@@ -38,7 +38,7 @@ class Policy(eqx.Module):
         return self.controls[names.resolve(name, self.controls, "control")]
 
     def apply(self, model: Model) -> Model:
-        """The model under this policy, for `simulate` or `sweep`. Outside its times, the model's own values hold."""
+        """The model under this policy, for `simulate` or `sweep`. Outside its times its own values hold."""
         model = prepare(model)
         if model._at(0.0) is not model:
             raise InputError("This model already follows a policy. Apply the new one to the original model.")

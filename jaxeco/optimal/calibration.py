@@ -42,7 +42,7 @@ def constant_runs(problem: Problem, intervals: int) -> dict[str, Reference]:
 
 
 def scaled(problem: Problem, runs: dict[str, Reference]) -> tuple[Problem, dict[str, Reference]]:
-    """The cost in units of its size, or of what control can change if that is less; constraints, of their limits."""
+    """The cost's unit is its size, or what control can change if less. A constraint's is its limit."""
     outcomes = [outcome for _, outcome in runs.values()]
     costs = np.array([outcome.cost for outcome in outcomes])
     spread, least = np.ptp(costs), abs(costs[np.argmin(problem.sign * costs)])
@@ -53,10 +53,8 @@ def scaled(problem: Problem, runs: dict[str, Reference]) -> tuple[Problem, dict[
         name: (levels, o._replace(path=o.path / path, end=o.end / end)) for name, (levels, o) in runs.items()
     }
     _refuse_if_broken_at_start(problem, [outcome for _, outcome in runs.values()])
-    units = {"scale": scale, "path_scales": path, "end_scales": end}
-    return dataclasses.replace(
-        problem, **{name: jnp.asarray(np.float64(v)) for name, v in units.items()}
-    ), runs
+    scale, paths, ends = (jnp.asarray(np.float64(unit)) for unit in (scale, path, end))
+    return dataclasses.replace(problem, scale=scale, path_scales=paths, end_scales=ends), runs
 
 
 def _units(problem: Problem, constraints: Sequence[Constraint], excesses: list[np.ndarray]) -> np.ndarray:
@@ -91,7 +89,7 @@ def mesh_error(problem: Problem, mesh: Mesh, levels: np.ndarray, outcome: Outcom
 def fitting_mesh(
     problem: Problem, runs: Sequence[Reference], tolerance: float, substeps: int = 1
 ) -> tuple[Mesh, int]:
-    """The coarsest mesh that agrees with these runs, or the finest allowed; and its steps in each interval."""
+    """The coarsest mesh that agrees with these runs, or the finest allowed; and its steps an interval."""
     intervals, is_stiff = len(runs[0][0]), any(outcome.is_stiff for _, outcome in runs)
     while True:
         mesh = make_mesh(problem, intervals, substeps, is_stiff)

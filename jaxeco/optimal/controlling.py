@@ -92,8 +92,8 @@ def _infeasible(problem: Problem, outcome: tight.Outcome) -> str:
         f"'require {v.constraint}' by {shown(v.excess, 3)} at t = {shown(v.t, 4)}" for v in broken
     )
     return (
-        f"The constraints appear infeasible: no policy that keeps them was found, and the nearest breaks {amounts}. "
-        "Loosen a constraint, widen the bounds of the controls, or use more intervals."
+        f"The constraints appear infeasible: no policy that keeps them was found, and the nearest breaks "
+        f"{amounts}. Loosen a constraint, widen the bounds of the controls, or use more intervals."
     )
 
 
@@ -109,10 +109,11 @@ def _optimum(
     elif not converged:
         notes.append(_advice(proof, solver.settings))
     if search.agreeing < len(costs):
+        worst = problem.sign * max(problem.sign * cost for cost in costs)
         notes.append(
-            f"The starts disagree: {search.agreeing} of the {len(costs)} that were finished reached the best cost, and "
-            f"the worst {shown(problem.sign * max(problem.sign * c for c in costs))}. The problem may have several "
-            "local optima, and more starts may find a better one."
+            f"The starts disagree: {search.agreeing} of the {len(costs)} that were finished reached the best "
+            f"cost, and the worst {shown(worst)}. The problem may have several local optima, and more starts "
+            "may find a better one."
         )
     if problem.samples:
         notes.append(f"Costs and infections are means over {problem.cases} cases. Constraints hold in each.")
@@ -139,7 +140,7 @@ def _advice(proof: Evidence, settings: Settings) -> str:
             "Write the switch smoothly, as with tanh, or keep the population above zero with a constraint."
         )
     if settings.method == "sweep":
-        return "The sweep did not settle, as is common with bang-bang or singular controls. Use the method gradient."
+        return "The sweep did not settle, as is common on a singular arc. Use the method gradient."
     return "Try more intervals or more starts, or go on with this policy as the guess."
 
 

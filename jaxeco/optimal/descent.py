@@ -57,7 +57,7 @@ def _pushes(state: Descent, run: Trajectory, weight: Array) -> list[tuple[Array,
 
 @eqx.filter_jit
 def descend(
-    problem: Problem, mesh: Mesh, optimizer: Any, states: Descent, weight: Array, steps: Array
+    problem: Problem, mesh: Mesh, optimizer: Any, states: Descent, weight: Any, steps: Any
 ) -> Descent:
     optimizer = optax.with_extra_args_support(optimizer)
 
@@ -82,7 +82,7 @@ def descend(
 
 
 @eqx.filter_jit
-def reached(problem: Problem, mesh: Mesh, states: Descent, weight: Array) -> Candidate:
+def reached(problem: Problem, mesh: Mesh, states: Descent, weight: Any) -> Candidate:
     """The best point of each start, with the multipliers for a next round."""
 
     def one(state: Descent) -> Candidate:

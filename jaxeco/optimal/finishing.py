@@ -59,7 +59,7 @@ def _by_newton(
 def _by_quasi_newton(
     problem: Problem, mesh: Mesh, levels: Any, gap: float, steps: int, watch: Watch
 ) -> Candidate:
-    """For an objective that is any function of the run, and so has no structure for Newton's method to use."""
+    """For an objective that is any function of the run, and so has no stages for Newton's method."""
     batch = jax.tree.map(lambda leaf: np.asarray(leaf)[None], from_levels(problem, mesh, np.asarray(levels)))
     weights = 10.0 * 3.0 ** np.arange(8 if problem.path or problem.end else 1)
     for weight in map(np.asarray, weights):

@@ -14,7 +14,7 @@ LEAST_SHARE = 1e-7
 
 
 def sweep(problem: Problem, mesh: Mesh, levels: np.ndarray, rounds: int, watch: Watch) -> Candidate:
-    """Each round moves a share of the way to the controls that minimise H. The share halves until the cost falls."""
+    """Each round moves a share of the way to the controls that minimise H, halved until the cost falls."""
     now, share = jax.tree.map(np.asarray, from_levels(problem, mesh, levels)), 0.5
     for _ in range(rounds):
         found = conditions(problem, mesh, now)

@@ -47,9 +47,18 @@ def begin(problem: Problem, mesh: Mesh, levels: Any, gap: Any, last_gap: Any, pr
     levels = jnp.clip(levels, 0.1 * gap, 1 - 0.1 * gap)
     run = follow(problem, mesh, levels)
     barrier = Elastic(gap / _barrier_count(levels, run), price)
-    multipliers = [jnp.minimum(barrier.slope(excess), price / 2) for excess in (run.path, run.end)]
-    rest = barrier, last_gap, jnp.array(1e-3 / len(levels), float), jnp.array(0, int), ~jnp.isfinite(run.cost)
-    return Iterate(levels, run, barrier.mu / distances(levels), *multipliers, *rest)
+    return Iterate(
+        levels=levels,
+        run=run,
+        bound_multipliers=barrier.mu / distances(levels),
+        path_multipliers=jnp.minimum(barrier.slope(run.path), price / 2),
+        end_multipliers=jnp.minimum(barrier.slope(run.end), price / 2),
+        barrier=barrier,
+        last_gap=last_gap,
+        damping=jnp.array(1e-3 / len(levels), float),
+        idle=jnp.array(0, int),
+        is_done=~jnp.isfinite(run.cost),
+    )
 
 
 @jax.jit
@@ -100,7 +109,9 @@ def _merit(barrier: Elastic, levels: Array, run: Trajectory) -> Array:
 def _second_order(
     function: Any, point: Array, weights: Array, excess: Array, multipliers: Array, barrier: Elastic
 ) -> Any:
-    """For `function(point) = (outputs, constraints)`: the outputs' slopes, the barrier's gradient, all curvature."""
+    """For a function that gives (outputs, constraints): the outputs' slopes, the barrier's gradient, and
+    the curvature of both.
+    """
 
     def pulled(point: Array) -> Any:
         values, pull = jax.vjp(function, point)

@@ -50,7 +50,7 @@ def conditions(problem: Problem, mesh: Mesh, policy: Candidate) -> Conditions:
 def _best_response(
     problem: Problem, mesh: Mesh, level: Array, gradient: Array, times: Array, z: Array, costates: Array
 ) -> tuple[Array, Array]:
-    """The integral of H has the gradient as its exact slope. Only the rest of it is taken by the trapezoid rule."""
+    """The gradient is the exact slope of the integral of H. The trapezoid rule gives only the rest."""
 
     def trapezoid(tried: Array) -> Array:
         def at(t: Array, z: Array, costates: Array) -> Array:

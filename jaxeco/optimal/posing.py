@@ -55,10 +55,21 @@ def pose(
             (path if kind == "always" else end).append(constraint)
         _check_use(system, list(limits), [final, *(constraint.excess for constraint in end)])
     lower, upper = jnp.asarray(np.array(list(limits.values())).T)
-    scales = jnp.ones(()), jnp.ones(len(path)), jnp.ones(len(end))
-    structure = tuple(limits), sign, final, tuple(path), tuple(end), objective
     return Problem(
-        with_integrals(model, integrands), lower, upper, jnp.asarray(horizon), samples, *scales, *structure
+        model=with_integrals(model, integrands),
+        lower=lower,
+        upper=upper,
+        horizon=jnp.asarray(horizon),
+        samples=samples,
+        scale=jnp.ones(()),
+        path_scales=jnp.ones(len(path)),
+        end_scales=jnp.ones(len(end)),
+        names=tuple(limits),
+        sign=sign,
+        final=final,
+        path=tuple(path),
+        end=tuple(end),
+        objective=objective,
     )
 
 

@@ -1,6 +1,7 @@
 """What `control` and `tradeoff` return."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ GRADIENT_LIMIT = 1e-2
 
 @dataclass(frozen=True)
 class Violation:
-    """The worst excess over one constraint, which is negative if there is room. `relative` is to its limit."""
+    """The worst excess over one constraint, negative if there is room. `relative` is to its limit."""
 
     constraint: str
     excess: float
@@ -60,7 +61,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Strategy:
-    """`spent` is what the controls themselves add to the running cost. Means are taken over uncertain cases."""
+    """`spent` is what the controls themselves add to the running cost. Uncertain cases are averaged."""
 
     name: str
     cost: float | None
@@ -137,7 +138,7 @@ def _phases(t: np.ndarray, values: np.ndarray, most: int = 7) -> str:
     is_lone = np.diff(kinds, prepend=-1).astype(bool) & np.diff(kinds, append=-1).astype(bool)
     starts = [0, *(np.flatnonzero(np.diff(np.where(is_lone, 1, kinds))) + 1), len(values)]
     words = []
-    for begin, end in zip(starts[:most], starts[1:], strict=False):
+    for begin, end in pairwise(starts[: most + 1]):
         ends = dict.fromkeys(number(value, 3) for value in (values[begin:end].min(), values[begin:end].max()))
         words.append(f"{'between ' * (len(ends) > 1)}{' and '.join(ends)} until t = {number(t[end], 4)}")
     return "; ".join(words) + ("; …" if len(starts) > most + 1 else ".")

@@ -40,7 +40,7 @@ class Feedback(NamedTuple):
 
 def spread(blocks: Array) -> Array:
     """A curvature for each case, as one in all cases."""
-    return np.eye(len(blocks))[:, None, :, None] * blocks[:, :, None]
+    return blocks[:, :, None] * np.eye(len(blocks))[:, None, :, None]
 
 
 def retreat(to_go: ToGo, stage: Stage, damping: Array) -> tuple[ToGo, Feedback]:

@@ -93,7 +93,7 @@ class Solver:
             evidence.refuse_without_gradient(self.problem, conditions(self.problem, mesh, start))
 
     def polish(self, run: Reference | None = None, steps: int = POLISH_STEPS, rounds: int = 3) -> Reference:
-        """Finish this policy, or the best so far, refining the mesh until a tight integration agrees with it."""
+        """Finish this policy, or the best so far, refining the mesh until a tight run agrees with it."""
         run, substeps = run or self.integrated(), self.substeps
         if self.problem.path:
             substeps = max(substeps, -(-LEAST_CHECKED_STEPS // len(run[0])))

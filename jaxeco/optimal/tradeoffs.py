@@ -19,7 +19,7 @@ from jaxeco.optimal.results import Optimum, Tradeoff
 def tradeoff(model: Model, grid: Mapping[str, Any], until: float | None = None, **options: Any) -> Tradeoff:
     """Solve the control problem at each value of one weight, as in {"A": np.geomspace(0.1, 10, 9)}.
 
-    The options are those of `control`. All weights share compiled code, and each optimum is a start for the next.
+    The options are those of `control`. Weights share compiled code, and each optimum starts the next.
     """
     model = prepare(model)
     cells = make_grid(model, grid)

@@ -49,7 +49,7 @@ def comparison_figure(optimum: Optimum, log: bool = False) -> Figure:
         _draw_bars(next(panels), "infections averted", [s.averted for s in strategies], strategies, looks)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-    lines = figure.axes[len(controls)].lines
+    lines: Any = figure.axes[len(controls)].lines
     figure.legend(
         lines, [line.get_label() for line in lines], loc="outside lower center", ncols=min(5, len(lines))
     )
