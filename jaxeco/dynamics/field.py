@@ -135,7 +135,11 @@ class Field(eqx.Module):
 
     def _evaluate(self, expressions: Any, t: Array, x: Any, regime: Regime, extra: Any = None) -> list[Array]:
         assert isinstance(self.model, SymbolicModel)
-        return evaluate(expressions, self.model.symbol_values(t, x, _inside(t, regime)) | (extra or {}))
+        return evaluate(
+            expressions,
+            self.model.symbol_values(t, x, None if regime.window is None else regime.window[0])
+            | (extra or {}),
+        )
 
 
 def _inside(t: Array, regime: Regime) -> Array:

@@ -51,9 +51,7 @@ class Policy(eqx.Module):
         return _SteeredCode(model, policy)
 
     def _values_at(self, t: Any, otherwise: Mapping[str, Array]) -> dict[str, Array]:
-        piece = (
-            jnp.searchsorted(self.t[1:-1], t, side="right", method="scan_unrolled") if len(self.t) > 2 else 0
-        )
+        piece = jnp.searchsorted(self.t[1:-1], t, side="right", method="scan") if len(self.t) > 2 else 0
         is_inside = (self.t[0] <= t) & (t <= self.t[-1])
         return {
             name: jnp.where(is_inside, row[piece], otherwise[name]) for name, row in self.controls.items()

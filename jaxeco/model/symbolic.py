@@ -73,7 +73,7 @@ class SymbolicModel(Model):
         return evaluate(expressions, self.symbol_values(t, y))
 
     def symbol_values(self, t: Any, y: Any, controls_at: Any = None) -> dict[Expr, Any]:
-        """`controls_at` is a time on the same side of a policy's switch as the rest of a step."""
+        """`controls_at` keeps a whole step on one piece of a policy, even where it ends on a switch."""
         now: Any = self._at(t if controls_at is None else controls_at)
         values = {symbol(name): value for name, value in now.values.items()}
         return values | {TIME: t} | dict(zip(self.system.state_symbols, y, strict=False))

@@ -68,7 +68,12 @@ def sweep_remarks(sweep: "xarray.Dataset") -> list[str]:
     statuses = Counter(sweep["status"].values.ravel()).most_common()
     until, transient = sweep.attrs["until"], sweep.attrs["transient"]
     window = f"Runs end at t = {until:g}; min, max and mean are taken from t = {transient:g}."
-    return [window, "Status: " + ", ".join(f"{count:,} {status}" for status, count in statuses) + "."]
+    lines = [window, "Status: " + ", ".join(f"{count:,} {status}" for status, count in statuses) + "."]
+    if "underflow" in dict(statuses):
+        lines.append(
+            "Underflow: a population fell below 1e-280 and grew again, so the values are unreliable."
+        )
+    return lines
 
 
 def _cell_table(grid: "xarray.Dataset", names: list[str]) -> Table:
