@@ -37,7 +37,9 @@ def test_a_fractional_power_reaches_zero_when_it_should():
 
 def test_a_population_is_held_at_zero_only_while_its_rate_is_negative():
     model = jaxeco.parse("x' = t - 1\nx(0) = 1")
-    for start, times in [(0.499999, [1 - np.sqrt(2e-6)]), (0.0, [])]:
+    # A shallow crossing is at the mercy of rounding, so several are tried.
+    shallow = [(0.5 - depth, [1 - np.sqrt(2 * depth)]) for depth in np.linspace(1e-6, 1e-5, 20)]
+    for start, times in [*shallow, (0.0, [])]:
         run = jaxeco.simulate(model.replace({"x(0)": start}), 30)
         assert_allclose([event.t for event in run.events], times, rtol=1e-9)
         assert_allclose(run["x"][run.t > 1], (run.t[run.t > 1] - 1) ** 2 / 2, rtol=1e-9)

@@ -38,8 +38,8 @@ def first_crossing(margins_at: Margins, count: int, is_possible: Array) -> tuple
     """
 
     def search(_: Any) -> tuple[Array, tuple[Array, Array]]:
-        fraction = _bisect(margins_at, *_bracket(margins_at))
-        return jnp.array(False), (fraction, margins_at(fraction) < 0)
+        fraction, seen = _bisect(margins_at, *_bracket(margins_at), jnp.zeros(count, bool))
+        return jnp.array(False), (fraction, seen | (margins_at(fraction) < 0))
 
     # Under vmap a `cond` would always search. A loop does so only when some lane needs it.
     nothing = (jnp.array(1.0), jnp.zeros(count, bool))
@@ -74,12 +74,17 @@ def _dip(margins_at: Margins, which: Array, guess: Array) -> tuple[Array, Array]
     return centres[values.argmin()], values.min() < 0
 
 
-def _bisect(margins_at: Margins, before: Array, after: Array) -> Array:
-    def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (ends[0] + ends[1]) / 2
-        is_past = (margins_at(middle) < 0).any()
-        return jnp.where(is_past, ends[0], middle), jnp.where(is_past, middle, ends[1])
+def _bisect(margins_at: Margins, before: Array, after: Array, none: Array) -> tuple[Array, Array]:
+    """Also gives the margins last seen negative. Where one falls slowly, rounding can lift it again."""
 
-    after = jax.lax.while_loop(lambda ends: ends[1] - ends[0] > 4 * EPSILON, halve, (before, after))[1]
+    def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        before, after, seen = state
+        middle = (before + after) / 2
+        is_negative = margins_at(middle) < 0
+        choices = zip((before, middle, is_negative), (middle, after, seen), strict=True)
+        before, after, seen = (jnp.where(is_negative.any(), past, early) for past, early in choices)
+        return before, after, seen
+
+    _, after, seen = jax.lax.while_loop(lambda s: s[1] - s[0] > 4 * EPSILON, halve, (before, after, none))
     # A little further, so that the same formula rounded another way still finds the crossing made.
-    return jnp.minimum(after + 16 * EPSILON, 1.0)
+    return jnp.minimum(after + 16 * EPSILON, 1.0), seen
