@@ -101,7 +101,7 @@ def peer(formulas: Formulas, name: str, intervals: int) -> Callable[[], tuple[np
         opti.subject_to(excess <= 0)
     guess = np.tile(formulas.bounds.mean(axis=1, keepdims=True), intervals)
     opti.set_initial(u, guess)
-    opti.set_initial(z, np.column_stack([first, across.mapaccum(intervals)(first, guess)[0]]))
+    opti.set_initial(z, np.column_stack([first, across.mapaccum(intervals)(first, guess)[0].full()]))
     options = {"expand": True, "detect_simple_bounds": True, "print_time": False}
     opti.solver("ipopt", options, {"print_level": 0, "sb": "yes", "max_cpu_time": PEER_SECONDS})
 

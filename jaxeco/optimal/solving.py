@@ -26,7 +26,8 @@ LEAST_CHECKED_STEPS = 1200
 """Path constraints are imposed at the ends of steps, and can be overshot between them."""
 POLISH_STEPS = 250
 GAPS = (1e-5, 1e-9)
-CONSTRAINED_GAPS = (1e-3, 1e-7)
+CONSTRAINED_GAPS = (1e-2, 1e-7)
+LEAST_GAP_EACH = 3e-10
 """Any nearer to a constraint, and rounding in its slack would spoil its multiplier."""
 
 
@@ -116,7 +117,8 @@ class Solver:
             return forward_backward.sweep(
                 self.problem, search.mesh, levels, 0 if is_same_mesh else 50, search.watch
             )
-        gaps = CONSTRAINED_GAPS if self.problem.path or self.problem.end else GAPS
+        first, last = CONSTRAINED_GAPS if self.problem.path or self.problem.end else GAPS
+        gaps = first, float(np.clip(LEAST_GAP_EACH * search.best.path_multipliers.size, last, 1e-5))
         return finish(self.problem, search.mesh, levels, gaps, steps, search.watch)
 
     def integrated(self) -> Reference:
