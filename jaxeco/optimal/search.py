@@ -38,11 +38,14 @@ class Search:
     finishes: bool = True
     ends: list[Candidate] = field(default_factory=list)
     stop: threading.Event = field(default_factory=threading.Event)
+    lock: Any = field(default_factory=threading.Lock)
 
     def watch(self, found: Candidate) -> None:
         if self.stop.is_set():
             raise CancelledError
-        self.best = ranked([self.best, jax.tree.map(np.asarray, found)])[0]
+        found = jax.tree.map(np.asarray, found)
+        with self.lock:
+            self.best = ranked([self.best, found])[0]
 
     def explore(self, numbers: range, kept: int | None = None, guesses: Sequence[np.ndarray] = ()) -> None:
         """Descend from these starts, and finish the `kept` best of them and all guesses."""
