@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxeco.algebra.balls import ROUNDING, Ball, library
+from jaxeco.algebra.polynomials import horner
 
 FAR = 1e150
 
@@ -40,7 +41,7 @@ def positive_roots(parts: Parts) -> Roots:
     zero = xp.zeros_like(leading.middle)[None]
     lower = Ball(xp.concatenate([zero, turns.value.middle]), xp.concatenate([zero, turns.value.radius]))
     upper = xp.concatenate([turns.value.middle, zero + FAR])
-    at_lower = _value(parts, lower)
+    at_lower = horner(parts, lower)
     rises = xp.concatenate([at_lower.is_positive[1:], leading.is_positive[None]])
     exists = at_lower.is_positive != rises
     root = _bisect(parts, rises, lower.middle, upper, exists)
@@ -56,22 +57,8 @@ def _no_roots(like: Ball) -> Roots:
     return Roots(Ball(nothing, nothing), nothing > 0, True)
 
 
-def _value(parts: Parts, x: Ball) -> Any:
-    total: Any = parts[-1]
-    for part in reversed(parts[:-1]):
-        total = total * x + part if part else total * x
-    return total
-
-
 def _middles(parts: Parts) -> list[Any]:
     return [part.middle if part else None for part in parts]
-
-
-def _horner(middles: Sequence[Any], x: Any) -> Any:
-    total = middles[-1]
-    for part in reversed(middles[:-1]):
-        total = total * x if part is None else total * x + part
-    return total
 
 
 def _bisect(parts: Parts, rises: Any, lower: Any, upper: Any, wanted: Any) -> Any:
@@ -90,15 +77,15 @@ def _bisect(parts: Parts, rises: Any, lower: Any, upper: Any, wanted: Any) -> An
 
 def _halved(middles: Sequence[Any], rises: Any, low: Any, high: Any) -> tuple[Any, Any]:
     middle = low + ((high - low) >> 1)
-    is_past = (_horner(middles, middle.view(np.float64)) > 0) == rises
+    is_past = (horner(middles, middle.view(np.float64)) > 0) == rises
     return library(low).where(is_past, low, middle), library(low).where(is_past, middle, high)
 
 
 def _enclosure(parts: Parts, slope: Parts, root: Any, rises: Any) -> tuple[Any, Any]:
     """A radius, and whether the polynomial surely changes sign within it."""
-    here = _value(parts, Ball(root, 0.0))
-    radius = 8 * (abs(here.middle) + here.radius) / abs(_horner(_middles(slope), root)) + 4 * ROUNDING * root
-    left, right = (_value(parts, Ball(root + side * radius, 0.0)) for side in (-1, 1))
+    here = horner(parts, Ball(root, 0.0))
+    radius = 8 * (abs(here.middle) + here.radius) / abs(horner(_middles(slope), root)) + 4 * ROUNDING * root
+    left, right = (horner(parts, Ball(root + side * radius, 0.0)) for side in (-1, 1))
     changes = library(root).where(
         rises, left.is_negative & right.is_positive, left.is_positive & right.is_negative
     )

@@ -18,14 +18,14 @@ def total(terms: Iterable[Any]) -> Any:
     return reduce(operator.add, terms)
 
 
-def diagonal_blocks(is_nonzero: Matrix) -> list[list[int]]:
-    """The index sets that make the matrix block triangular. Its eigenvalues are those of the blocks."""
-    reaches = np.array(is_nonzero, bool).reshape(len(is_nonzero), len(is_nonzero)) | np.eye(
-        len(is_nonzero), dtype=bool
-    )
-    for _ in range(len(reaches).bit_length()):
+def diagonal_blocks(matrix: Matrix) -> list[list[list[Any]]]:
+    """The blocks of its block-triangular form. The matrix's eigenvalues are those of the blocks."""
+    size = len(matrix)
+    is_nonzero = np.array([[bool(entry) for entry in row] for row in matrix], bool).reshape(size, size)
+    reaches = is_nonzero | np.eye(size, dtype=bool)
+    for _ in range(size.bit_length()):
         reaches = reaches @ reaches
-    return [np.flatnonzero(row).tolist() for row in np.unique(reaches & reaches.T, axis=0)]
+    return [submatrix(matrix, np.flatnonzero(row).tolist()) for row in np.unique(reaches & reaches.T, axis=0)]
 
 
 def submatrix(matrix: Matrix, indices: Sequence[int]) -> list[list[Any]]:

@@ -79,10 +79,10 @@ def has_fixed_sign(
 
 
 def horner(parts: Sequence[Any], x: Any) -> Any:
-    """A polynomial in one variable, given from its constant term up."""
+    """A polynomial in one variable, given from its constant term up. None stands for a zero coefficient."""
     total = parts[-1]
     for part in reversed(parts[:-1]):
-        total = total * x + part
+        total = total * x if part is None else total * x + part
     return total
 
 

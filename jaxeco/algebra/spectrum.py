@@ -18,8 +18,7 @@ from jaxeco.algebra.ratios import Ratio
 def eigenvalues(matrix: Sequence[Sequence[Ratio]], point: Point, deadline: Deadline) -> list[complex]:
     """A real or imaginary part is 0.0 only if it is exactly zero."""
     found: list[complex] = []
-    for indices in matrices.diagonal_blocks([[bool(entry) for entry in row] for row in matrix]):
-        block = matrices.submatrix(matrix, indices)
+    for block in matrices.diagonal_blocks(matrix):
         found += _off_axis(block, point) or _exactly(block, point, deadline)
     return found
 

@@ -8,8 +8,8 @@ from jaxeco.errors import InputError
 
 MAX_BYTES = 1_000_000
 
-# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "gbk", "cp932", "cp949", "cp950")
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -37,7 +37,6 @@ def _from_json(text: str) -> Policy:
         raise InputError(f"This is not valid JSON: {error}. Save the policy again.") from None
     if record.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError("A later jaxeco wrote this file. Upgrade jaxeco to read it.")
-    record = record["control"] if isinstance(record.get("control"), dict) else record
     if "t" not in record or not isinstance(record.get("controls"), dict):
         raise InputError("This holds no policy: it needs the keys t and controls. Write one with control -o.")
     return Policy(record["t"], record["controls"])

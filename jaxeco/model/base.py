@@ -150,6 +150,12 @@ def rates(model: Model, t: Any, y: Array) -> Array:
     return value
 
 
+@eqx.filter_jit
+def rates_at_each(model: Model, states: Any) -> Array:
+    """The rates at time zero, for each row of `states`."""
+    return jax.vmap(lambda y: rates(model, 0.0, y))(states)
+
+
 def initial_values(model: Model) -> dict[str, Array]:
     """The initial values that the model has."""
     given = model.initial

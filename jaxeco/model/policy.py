@@ -40,7 +40,7 @@ class Policy(eqx.Module):
     def apply(self, model: Model) -> Model:
         """The model under this policy, for `simulate` or `sweep`. Outside its times its own values hold."""
         model = prepare(model)
-        if model._at(0.0) is not model:
+        if follows_policy(model):
             raise InputError("This model already follows a policy. Apply the new one to the original model.")
         spelled = {resolve_settable(model, name): values for name, values in self.controls.items()}
         policy = eqx.tree_at(lambda policy: policy.controls, self, spelled)
@@ -56,6 +56,10 @@ class Policy(eqx.Module):
         return {
             name: jnp.where(is_inside, row[piece], otherwise[name]) for name, row in self.controls.items()
         }
+
+
+def follows_policy(model: Model) -> bool:
+    return isinstance(model, _SteeredFormulas | _SteeredCode)
 
 
 def _row(name: str, values: Any) -> Array:

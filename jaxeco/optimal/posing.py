@@ -13,6 +13,7 @@ from jaxeco.dynamics import options
 from jaxeco.errors import InputError
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import Model, as_number, resolve_settable
+from jaxeco.model.policy import follows_policy
 from jaxeco.model.symbolic import SymbolicModel, initial_formulas
 from jaxeco.model.system import System
 from jaxeco.model.writing import as_text
@@ -28,7 +29,7 @@ def pose(
     objective: Objective | None,
     uncertain: Mapping[str, Any] | None,
 ) -> Problem:
-    if model._at(0.0) is not model:
+    if follows_policy(model):
         raise InputError("This model already follows a policy. Optimise the original model.")
     system = model.system if isinstance(model, SymbolicModel) else None
     limits = _bounds(model, bounds or {})

@@ -4,12 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import contourpy
-import equinox as eqx
-import jax
 import numpy as np
-from jax import Array
 
-from jaxeco.model.base import Model, rates
+from jaxeco.model.base import Model, rates_at_each
 from jaxeco.report import style
 
 POINTS = 401
@@ -40,9 +37,6 @@ def draw_flow(axes: Any, model: Model, indices: Sequence[int], limits: Sequence[
 
 def _flow(model: Model, indices: Sequence[int], places: np.ndarray) -> np.ndarray:
     # With two states, the order of the axes is its own inverse.
-    return np.asarray(_rates(model, places.reshape(-1, 2)[:, indices]))[:, indices].reshape(places.shape)
-
-
-@eqx.filter_jit
-def _rates(model: Model, states: Any) -> Array:
-    return jax.vmap(lambda y: rates(model, 0.0, y))(states)
+    return np.asarray(rates_at_each(model, places.reshape(-1, 2)[:, indices]))[:, indices].reshape(
+        places.shape
+    )

@@ -12,6 +12,7 @@ from sympy import Expr
 from jaxeco.errors import InputError
 from jaxeco.model.base import Model, rates
 from jaxeco.model.expressions import TIME, substitute
+from jaxeco.model.policy import follows_policy
 from jaxeco.model.symbolic import SymbolicModel
 
 
@@ -26,7 +27,7 @@ def refuse_if_forced(model: Model, values: Mapping[Expr, Expr] | None = None) ->
 
 def forcing(model: Model, values: Mapping[Expr, Expr] | None = None) -> str | None:
     """How the model depends on time, if it does. Parameters left out of `values` may take any value."""
-    if model._at(0.0) is not model:
+    if follows_policy(model):
         return "it follows a policy"
     if not isinstance(model, SymbolicModel):
         return "its vector field depends on t" if len(model.switch_times) or _varies(model) else None

@@ -99,9 +99,7 @@ class Census:
         if chain.free:
             self.families.append(_Family(chain, nonzero, holders, None, self._is_one_cell(chain)))
             return
-        jacobian = self.equations.jacobian(chain.zero)
-        indices = matrices.diagonal_blocks([[bool(entry) for entry in row] for row in jacobian])
-        blocks = [matrices.submatrix(jacobian, block) for block in indices]
+        blocks = matrices.diagonal_blocks(self.equations.jacobian(chain.zero))
         is_never_stable = all(
             any(spectrum.has_mirrored_pair(b, s, deadline) for b in blocks) for s in generic
         )

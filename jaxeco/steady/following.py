@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeco.dynamics.field import constant
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced, prepare, rates, signed_mask
 from jaxeco.steady import newton
@@ -58,7 +59,7 @@ def _located(model: Model, near: State) -> Array:
 @eqx.filter_jit
 def _follow(model: Model, guess: Array) -> Array:
     problem = Problem.of(model)
-    root = _solve(_frozen(problem), jax.lax.stop_gradient(guess))
+    root = _solve(constant(problem), jax.lax.stop_gradient(guess))
 
     def imbalance(y: Array) -> Array:
         # The two terms lie in complementary subspaces, so their sum is zero only if each is.
@@ -76,10 +77,6 @@ def _solve(problem: Problem, guess: Array) -> newton.Root:
     arrives = (guess == 0) & (rates(problem.model, 0.0, guess) > 0)
     start = jnp.where(arrives, 1e-3 * jnp.abs(guess).max() + 1e-9, guess)
     return newton.solve(problem, (start > 0) | signed_mask(problem.model), problem.coordinates(start))
-
-
-def _frozen(problem: Problem) -> Problem:
-    return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, problem)
 
 
 def _regular(matrix: Array, absent: Array) -> Array:

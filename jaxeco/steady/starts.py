@@ -2,12 +2,9 @@
 
 from typing import Any
 
-import equinox as eqx
-import jax
 import numpy as np
-from jax import Array
 
-from jaxeco.model.base import Model, initial_values, rates, signed_mask
+from jaxeco.model.base import Model, initial_values, rates_at_each, signed_mask
 from jaxeco.steady.newton import SIGNED_UNIT
 
 EVERY_FACE_UP_TO = 6
@@ -31,7 +28,7 @@ def faces(model: Model) -> np.ndarray:
         rows = np.vstack([sample, _likely_faces(model), np.eye(size, dtype=bool), ~np.eye(size, dtype=bool)])
     rows |= signed
     for _ in range(size if size > EVERY_FACE_UP_TO else 0):
-        flow = _rates(model, rows * np.exp(generator.normal(0, 2, rows.shape)))
+        flow = rates_at_each(model, rows * np.exp(generator.normal(0, 2, rows.shape)))
         rows |= np.asarray(flow) > 0
     rows = np.unique(rows, axis=0)
     return rows[np.argsort(rows.sum(axis=1), kind="stable")]
@@ -47,11 +44,6 @@ def _likely_faces(model: Model) -> np.ndarray:
     given = initial_values(model)
     rows = np.array([[True, bool(given.get(state, 1.0) != 0)] for state in model.states]).T
     return np.vstack([rows, rows & ~np.isin(model.states, model.infected)]) | signed_mask(model)
-
-
-@eqx.filter_jit
-def _rates(model: Model, states: Any) -> Array:
-    return jax.vmap(lambda y: rates(model, 0.0, y))(states)
 
 
 def spread(model: Model, faces: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
