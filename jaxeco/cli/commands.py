@@ -70,7 +70,10 @@ def equilibria(
     """Find every equilibrium, with its stability and R0."""
     from jaxeco.cli import reading, showing
 
-    model, destination = reading.model(source, scenario, settings), showing.Destination(outputs, as_json)
+    model, destination = (
+        reading.model(source, scenario, settings),
+        showing.Destination("equilibria", outputs, as_json),
+    )
     destination.show(jaxeco.equilibria(model, time_limit=time_limit))
 
 
@@ -101,7 +104,7 @@ def simulate(
     from jaxeco.report.saving import FIGURES
 
     model, states = reading.model(source, scenario, settings), None if phase is None else reading.names(phase)
-    destination = showing.Destination(outputs, as_json, phase=states, log=log)
+    destination = showing.Destination("run", outputs, as_json, phase=states, log=log)
     if (states or log) and not any(path.suffix.lower() in FIGURES for path in destination.paths):
         raise InputError("--phase and --log shape a figure. Name its file, as in: -o figure.png")
     if states:

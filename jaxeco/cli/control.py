@@ -49,7 +49,7 @@ def control(
 
     model, destination = (
         reading.model(source, scenario, settings),
-        showing.Destination(outputs, as_json, log=log),
+        showing.Destination("optimum", outputs, as_json, log=log),
     )
     end = reading.number("--until", until)
     asked: dict[str, Any] = {"intervals": intervals, "method": method, "starts": starts}

@@ -20,7 +20,10 @@ def scan(
     """Map the equilibria, and who persists, over a grid."""
     from jaxeco.cli import reading, showing
 
-    model, destination = reading.model(source, scenario, settings), showing.Destination(outputs, as_json)
+    model, destination = (
+        reading.model(source, scenario, settings),
+        showing.Destination("scan", outputs, as_json),
+    )
     destination.show(jaxeco.scan(model, reading.grid(vary), time_limit=time_limit))
 
 
@@ -50,7 +53,7 @@ def sweep(
 
     model, destination = (
         reading.model(source, scenario, settings),
-        showing.Destination(outputs, as_json, log=log),
+        showing.Destination("sweep", outputs, as_json, log=log),
     )
     result = jaxeco.sweep(
         reading.steered(model, policy),

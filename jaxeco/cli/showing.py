@@ -16,8 +16,9 @@ from jaxeco.text import paragraphs, printable
 class Destination:
     """Made before the computation, so that a path that cannot be written is refused at once."""
 
-    def __init__(self, paths: Sequence[Path] | None, wants_json: bool, **figure: Any) -> None:
-        self.paths, self.wants_json, self.figure = list(map(checked_path, paths or ())), wants_json, figure
+    def __init__(self, kind: str, paths: Sequence[Path] | None, wants_json: bool, **figure: Any) -> None:
+        self.paths = [checked_path(path, kind) for path in paths or ()]
+        self.wants_json, self.figure = wants_json, figure
 
     def show(self, result: Any) -> None:
         for path in self.paths:
@@ -47,7 +48,7 @@ def tell(message: str) -> None:
 
 def _for_people(result: Any) -> str:
     kind = kind_of(result)
-    if kind in ("equilibria", "optimum", "tradeoff"):
+    if kind in ("equilibria", "formulas", "optimum", "tradeoff"):
         return repr(result)
     if kind == "run":
         return paragraphs(

@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxeco.errors import InputError
 
-KINDS = ("run", "equilibria", "optimum", "policy", "tradeoff")
+KINDS = ("run", "equilibria", "formulas", "optimum", "policy", "tradeoff")
 
 
 def kind_of(result: Any) -> str:

@@ -17,25 +17,34 @@ from jaxeco.report.plain import listed
 
 FIGURES = (".png", ".pdf", ".svg")
 DATA = (".csv", ".json")
+DOCUMENTS = (".tex", ".html")
 
 
 def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
-    """Write .csv, .json, .png, .pdf or .svg. A figure takes the options of `plot`."""
-    path = checked_path(path)
+    """Write .csv, .json, .png, .pdf or .svg. A figure takes the options of `plot`.
+
+    Formulas are written as .tex, .html or .json.
+    """
+    path = checked_path(path, kind_of(result))
     suffix = path.suffix.lower()
     if suffix in FIGURES:
         from jaxeco.report.plotting import plot
 
         write(path, plot(result, **options).rendered(suffix[1:]))
+    elif suffix in DOCUMENTS:
+        write(path, (result.latex() if suffix == ".tex" else result.html()).encode())
     else:
         write(
             path, _as_csv(result) if suffix == ".csv" else records.as_json(records.as_record(result)).encode()
         )
 
 
-def checked_path(path: str | os.PathLike[str]) -> Path:
+def checked_path(path: str | os.PathLike[str], kind: str) -> Path:
     path = Path(os.path.expanduser(path))
-    if path.suffix.lower() not in FIGURES + DATA:
+    if kind == "formulas":
+        if path.suffix.lower() not in (*DOCUMENTS, ".json"):
+            raise InputError(f"Cannot write formulas to '{path}'. End the name in .tex, .html or .json.")
+    elif path.suffix.lower() not in FIGURES + DATA:
         raise InputError(
             f"Cannot tell what to write to '{path}'. End the name in {' or '.join(DATA)} for data, "
             f"or in {', '.join(FIGURES)} for a figure."
