@@ -5,7 +5,6 @@ over blocks. Its buffer has a fixed size and its length is an argument, so that 
 serves every grid, and chunks can be kept short enough for Ctrl-C and the progress bar.
 """
 
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -22,6 +21,7 @@ from jax import Array
 
 from jaxeco.batch.grid import Grid
 from jaxeco.batch.progress import progress_bar
+from jaxeco.hardware import core_count
 
 BLOCKS_PER_CHUNK = 64
 SECONDS_PER_CHUNK = 0.1
@@ -50,12 +50,19 @@ def run_blocks(
     cells = None if cells is None else np.asarray(cells, np.intp)
     count = grid.size if cells is None else len(cells)
     devices = _workers()
-    if devices[0].platform != "cpu":
-        lanes = max(lanes, min(ACCELERATOR_LANES, 1 << count.bit_length()))
+    lanes = lanes_for(devices[0].platform, len(devices), count, lanes)
     with progress_bar(label, count, progress) as advance:
         job = _Job(per_cell, shared, grid, cells, lanes, devices, advance)
         job.run()
     return job.results
+
+
+def lanes_for(platform: str, devices: int, count: int, on_cpu: int) -> int:
+    """An accelerator wants wide blocks, but each must get one. Powers of two keep compilations few."""
+    if platform == "cpu":
+        return on_cpu
+    share = max(1, -(-count // devices))
+    return max(on_cpu, min(ACCELERATOR_LANES, 1 << (share - 1).bit_length()))
 
 
 def chunk(per_cell: PerCell, static: Any, arrays: Any, values: Array, blocks: Array) -> Any:
@@ -174,6 +181,4 @@ def _workers() -> list[Any]:
     devices = jax.local_devices()
     if len(devices) > 1 or devices[0].platform != "cpu":
         return devices
-    return devices * (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    return devices * core_count()

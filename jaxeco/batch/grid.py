@@ -1,24 +1,22 @@
 """A grid of parameter values. Only its axes are stored; cells are numbered in C order."""
 
 import math
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import jaxeco
 from jaxeco.errors import InputError, excerpt
+from jaxeco.hardware import available_memory
 from jaxeco.model.base import Model, resolve_settable
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 1
+VERSIONS = {"format_version": 1, "jaxeco_version": jaxeco.__version__}
 _EXAMPLE = '{"beta": np.linspace(0.1, 1, 50)}'
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +37,21 @@ class Grid:
         places = np.unravel_index(np.asarray(cells, np.intp), self.shape)
         return np.stack([axis[place] for axis, place in zip(self.axes, places, strict=True)])
 
+    def part(self, window: tuple[slice, ...]) -> "Grid":
+        return Grid(self.names, tuple(axis[span] for axis, span in zip(self.axes, window, strict=True)))
+
+    def refuse_if_named_like(self, results: Iterable[str]) -> None:
+        for clash in set(results) & set(self.names):
+            raise InputError(f"'{clash}' names both a varied parameter and a result. Rename the parameter.")
+
     def refuse_if_too_large(self, bytes_per_cell: float) -> None:
         needed, available = self.size * math.ceil(bytes_per_cell), available_memory()
         if needed > available:
             raise InputError(
                 f"The grid is too large for memory: its {' × '.join(f'{n:,}' for n in self.shape)} cells "
                 f"need about {needed // 10**6:,} MB, and {available // 10**6:,} MB are free. "
-                f"Use at most {int(available / bytes_per_cell):,} cells, or split the grid."
+                f"Use at most {int(available / bytes_per_cell):,} cells. A scan or sweep can also "
+                "go to a store on disk: -o out.zarr, or store= in Python."
             )
 
     def dataset(self, variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> "xarray.Dataset":
@@ -56,13 +62,9 @@ class Grid:
         for name, variable in variables.items():
             extra, array = variable if isinstance(variable, tuple) else ((), variable)
             extra = (extra,) if isinstance(extra, str) else tuple(extra)
-            for clash in {name, *extra} & set(self.names):
-                raise InputError(
-                    f"'{clash}' names both a varied parameter and a result. Rename the parameter."
-                )
+            self.refuse_if_named_like([name, *extra])
             labelled[name] = (self.names + extra, np.reshape(array, self.shape + np.shape(array)[1:]))
-        versions = {"format_version": FORMAT_VERSION, "jaxeco_version": jaxeco.__version__}
-        return xarray.Dataset(labelled, dict(zip(self.names, self.axes, strict=True)), {**attrs, **versions})
+        return xarray.Dataset(labelled, dict(zip(self.names, self.axes, strict=True)), {**attrs, **VERSIONS})
 
 
 def make_grid(model: Model, grid: Mapping[str, Any]) -> Grid:
@@ -98,21 +100,3 @@ def _axis(name: str, values: Any) -> np.ndarray:
             f"The grid of {name} must hold finite numbers, but value {place + 1} is {axis[place]}."
         )
     return axis
-
-
-def available_memory() -> int:
-    """Bytes that this process can still take, as far as the system tells."""
-    limits = [int(text) for text in map(_read, _CONTAINER_LIMITS) if text.strip().isdigit()]
-    for line in _read("/proc/meminfo").splitlines():
-        if line.startswith("MemAvailable:"):
-            limits.append(int(line.split()[1]) * 1024)
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits, default=16 * 2**30)
-
-
-def _read(path: str) -> str:
-    try:
-        return Path(path).read_text()
-    except OSError:
-        return ""

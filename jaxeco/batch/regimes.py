@@ -27,9 +27,18 @@ class Tally:
         self.proved = np.zeros(size, bool)
         self._codes, self._names = np.zeros(size, np.int32), {UNDECIDED: 0}
 
-    @property
-    def undecided(self) -> np.ndarray:
-        return np.flatnonzero(self.n_equilibria < 0)
+    def undecided(self, cells: np.ndarray) -> np.ndarray:
+        return cells[self.n_equilibria[cells] < 0]
+
+    def outcomes(self, cells: np.ndarray) -> np.ndarray:
+        """A number that is equal for cells with the same regime and counts, and negative if undecided."""
+        counts = self.n_continua[cells].astype(np.int64) << 16 | self.n_equilibria[cells]
+        return self._codes[cells].astype(np.int64) << 32 | counts
+
+    def infer(self, cells: np.ndarray, sources: np.ndarray) -> None:
+        """Give cells the outcomes of others. That proves nothing."""
+        for values in (self.n_equilibria, self.n_stable, self.n_continua, self._codes):
+            values[cells] = values[sources]
 
     def record(self, cells: np.ndarray, counts: Counts, faces: Sequence[Face], is_proof: bool) -> None:
         if not counts.decided.all():

@@ -30,30 +30,61 @@ NUMPY_CELLS = 4096
 SLICE_FROM_CELLS = 12
 
 Values = dict[Expr, Expr]
+Pairs = tuple[tuple[Expr, Expr], ...]
 
 
 def fixed_values(model: SymbolicModel, varied: Sequence[str]) -> Values:
     return {name: value for name, value in model.exact_values().items() if str(name) not in varied}
 
 
-def scan_exactly(
-    model: SymbolicModel, grid: Grid, tally: Tally, time_limit: float, progress: bool | None
-) -> None:
-    fixed = fixed_values(model, grid.names)
-    census = _census(model.system, tuple(fixed.items()), *_varied(grid, fixed), time_limit)
-    if grid.size >= COMPILE_FROM_CELLS and census.size <= COMPILE_UP_TO_SIZE:
-        counts = run_blocks(census, None, grid, lanes=LANES, label="Scanning", progress=progress)
-        tally.record(np.arange(grid.size), counts, census.faces, is_proof=True)
-    else:
-        _count(census, grid, np.arange(grid.size), tally, progress)
-    _settle_slices(model, grid, tally, fixed, tally.undecided, Deadline(time_limit))
+class ExactScan:
+    """The algebra for a whole grid, which then serves any part of it. `workload` is a number of cells."""
+
+    def __init__(self, model: SymbolicModel, whole: Grid, time_limit: float, workload: int) -> None:
+        self.model, self.whole, self.time_limit = model, whole, time_limit
+        self.fixed = fixed_values(model, whole.names)
+        self.census = self._census(tuple(self.fixed.items()))
+        self.is_compiled = workload >= COMPILE_FROM_CELLS and self.census.size <= COMPILE_UP_TO_SIZE
+        # A slice crosses many parts, and a failure to eliminate is the most costly to repeat.
+        self._slice_census = lru_cache(maxsize=64)(self._census_if_possible)
+
+    def count(self, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None) -> None:
+        if self.is_compiled:
+            counts = run_blocks(
+                self.census, None, grid, cells=cells, lanes=LANES, label="Scanning", progress=progress
+            )
+            tally.record(cells, counts, self.census.faces, is_proof=True)
+        else:
+            _count(self.census, grid, cells, tally, progress)
+        self._settle_slices(grid, tally.undecided(cells), tally, self.fixed, Deadline(self.time_limit))
+
+    def _census(self, fixed: Pairs) -> Census:
+        return _census(self.model.system, fixed, *_varied(self.whole, dict(fixed)), self.time_limit)
+
+    def _census_if_possible(self, fixed: Pairs) -> Census | None:
+        with suppress(TooLarge, InputError):
+            return self._census(fixed)
+        return None
+
+    def _settle_slices(
+        self, grid: Grid, cells: np.ndarray, tally: Tally, fixed: Values, deadline: Deadline
+    ) -> None:
+        """Eliminate anew where one value of a parameter, such as zero, leaves many cells undecided."""
+        typed = dict(self.model.system.typed_values)
+        for name, value, part in _crowded_slices(grid, fixed, cells):
+            if deadline.has_passed:
+                return
+            narrowed = fixed | {symbol(name): exact_number(value, typed.get(name))}
+            if census := self._slice_census(tuple(narrowed.items())):
+                _count(census, grid, part, tally)
+                self._settle_slices(grid, tally.undecided(part), tally, narrowed, deadline)
 
 
 def settle_cells(
-    model: SymbolicModel, grid: Grid, tally: Tally, time_limit: float, all_or_none: bool
+    model: SymbolicModel, grid: Grid, cells: np.ndarray, tally: Tally, time_limit: float, all_or_none: bool
 ) -> bool:
-    """Solve undecided cells one by one, and say whether the time was enough for all."""
-    cells, deadline, started = tally.undecided, Deadline(time_limit), time.monotonic()
+    """Solve those of the cells that are undecided one by one, and say whether the time was enough for all."""
+    cells, deadline, started = tally.undecided(cells), Deadline(time_limit), time.monotonic()
     for done, cell in enumerate(cells):
         is_hopeless = done >= 8 and (time.monotonic() - started) / done * len(cells) > 2 * time_limit
         if deadline.has_passed or (all_or_none and is_hopeless):
@@ -73,7 +104,7 @@ def _varied(grid: Grid, fixed: Values) -> tuple[tuple[Expr, ...], tuple[Expr, ..
 @lru_cache(maxsize=16)
 def _census(
     system: System,
-    fixed: tuple[tuple[Expr, Expr], ...],
+    fixed: Pairs,
     varied: tuple[Expr, ...],
     signed: tuple[Expr, ...],
     seconds: float,
@@ -89,19 +120,6 @@ def _count(
         lambda part: census.of_cells(grid.values(part)[rows]), cells, NUMPY_CELLS, progress
     ):
         tally.record(part, counts, census.faces, is_proof=True)
-
-
-def _settle_slices(
-    model: SymbolicModel, grid: Grid, tally: Tally, fixed: Values, cells: np.ndarray, deadline: Deadline
-) -> None:
-    """Eliminate anew where one value of a parameter, such as zero, leaves many cells undecided."""
-    for name, value, part in _crowded_slices(grid, fixed, cells):
-        if deadline.has_passed:
-            return
-        narrowed = fixed | {symbol(name): exact_number(value, dict(model.system.typed_values).get(name))}
-        with suppress(TooLarge, InputError):
-            _count(Census(model.system, narrowed, *_varied(grid, narrowed), deadline), grid, part, tally)
-            _settle_slices(model, grid, tally, narrowed, part[tally.n_equilibria[part] < 0], deadline)
 
 
 def _crowded_slices(grid: Grid, fixed: Values, cells: np.ndarray) -> Iterator[tuple[str, float, np.ndarray]]:

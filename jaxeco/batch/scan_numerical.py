@@ -27,21 +27,25 @@ LANES = 64
 CELLS_PER_PART = 2048
 
 
-def scan_numerically(model: Model, grid: Grid, tally: Tally, progress: bool | None) -> None:
-    """Each undecided cell starts from random points, and from the roots of a deeper search in a few."""
-    faces = starts.faces(model)
-    *learned, most = _pilot_roots(model, grid, faces)
-    random = starts.spread(model, faces, STARTS_PER_STATE * len(model.states))
-    numbers, coordinates = (np.concatenate(parts) for parts in zip(learned, random, strict=True))
-    shared = (model, faces, numbers, coordinates)
-    kernel = _Search(grid.names, slots=min(MAX_SLOTS, 2 * most + 4))
+class NumericalScan:
+    """Each cell starts from random points, and from the roots of a deeper search in a few of the whole grid."""
 
-    def count(cells: np.ndarray) -> Counts:
-        return _counts(run_blocks(kernel, shared, grid, cells=cells, lanes=LANES, progress=False), len(faces))
+    def __init__(self, model: Model, whole: Grid) -> None:
+        self.faces = starts.faces(model)
+        *learned, most = _pilot_roots(model, whole, self.faces)
+        random = starts.spread(model, self.faces, STARTS_PER_STATE * len(model.states))
+        numbers, coordinates = (np.concatenate(parts) for parts in zip(learned, random, strict=True))
+        self.shared = (model, self.faces, numbers, coordinates)
+        self.kernel = _Search(whole.names, slots=min(MAX_SLOTS, 2 * most + 4))
 
-    # Each part uses every core by itself.
-    for cells, counts in in_parts(count, tally.undecided, CELLS_PER_PART, progress, threads=1):
-        tally.record(cells, counts, list(map(tuple, faces)), is_proof=False)
+    def count(self, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None) -> None:
+        def search_part(part: np.ndarray) -> Counts:
+            found = run_blocks(self.kernel, self.shared, grid, cells=part, lanes=LANES, progress=False)
+            return _counts(found, len(self.faces))
+
+        # Each part uses every core by itself.
+        for part, counts in in_parts(search_part, cells, CELLS_PER_PART, progress, threads=1):
+            tally.record(part, counts, list(map(tuple, self.faces)), is_proof=False)
 
 
 def _counts(found: "_Found", face_count: int) -> Counts:

@@ -1,6 +1,8 @@
 """Run a model in time for every cell of a grid, and keep a few numbers from each run."""
 
+import os
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -10,6 +12,8 @@ from jax import Array
 from jaxeco.batch import underflow
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid, make_grid
+from jaxeco.batch.job import NOT_COMPUTED, Block, Job
+from jaxeco.batch.running import run
 from jaxeco.batch.sweep_cell import MOST_UNROLLED_STATES, Cell
 from jaxeco.dynamics import options
 from jaxeco.dynamics.course import Course, Status
@@ -40,13 +44,16 @@ def sweep(
     method: str = "auto",
     dt: float | None = None,
     max_steps: int = 1_000_000,
+    store: str | os.PathLike[str] | None = None,
+    client: Any = None,
     progress: bool | None = None,
 ) -> "xarray.Dataset":
     """Run a model for each combination of the values in `grid`: parameters, or initial values like "S(0)".
 
     For each state the result holds those of `S_final`, `S_min`, `S_max` and `S_mean` that `keep`
     names. The last three cover the time after `transient`, by default the second half of the run.
-    A cell that fails holds NaN, and `status` gives the cause. The other options are those of `simulate`.
+    A cell that fails holds NaN, and `status` gives the cause. The other options are those of `simulate`,
+    and `store` and `client` are those of `scan`.
     """
     model = prepare(model)
     if is_traced((model, until)):
@@ -58,8 +65,7 @@ def sweep(
         "transient", end / 2 if transient is None else transient, lambda t: 0 <= t < end, allowed
     )
     _check_cells(model, cells)
-    cells.refuse_if_too_large(16 * (len(keep) + 1) * len(model.states) + 32)
-    settings: dict[str, Any] = {
+    solver: dict[str, Any] = {
         "method": method,
         "dt": dt,
         "rtol": rtol,
@@ -67,15 +73,38 @@ def sweep(
         "max_steps": max_steps,
     }
     course = options.make_course(
-        model, end, **settings, interpolated_from=None if keep == ("final",) else settled
+        model, end, **solver, interpolated_from=None if keep == ("final",) else settled
     )
-    found, codes = _run_cells(course, cells, keep, options.METHODS[method], progress)
-    variables = {
-        f"{state}_{name}": found[name][:, place] for place, state in enumerate(model.states) for name in keep
-    }
-    variables["status"] = np.array([status.label for status in Status], object)[codes]
-    attrs = {"kind": "sweep", "title": model.title, "until": float(end), "transient": float(settled)}
-    return cells.dataset(variables, attrs | {"states": list(model.states)})
+    settings = {"kind": "sweep", "until": float(end), "transient": float(settled), "keep": ",".join(keep)}
+    settings |= {name: np.asarray(value).item() for name, value in solver.items()}
+    return run(_Sweep(model, cells, settings, course, keep), store, client, progress)
+
+
+@dataclass(eq=False)
+class _Sweep(Job):
+    course: Course
+    keep: tuple[str, ...]
+
+    block_cells = (2**10, 2**16)
+
+    @property
+    def blanks(self) -> dict[str, Any]:
+        numbers = [f"{state}_{name}" for state in self.model.states for name in self.keep]
+        return dict.fromkeys(numbers, np.float64("nan")) | {"status": NOT_COMPUTED}
+
+    @property
+    def bytes_per_cell(self) -> int:
+        return 16 * (len(self.keep) + 1) * len(self.model.states) + 32
+
+    def compute(self, part: Grid, progress: bool | None) -> Block:
+        methods = options.METHODS[self.settings["method"]]
+        found, codes = _run_cells(self.course, part, self.keep, methods, progress)
+        variables = {
+            f"{state}_{name}": found[name][:, place]
+            for place, state in enumerate(self.model.states)
+            for name in self.keep
+        }
+        return Block(variables | {"status": np.array([status.label for status in Status], object)[codes]}, {})
 
 
 def _checked_keep(keep: Any) -> tuple[str, ...]:

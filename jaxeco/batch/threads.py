@@ -1,6 +1,5 @@
 """Run host code over the cells of a grid, a part at a time."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -8,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from jaxeco.batch.progress import progress_bar
+from jaxeco.hardware import core_count
 
 Result = TypeVar("Result")
 
@@ -21,7 +21,7 @@ def in_parts(
 ) -> Iterator[tuple[np.ndarray, Result]]:
     """Each part with its result, in order. NumPy releases the interpreter's lock, so threads help."""
     parts = [cells[start : start + size] for start in range(0, len(cells), size)]
-    pool = ThreadPoolExecutor(threads or min(os.cpu_count() or 1, 4))
+    pool = ThreadPoolExecutor(threads or min(core_count(), 4))
     try:
         with progress_bar("Scanning", len(cells), progress) as advance:
             for part, result in zip(parts, pool.map(work, parts), strict=True):

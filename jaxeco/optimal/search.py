@@ -1,6 +1,5 @@
 """Look for the best of the local optima: descend from many starts, then finish the promising ones."""
 
-import os
 import threading
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -11,6 +10,7 @@ import jax
 import numpy as np
 import optax
 
+from jaxeco.hardware import core_count
 from jaxeco.optimal import descent
 from jaxeco.optimal.candidates import FEASIBLE, Candidate, from_levels, ranked
 from jaxeco.optimal.finishing import finish
@@ -82,7 +82,7 @@ class Search:
 
     def _in_threads(self, work: Any, items: Sequence[Any]) -> list[Any]:
         """Starts take unequal numbers of steps, so threads waste less than one batch would."""
-        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+        pool = ThreadPoolExecutor(min(core_count(), 8))
         try:
             return list(pool.map(work, items))
         except BaseException:

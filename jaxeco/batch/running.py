@@ -1,0 +1,108 @@
+"""Run a job here or on a cluster, into memory or into a store."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Container, Iterable, Iterator
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxeco.batch import provenance
+from jaxeco.batch.job import Block, Job, notes
+from jaxeco.batch.progress import progress_bar
+from jaxeco.batch.tiling import Tiling, Window, window_shape
+from jaxeco.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray
+
+WANTED_BLOCKS = 64
+"""Enough to share among workers, and to lose little to a kill."""
+MOST_CELLS = 10**13
+
+
+def run(
+    job: Job, store: str | os.PathLike[str] | None, client: Any, progress: bool | None
+) -> "xarray.Dataset":
+    job.grid.refuse_if_named_like(job.blanks)
+    if store is None:
+        job.grid.refuse_if_too_large(job.bytes_per_cell)
+    elif job.grid.size > MOST_CELLS:
+        raise InputError(f"The grid is too large: a store holds at most {MOST_CELLS:.0e} cells. Use fewer.")
+    if store is None and client is None:
+        return _dataset(job, job.compute(job.grid, progress))
+    with ExitStack() as stack:
+        if client is not None:
+            from jaxeco.batch.cluster import connected
+
+            client = stack.enter_context(connected(client))
+        if store is None:
+            return _gathered(job, client, progress)
+        from jaxeco.batch.store import opened_for
+
+        target = stack.enter_context(opened_for(job, store, _tiling(job)))
+        _compute_blocks(job, target.tiling, target.done, target.write, client, progress)
+        return target.finish()
+
+
+def _tiling(job: Job) -> Tiling:
+    fewest, most = job.block_cells
+    return Tiling.compact(job.grid.shape, min(most, max(fewest, job.grid.size // WANTED_BLOCKS)))
+
+
+def _dataset(job: Job, whole: Block) -> "xarray.Dataset":
+    attrs = provenance.attributes(job) | {"notes": notes(whole.remarks, job.grid.size)}
+    return job.grid.dataset(whole.variables, attrs)
+
+
+def _gathered(job: Job, client: Any, progress: bool | None) -> "xarray.Dataset":
+    tiling, remarks = _tiling(job), Counter[str]()
+    arrays = {
+        name: np.empty(job.grid.shape, getattr(blank, "dtype", object)) for name, blank in job.blanks.items()
+    }
+
+    def place(number: int, block: Block) -> None:
+        window = tiling.window(number)
+        for name, values in block.variables.items():
+            arrays[name][window] = values.reshape(window_shape(window))
+        remarks.update(block.remarks)
+
+    _compute_blocks(job, tiling, (), place, client, progress)
+    return _dataset(job, Block({name: array.ravel() for name, array in arrays.items()}, remarks))
+
+
+def _compute_blocks(
+    job: Job,
+    tiling: Tiling,
+    done: Container[int],
+    deliver: Callable[[int, Block], None],
+    client: Any,
+    progress: bool | None,
+) -> None:
+    def cells(number: int) -> int:
+        return math.prod(window_shape(tiling.window(number)))
+
+    def waiting(advance: Callable[[int], None]) -> Iterator[tuple[int, Window]]:
+        for number in range(len(tiling)):
+            if number in done:
+                advance(cells(number))
+            else:
+                yield number, tiling.window(number)
+
+    with (
+        progress_bar("Cells", job.grid.size, progress) as advance,
+        closing(_computed(job, waiting(advance), client)) as blocks,
+    ):
+        for number, block in blocks:
+            deliver(number, block)
+            advance(cells(number))
+
+
+def _computed(job: Job, windows: Iterable[tuple[int, Window]], client: Any) -> Any:
+    if client is None:
+        return ((number, job.compute(job.grid.part(window), False)) for number, window in windows)
+    from jaxeco.batch.cluster import computed_by
+
+    return computed_by(client, job, windows)
