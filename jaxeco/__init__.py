@@ -9,6 +9,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jaxeco.batch.loading import load_result as load_result
     from jaxeco.batch.scanning import scan as scan
     from jaxeco.batch.sweeping import sweep as sweep
     from jaxeco.catalog import models as models
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from jaxeco.steady.results import Equilibrium as Equilibrium
 
 _PUBLIC = {
+    "batch.loading": ["load_result"],
     "batch.scanning": ["scan"],
     "batch.sweeping": ["sweep"],
     "catalog": ["models"],

@@ -1,9 +1,12 @@
 """What this process may use of its machine."""
 
+import errno
 import math
 import os
 from pathlib import Path
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""The errors of a full disk, a spent quota, and a limit on the size of files."""
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _PROCESSOR_FIELDS = ("model name", "flags", "Features", "CPU part")
 

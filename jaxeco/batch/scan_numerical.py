@@ -28,7 +28,7 @@ CELLS_PER_PART = 2048
 
 
 class NumericalScan:
-    """Each cell starts from random points, and from the roots of a deeper search in a few of the whole grid."""
+    """Each cell starts from random points, and from the roots of a deeper search in a few cells."""
 
     def __init__(self, model: Model, whole: Grid) -> None:
         self.faces = starts.faces(model)

@@ -1,6 +1,5 @@
 """A result on disk that grows block by block, and that a later run can finish."""
 
-import errno
 import math
 import os
 from collections import Counter
@@ -19,10 +18,10 @@ from jaxeco.batch.job import Block, Job, notes
 from jaxeco.batch.loading import open_dataset
 from jaxeco.batch.tiling import Tiling, window_shape
 from jaxeco.errors import ComputationError, InputError, excerpt
+from jaxeco.hardware import NO_ROOM
 
 _UNFINISHED = {"finished": 0, "notes": "This run is unfinished, so some cells are not computed."}
 _MEND = "It was left as it is. Choose another name, or delete it."
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Store:
@@ -130,7 +129,7 @@ def _writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = f"Cannot write '{path}': {error.strerror or error}."
-        if error.errno in (*_NO_ROOM, errno.EIO):
+        if error.errno in NO_ROOM:
             raise ComputationError(
                 f"{cause} Finished blocks are kept. Make room on that disk, and run the same again to resume."
             ) from None

@@ -10,7 +10,7 @@ import jaxeco
 from jaxeco import catalog
 from jaxeco.cli import options as o
 from jaxeco.cli.control import control
-from jaxeco.cli.grids import scan, sweep
+from jaxeco.cli.grids import scan, show, sweep
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.text import Table
 
@@ -129,4 +129,4 @@ def simulate(
     destination.show(run)
 
 
-ALL = (analyze, equilibria, simulate, scan, sweep, control, models)
+ALL = (analyze, equilibria, simulate, scan, sweep, show, control, models)

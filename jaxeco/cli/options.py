@@ -22,6 +22,19 @@ Outputs = Annotated[
         "-o", "--output", metavar="PATH", help="Write .csv, .json, .png, .pdf or .svg. Repeat it for more."
     ),
 ]
+GridOutputs = Annotated[
+    list[Path] | None,
+    Option(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="Write .csv, .json, .nc, .png, .pdf or .svg, or stream to a .zarr store, which resumes if "
+        "the run is stopped. Repeat it for more.",
+    ),
+]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster at tcp://HOST:8786.")
+]
 Vary = Annotated[list[str], Option(metavar="NAME=FROM:TO:COUNT", help=VARY_HELP)]
 Until = Annotated[str | None, Option(metavar="T", help="The end time. By default, the model's horizon.")]
 TimeLimit = Annotated[

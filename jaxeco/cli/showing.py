@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxeco.report import summaries
+from jaxeco.report.grid_json import json_texts
 from jaxeco.report.kinds import kind_of
-from jaxeco.report.records import as_json, as_record
 from jaxeco.report.saving import checked_path, save
 from jaxeco.text import paragraphs, printable
 
@@ -23,7 +23,8 @@ class Destination:
     def show(self, result: Any) -> None:
         for path in self.paths:
             save(result, path, **self.figure)
-        print(as_json(as_record(result)) if self.wants_json else _for_people(result))
+        sys.stdout.writelines(json_texts(result) if self.wants_json else [_for_people(result)])
+        print()
         if self.wants_json:
             notes = result.attrs.get("notes") if hasattr(result, "attrs") else " ".join(result.notes)
             tell(f"Note: {notes}" if notes else "")

@@ -1,10 +1,12 @@
 """Write files whole or not at all."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from jaxeco.errors import InputError
+from jaxeco.errors import ComputationError, InputError
+from jaxeco.hardware import NO_ROOM
 
 
 def check_writable(path: Path) -> None:
@@ -18,14 +20,19 @@ def check_writable(path: Path) -> None:
         raise InputError(f"Cannot write '{path}': permission is denied. Choose another place.")
 
 
-def write(path: Path, content: bytes) -> None:
+def write(path: Path, content: bytes | Iterable[bytes]) -> None:
     target = Path(os.path.realpath(path))
     unfinished = target.with_name(f".jaxeco-{os.getpid()}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        unfinished.write_bytes(content)
+        with unfinished.open("wb") as file:
+            file.writelines([content] if isinstance(content, bytes) else content)
         unfinished.replace(target)
     except OSError as error:
+        if error.errno in NO_ROOM:
+            raise ComputationError(
+                f"Cannot write '{path}': {error.strerror}. Make room on that disk."
+            ) from None
         raise InputError(f"Cannot write '{path}': {error.strerror}. Choose another place.") from None
     finally:
         with suppress(OSError):

@@ -13,12 +13,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from scipy import ndimage
 
+from jaxeco.batch.job import NOT_COMPUTED
 from jaxeco.batch.regimes import CONTINUUM, NONE_STABLE, UNDECIDED
-from jaxeco.report import panels, style
+from jaxeco.report import panels, pieces, style
 from jaxeco.report.style import Figure
 
 FILLS = ("#9BC1E6", "#EEDD88", "#EE8866", "#44BB99", "#FFAABB", "#AA88CC", "#BBCC33", "#5588BB", "#AAAA00")
-SPECIAL = {NONE_STABLE: "#E4E4E4", CONTINUUM: "#FFFFFF", UNDECIDED: "#444444"}
+SPECIAL = {NONE_STABLE: "#E4E4E4", CONTINUUM: "#FFFFFF", UNDECIDED: "#444444", NOT_COMPUTED: "#999999"}
 MOST_IN_LEGEND = 24
 
 
@@ -39,24 +40,31 @@ class _Key:
     def codes(self, regimes: np.ndarray) -> np.ndarray:
         return pandas.Index(self.names).get_indexer(regimes.ravel()).reshape(regimes.shape)
 
-    def add_legend(self, figure: Figure, is_proved: bool) -> None:
+    def add_legend(self, figure: Figure, caveats: str) -> None:
         patches = [Patch(facecolor=colour, edgecolor="#333333", linewidth=0.5) for colour in self.colours]
         labels = [
             f"{i}  " + "\n    ".join(textwrap.wrap(style.plain(n), 30)) for i, n in enumerate(self.names, 1)
         ]
-        title = "Persists at a stable equilibrium" + ("" if is_proved else "\n(by numerical search)")
+        title = "Persists at a stable equilibrium" + caveats
         title += f"\n({MOST_IN_LEGEND} of {len(labels)} regimes)" if len(labels) > MOST_IN_LEGEND else ""
         shown = patches[:MOST_IN_LEGEND], labels[:MOST_IN_LEGEND]
         figure.legend(*shown, loc="outside right center", title=title, alignment="left", title_fontsize=9)
 
 
-def _is_proved(scan: xarray.Dataset) -> bool:
-    return bool((scan["complete"] | ~scan["decided"]).all())
+def _caveats(scans: Iterable[xarray.Dataset]) -> str:
+    """Lines for the legend. They speak of all cells, drawn or not."""
+    is_searched = is_inferred = False
+    for scan in scans:
+        names = [name for name in ("decided", "complete", "inferred") if name in scan]
+        for decided, *accounted in pieces.pieces(scan, names):
+            is_searched |= bool((decided & ~np.any(accounted, axis=0)).any())
+            is_inferred |= bool(np.any(accounted[1:]))
+    return "\n(by numerical search)" * is_searched + "\n(inferred away from boundaries)" * is_inferred
 
 
 def regime_map(scan: xarray.Dataset) -> Figure:
-    scan = panels.tidy(scan)
-    planes = list(panels.slices(scan, most=9))
+    drawn = list(panels.slices(panels.tidy(scan[["regime", "n_equilibria", "n_stable", "decided"]]), most=9))
+    planes = [(title, pieces.thinned(plane, len(drawn))) for title, plane in drawn]
     key = _Key(plane["regime"].values for _, plane in planes)
     columns = 2 if len(planes) == 4 else min(3, len(planes))
     rows = -(-len(planes) // columns)
@@ -65,7 +73,7 @@ def regime_map(scan: xarray.Dataset) -> Figure:
     for place, (title, plane) in enumerate(planes, 1):
         axes = figure.add_subplot(rows, columns, place, title=title)
         (_draw_line if len(plane.dims) == 1 else _draw_plane)(axes, plane, key)
-    key.add_legend(figure, _is_proved(scan))
+    key.add_legend(figure, _caveats([scan]))
     return figure
 
 
@@ -127,5 +135,5 @@ def regime_bands(scans: Mapping[str, xarray.Dataset], factors: np.ndarray) -> Fi
     axes.set_yticks(range(len(scans)), list(map(style.symbol, scans)))
     axes.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10], ["1/10", "1/5", "1/2", "1", "2", "5", "10"])
     axes.set(xlim=(factors[0], factors[-1]), ylim=(len(scans) - 0.5, -0.5))
-    key.add_legend(figure, all(map(_is_proved, scans.values())))
+    key.add_legend(figure, _caveats(scans.values()))
     return figure

@@ -2,28 +2,35 @@
 
 import csv
 import io
+import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxeco.errors import InputError
-from jaxeco.report import control_records, records
+from jaxeco.report import control_records, pieces
 from jaxeco.report.destinations import check_writable, write
+from jaxeco.report.grid_json import json_texts
 from jaxeco.report.kinds import kind_of
 from jaxeco.report.plain import listed
 
 FIGURES = (".png", ".pdf", ".svg")
 DATA = (".csv", ".json")
 DOCUMENTS = (".tex", ".html")
+STORE = ".zarr"
+GRIDS = ("scan", "sweep")
+ROWS_AT_ONCE = 2**17
+MOST_NETCDF_CELLS = 10**7
 
 
 def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
     """Write .csv, .json, .png, .pdf or .svg. A figure takes the options of `plot`.
 
-    Formulas are written as .tex, .html or .json.
+    A scan or sweep can also be written as .nc. Formulas are written as .tex, .html or .json.
     """
     path = checked_path(path, kind_of(result))
     suffix = path.suffix.lower()
@@ -33,38 +40,67 @@ def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
         write(path, plot(result, **options).rendered(suffix[1:]))
     elif suffix in DOCUMENTS:
         write(path, (result.latex() if suffix == ".tex" else result.html()).encode())
+    elif suffix == ".nc":
+        check_capacity(path, math.prod(result.sizes.values()))
+        write(path, _as_netcdf(result))
     else:
-        write(
-            path, _as_csv(result) if suffix == ".csv" else records.as_json(records.as_record(result)).encode()
-        )
+        write(path, _as_csv(result) if suffix == ".csv" else map(str.encode, json_texts(result)))
 
 
 def checked_path(path: str | os.PathLike[str], kind: str) -> Path:
     path = Path(os.path.expanduser(path))
+    suffix, data = path.suffix.lower(), (*DATA, ".nc") if kind in GRIDS else DATA
     if kind == "formulas":
-        if path.suffix.lower() not in (*DOCUMENTS, ".json"):
+        if suffix not in (*DOCUMENTS, ".json"):
             raise InputError(f"Cannot write formulas to '{path}'. End the name in .tex, .html or .json.")
-    elif path.suffix.lower() not in FIGURES + DATA:
+    elif kind in GRIDS and suffix == STORE:
         raise InputError(
-            f"Cannot tell what to write to '{path}'. End the name in {' or '.join(DATA)} for data, "
+            f"A store such as '{path}' is written while the {kind} runs: give it to {kind}, as store= or -o. "
+            "To keep a finished result, end the name in .nc."
+        )
+    elif suffix not in FIGURES + data:
+        raise InputError(
+            f"Cannot tell what to write to '{path}'. End the name in {' or '.join(data)} for data, "
             f"or in {', '.join(FIGURES)} for a figure."
         )
     check_writable(path)
     return path
 
 
-def _as_csv(result: Any) -> bytes:
-    columns = _columns(result)
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(_inert(name for name, _ in columns))
-    cells = [
-        _inert(values) if np.asarray(values).dtype.kind in "OU" else listed(values) for _, values in columns
-    ]
-    writer.writerows(zip(*cells, strict=True))
-    text = buffer.getvalue()
-    # Without a byte-order mark, Excel misreads Greek letters.
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+def check_capacity(path: Path, cells: int) -> None:
+    if path.suffix.lower() == ".nc" and cells > MOST_NETCDF_CELLS:
+        raise InputError(
+            f"'{path}' is made in memory, and takes at most {MOST_NETCDF_CELLS:,} cells, not {cells:,}. "
+            "Use a .zarr store."
+        )
+
+
+def _as_netcdf(grid: Any) -> bytes:
+    """Made in memory, because HDF5 cannot recover from a full disk."""
+    loaded = grid.compute().drop_encoding()
+    # Texts of one width compress, where those of any length would take 50 bytes for each cell.
+    texts = {name: each.astype(object) for name, each in loaded.items() if each.dtype.kind in "OTU"}
+    encoding = {name: {"zlib": True, **({"dtype": "S1"} if name in texts else {})} for name in loaded}
+    return bytes(loaded.assign(texts).to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def _as_csv(result: Any) -> Iterator[bytes]:
+    is_grid = kind_of(result) in GRIDS
+    for place, part in enumerate(pieces.in_order(result, ROWS_AT_ONCE) if is_grid else [result]):
+        columns = _columns(part)
+        rows = zip(*(_cells(values) for _, values in columns), strict=True)
+        buffer = io.StringIO()
+        csv.writer(buffer, lineterminator="\n").writerows(
+            rows if place else chain([_inert(name for name, _ in columns)], rows)
+        )
+        text = buffer.getvalue()
+        # Without a byte-order mark, Excel misreads Greek letters. A later regime may name any state.
+        is_plain = (text + "".join(result.attrs["states"] if is_grid else ())).isascii()
+        yield text.encode("utf-8" if place or is_plain else "utf-8-sig")
+
+
+def _cells(values: Any) -> list[Any]:
+    return _inert(values) if np.asarray(values).dtype.kind in "OTU" else listed(values)
 
 
 def _inert(values: Iterable[Any]) -> list[Any]:

@@ -1,10 +1,11 @@
 """Runs and grids as short tables for people."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxeco.report import pieces
 from jaxeco.text import Table, counted, number
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from jaxeco.dynamics.run import Run
 
 ALL_ROWS_UP_TO = 40
+MEDIAN_OF_UP_TO = 2**20
 
 
 def run_table(run: "Run") -> Table:
@@ -38,14 +40,21 @@ def grid_heading(grid: "xarray.Dataset") -> str:
 
 
 def scan_table(scan: "xarray.Dataset") -> Table:
-    regimes, counts = scan["regime"].values.ravel(), scan["n_equilibria"].values.ravel()
-    if len(regimes) <= ALL_ROWS_UP_TO:
+    size = scan["regime"].size
+    if size <= ALL_ROWS_UP_TO:
         return _cell_table(scan, ["n_equilibria", "n_stable", "regime"])
+    areas, found = Counter[str](), defaultdict[str, set[int]](set)
+    for regimes, counts in pieces.pieces(scan, ["regime", "n_equilibria"]):
+        numbers, names = pieces.kinds(regimes)
+        for place, name in enumerate(names):
+            inside = counts[numbers == place]
+            areas[name] += len(inside)
+            found[name] |= {inside.min(), inside.max()}
     rows = []
-    for regime, cells in Counter(regimes).most_common():
-        found = counts[regimes == regime]
-        span = " to ".join(map(str, sorted({found.min(), found.max()}))) if found.min() >= 0 else ""
-        rows.append([regime, f"{cells:,}", f"{100 * cells / len(regimes):.3g}%", span])
+    for regime, cells in sorted(areas.items(), key=lambda area: (-area[1], area[0])):
+        least, most = min(found[regime]), max(found[regime])
+        span = " to ".join(map(str, sorted({least, most}))) if least >= 0 else ""
+        rows.append([regime, f"{cells:,}", f"{100 * cells / size:.3g}%", span])
     return Table(["persists at a stable equilibrium", "cells", "share", "equilibria"], rows)
 
 
@@ -57,15 +66,28 @@ def sweep_table(sweep: "xarray.Dataset") -> Table:
     names = [str(name) for name in sweep.data_vars if name != "status"]
     if sweep["status"].size <= ALL_ROWS_UP_TO and len(names) <= 8:
         return _cell_table(sweep, [*names, "status"])
-    rows = []
-    for name in names:
-        values = sweep[name].values[np.isfinite(sweep[name].values)]
-        rows.append([name, *(map(number, np.quantile(values, [0, 0.5, 1])) if values.size else ["", "", ""])])
-    return Table(["over all cells", "least", "median", "greatest"], rows)
+    share = min(1, MEDIAN_OF_UP_TO / sweep["status"].size)
+    rows = [[name, *map(number, _spread(sweep, name, share))] for name in names]
+    return Table(
+        ["over all cells", "least", "median" if share == 1 else "median of a sample", "greatest"], rows
+    )
+
+
+def _spread(sweep: "xarray.Dataset", name: str, share: float) -> list[float | None]:
+    """The least and greatest of all cells, and between them the median of a random share."""
+    generator, least, greatest, samples = np.random.default_rng(0), np.inf, -np.inf, []
+    for (values,) in pieces.pieces(sweep, [name]):
+        values = values[np.isfinite(values)]
+        least, greatest = values.min(initial=least), values.max(initial=greatest)
+        samples.append(values[generator.random(len(values)) < share])
+    if least > greatest:
+        return [None] * 3
+    sample = np.concatenate(samples)
+    return [least, float(np.median(sample)) if sample.size else None, greatest]
 
 
 def sweep_remarks(sweep: "xarray.Dataset") -> list[str]:
-    statuses = Counter(sweep["status"].values.ravel()).most_common()
+    statuses = pieces.counted_texts(sweep, "status").most_common()
     until, transient = sweep.attrs["until"], sweep.attrs["transient"]
     window = f"Runs end at t = {until:g}; min, max and mean are taken from t = {transient:g}."
     lines = [window, "Status: " + ", ".join(f"{count:,} {status}" for status, count in statuses) + "."]

@@ -7,7 +7,8 @@ import xarray
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 
-from jaxeco.report import panels, style
+from jaxeco.batch.job import NOT_COMPUTED
+from jaxeco.report import panels, pieces, style
 from jaxeco.report.style import Figure
 
 MOST_STATES = 12
@@ -15,11 +16,13 @@ PREFERRED = ("mean", "final", "max", "min")
 
 
 def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
-    sweep = panels.tidy(sweep)
-    numbers = sweep.drop_vars("status").where(sweep["status"] == "ok")
-    sweep = sweep.assign(numbers.data_vars)
-    states = list(sweep.attrs["states"])[:MOST_STATES]
-    drawn = [(state, *plane) for plane in panels.slices(sweep, most=4) for state in states]
+    states = _states(sweep)[:MOST_STATES]
+    planes = list(panels.slices(panels.tidy(sweep), most=4))
+    drawn = [
+        (state, where, _reliable(plane, state, len(planes) * len(states)))
+        for where, plane in planes
+        for state in states
+    ]
     columns = 2 if len(states) == 4 else min(3, len(states))
     rows = -(-len(drawn) // columns)
     figure = style.new_figure(max(6, 3.6 * columns), 1.0 + 2.7 * rows, sweep.attrs.get("title", ""))
@@ -29,18 +32,33 @@ def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
             _draw_curves(axes, plane, state, log)
         else:
             _draw_heat(axes, plane, state, where, log)
-    if len(sweep.dims) == 1:
+    if len(planes[0][1].dims) == 1:
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
     figure.supxlabel(_caption(sweep), fontsize=8, color="#555555")
     return figure
 
 
+def _states(sweep: xarray.Dataset) -> list[str]:
+    # NetCDF gives a list of one state back as that state.
+    return np.ravel(sweep.attrs["states"]).tolist()
+
+
+def _reliable(plane: xarray.Dataset, state: str, panel_count: int) -> xarray.Dataset:
+    """What one panel draws: every statistic on a line, and one on a plane."""
+    names = [f"{state}_{name}" for name in PREFERRED if f"{state}_{name}" in plane]
+    names = names if len(plane.dims) == 1 else names[:1]
+    plane = pieces.thinned(plane[[*names, "status"]], panel_count)
+    return plane[names].where(plane["status"] == "ok")
+
+
 def _caption(sweep: xarray.Dataset) -> str:
-    failed, count = int((sweep["status"] != "ok").sum()), len(sweep.attrs["states"])
+    statuses, count = pieces.counted_texts(sweep, "status"), len(_states(sweep))
+    failed = statuses.total() - statuses["ok"] - statuses[NOT_COMPUTED]
     text = f"Runs to t = {sweep.attrs['until']:g}"
     if any(not str(name).endswith(("_final", "status")) for name in sweep.data_vars):
         text += f"; min, max and mean from t = {sweep.attrs['transient']:g}"
     text += f"; {failed:,} failed, shown as gaps or in grey" if failed else ""
+    text += f"; {statuses[NOT_COMPUTED]:,} not computed" if statuses[NOT_COMPUTED] else ""
     return text + (f"; the first {MOST_STATES} of {count} states." if count > MOST_STATES else ".")
 
 

@@ -1,0 +1,92 @@
+"""Read the results of a grid a piece at a time, since one in a store may be larger than memory."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxeco.batch.tiling import Tiling
+
+if TYPE_CHECKING:
+    import xarray
+
+PIECE_CELLS = 2**16
+MOST_DRAWN = 1_050_000
+"""Cells in a figure. It has no more pixels than this."""
+MOST_ON_A_LINE = 20_000
+
+
+def _axes(grid: "xarray.Dataset") -> list[str]:
+    return list(map(str, next(iter(grid.data_vars.values())).dims))
+
+
+def pieces(grid: "xarray.Dataset", names: Sequence[str]) -> Iterator[list[np.ndarray]]:
+    """The flat values of these variables, over all cells in any order."""
+    first = grid[names[0]].variable
+    chunks = first.encoding.get("preferred_chunks", {})
+    if first.dims and all(name in chunks for name in first.dims):
+        tiling = Tiling(first.shape, tuple(chunks[name] for name in first.dims))
+    else:
+        tiling = Tiling.compact(first.shape, PIECE_CELLS)
+    for window in tiling:
+        yield [grid[name].variable[window].values.ravel() for name in names]
+
+
+def in_order(grid: "xarray.Dataset", cells: int) -> Iterator["xarray.Dataset"]:
+    """Parts of at most that many cells, which follow one another in C order."""
+    names, block = _axes(grid), list[int]()
+    shape = tuple(grid.sizes[name] for name in names)
+    for length in reversed(shape):
+        block.insert(0, min(length, max(1, cells)))
+        cells //= length
+    for window in Tiling(shape, tuple(block)):
+        yield grid.isel(dict(zip(names, window, strict=True)))
+
+
+def kinds(texts: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A number for each text, and the texts in the order of their numbers."""
+    import pandas
+
+    # Texts come in long runs, and only the first of each needs hashing.
+    starts = np.flatnonzero(np.concatenate([[True], texts[1:] != texts[:-1]]))
+    numbers, distinct = pandas.factorize(texts[starts].astype(object), use_na_sentinel=False)
+    return np.repeat(numbers, np.diff(starts, append=len(texts))), list(map(str, distinct))
+
+
+def counted_texts(grid: "xarray.Dataset", name: str) -> Counter[str]:
+    counts = Counter[str]()
+    for (texts,) in pieces(grid, [name]):
+        numbers, distinct = kinds(texts)
+        counts.update(dict(zip(distinct, np.bincount(numbers).tolist(), strict=True)))
+    return counts
+
+
+def thinned(plane: "xarray.Dataset", panels: int) -> "xarray.Dataset":
+    """A line or plane in memory, with only every so many values if it has more than a figure can show."""
+    import xarray
+
+    picks, names = {}, sorted(_axes(plane), key=plane.sizes.__getitem__)
+    room = MOST_ON_A_LINE if len(names) == 1 else MOST_DRAWN / panels
+    for done, name in enumerate(names):
+        most = min(MOST_ON_A_LINE, room ** (1 / (len(names) - done)))
+        picks[name] = slice(None, None, math.ceil(plane.sizes[name] / most))
+        room /= len(plane[name][picks[name]])
+    plane = plane.isel(picks)
+    return plane.assign(
+        {name: xarray.Variable(each.dims, _loaded(each.variable)) for name, each in plane.items()}
+    )
+
+
+def _loaded(variable: Any) -> np.ndarray:
+    """Piece by piece, or Zarr would decode many chunks at once. Equal texts share one object."""
+    is_text = variable.dtype.kind in "OTU"
+    values = np.empty(variable.shape, object if is_text else variable.dtype)
+    for window in Tiling.compact(variable.shape, PIECE_CELLS // 4):
+        piece = variable[window].values
+        if is_text:
+            numbers, distinct = kinds(piece.ravel())
+            piece = np.array(distinct, object)[numbers].reshape(piece.shape)
+        values[window] = piece
+    return values
