@@ -1,8 +1,9 @@
-"""Time whole commands in new processes, beside the import of JAX alone.
+"""Time whole commands in new processes, with an empty cache and again with what they left in it.
 
 python benchmarks/cold_start.py
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -14,26 +15,39 @@ COMMANDS = [
     "--help",
     *(f"equilibria {name}" for name in PAPERS),
     "simulate gause --until 200",
+    "scan gause --vary beta=0.005:1.2:1000 --vary delta=0.2:4.5:1000",
+    "sweep gause --vary beta=0.1:1:128 --vary delta=0.3:1.5:128 --until 200",
     "analyze gause",
 ]
 
 
-def median_seconds(arguments: list[str], repeats: int = 3) -> float:
-    def once() -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            started = time.perf_counter()
-            subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
-            return time.perf_counter() - started
+def first_and_second(arguments: list[str], repeats: int) -> dict[str, float]:
+    """The median seconds of each."""
 
-    return statistics.median(once() for _ in range(repeats))
+    def once(folder: str) -> float:
+        started, environment = time.perf_counter(), os.environ | {"JAXECO_CACHE": folder}
+        subprocess.run(
+            [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
+        )
+        return time.perf_counter() - started
+
+    def twice() -> tuple[float, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            return once(folder), once(folder)
+
+    first, second = zip(*(twice() for _ in range(repeats)), strict=True)
+    return {"first": statistics.median(first), "second": statistics.median(second)}
+
+
+def figures(repeats: int = 3) -> dict[str, dict[str, float]]:
+    runs = {f"jaxeco {command}": ["-m", "jaxeco", *command.split()] for command in COMMANDS}
+    runs = {"import jax": ["-c", "import jax"]} | runs
+    return {name: first_and_second(arguments, repeats) for name, arguments in runs.items()}
 
 
 def main() -> None:
-    baseline = median_seconds(["-c", "import jax"])
-    print(f"import jax: {baseline:.2f} s")
-    for command in COMMANDS:
-        seconds = median_seconds(["-m", "jaxeco", *command.split()])
-        print(f"jaxeco {command}: {seconds:.2f} s, {seconds / baseline:.1f}× that import")
+    for name, seconds in figures().items():
+        print(f"{name}: first {seconds['first']:.2f} s, second {seconds['second']:.2f} s")
 
 
 if __name__ == "__main__":

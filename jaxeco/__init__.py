@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from jaxeco.batch.loading import load_result as load_result
     from jaxeco.batch.scanning import scan as scan
     from jaxeco.batch.sweeping import sweep as sweep
+    from jaxeco.cache import enable_cache as enable_cache
     from jaxeco.catalog import models as models
+    from jaxeco.derivation.deriving import formulas as formulas
+    from jaxeco.derivation.formulas import Formulas as Formulas
     from jaxeco.dynamics.run import Run as Run
     from jaxeco.dynamics.simulation import simulate as simulate
     from jaxeco.errors import ComputationError as ComputationError
@@ -42,7 +45,10 @@ _PUBLIC = {
     "batch.loading": ["load_result"],
     "batch.scanning": ["scan"],
     "batch.sweeping": ["sweep"],
+    "cache": ["enable_cache"],
     "catalog": ["models"],
+    "derivation.deriving": ["formulas"],
+    "derivation.formulas": ["Formulas"],
     "dynamics.run": ["Run"],
     "dynamics.simulation": ["simulate"],
     "errors": ["ComputationError", "InputError"],

@@ -1,8 +1,25 @@
 import json
+import os
+import tempfile
 
 import pytest
 
+import jaxeco
 from jaxeco.cli.main import main
+
+
+def pytest_configure(config):
+    """One new cache for a whole run. Workers and subprocesses inherit it, and never see the user's."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="jaxeco-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAXECO_CACHE"] = folder.name
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache_from_the_start():
+    """A command would enable it midway, and tests would then depend on their order."""
+    jaxeco.enable_cache()
 
 
 @pytest.fixture

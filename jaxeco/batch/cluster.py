@@ -17,6 +17,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import jaxeco
+from jaxeco import cache
 from jaxeco.errors import ComputationError, InputError, excerpt
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def computed_by(
 
     numbers: dict[Any, int] = {}
     waiting, run, packed = iter(windows), uuid.uuid4().hex, _packed(job)
+    uses_cache = cache.current() is not None
     with _reported():
         if not client.nthreads():
             print("The cluster has no workers yet. Waiting for one.", file=sys.stderr)
@@ -78,7 +80,7 @@ def computed_by(
                 room = BLOCKS_PER_THREAD * max(1, sum(client.nthreads().values())) - len(numbers)
                 for number, window in itertools.islice(waiting, max(0, room)):
                     key = f"jaxeco-block-{run}-{number}"
-                    future = client.submit(_compute, jaxeco.__version__, shared, window, key=key)
+                    future = client.submit(_compute, jaxeco.__version__, uses_cache, shared, window, key=key)
                     numbers[future] = number
                     finished.add(future)
                 if not numbers:
@@ -123,7 +125,7 @@ def _reported() -> Iterator[None]:
         ) from None
 
 
-def _compute(version: str, packed: bytes, window: "Window") -> "Block":
+def _compute(version: str, uses_cache: bool, packed: bytes, window: "Window") -> "Block":
     if version != jaxeco.__version__:
         raise InputError(f"A worker has jaxeco {jaxeco.__version__}. Install {version} there too.")
     # A block uses all the cores of its worker, and two at once would each do the algebra and compile.
@@ -131,6 +133,8 @@ def _compute(version: str, packed: bytes, window: "Window") -> "Block":
         import jax
 
         jax.config.update("jax_enable_x64", True)
+        if uses_cache:
+            cache.enable_cache()
         job = _unpacked(packed)
         return job.compute(job.grid.part(window), False)
 

@@ -2,7 +2,9 @@
 
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
@@ -13,8 +15,24 @@ from jaxeco.errors import ComputationError, InputError
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
 )
+
+
+def _with_cache(command: Callable[..., None]) -> Callable[..., None]:
+    """The cache imports JAX, so it is enabled only once a command runs."""
+
+    @wraps(command)
+    def run(**options: Any) -> None:
+        jaxeco.enable_cache()
+        command(**options)
+
+    return run
+
+
 for command in commands.ALL:
-    app.command(context_settings={"help_option_names": ["-h", "--help"]})(command)
+    computes = command not in (commands.models, commands.show)
+    app.command(context_settings={"help_option_names": ["-h", "--help"]})(
+        _with_cache(command) if computes else command
+    )
 
 
 def _show_version(wanted: bool) -> None:

@@ -12,6 +12,7 @@ from sympy import Expr
 from jaxeco.algebra import matrices
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.chains import Chain, Elimination
+from jaxeco.algebra.kept_chains import kept_chains
 from jaxeco.algebra.ratios import NotRational, Ratio, Ring, indivisible_parts
 from jaxeco.errors import InputError
 from jaxeco.model.expressions import denominators, has_no_value, substitute
@@ -104,7 +105,7 @@ class Equations:
         fixed = [self.weighted_sum(total) - total.value for total in self.totals if total.value is not None]
         elimination = Elimination(self.size, self.signed | set(signed_constants), self.deadline)
         nonzero = [*self.divisors, *(ratio.bottom for ratio in [*self.rates, *fixed])]
-        return elimination.chains([ratio.top for ratio in [*self.rates, *fixed]], nonzero), elimination
+        return kept_chains(elimination, [ratio.top for ratio in [*self.rates, *fixed]], nonzero), elimination
 
     def jacobian(self, zero: frozenset[int]) -> list[list[Ratio]]:
         """Valid at the equilibria where just these states are zero, and reduced to the fixed totals."""

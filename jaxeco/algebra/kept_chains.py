@@ -1,0 +1,79 @@
+"""Keep the outcome of a slow elimination in the cache on disk, as JSON."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from flint import fmpq
+
+from jaxeco import cache as disk
+from jaxeco.algebra import polynomials as poly
+from jaxeco.algebra.chains import Chain, Elimination, Link
+from jaxeco.algebra.polynomials import Polynomial
+
+WORTH_KEEPING_SECONDS = 0.05
+"""Most eliminations take milliseconds, and a scan may make thousands."""
+
+
+def kept_chains(
+    elimination: Elimination, equations: Sequence[Polynomial], nonzero: Sequence[Polynomial]
+) -> list[Chain]:
+    """`elimination.chains`, which also gives the elimination its guards, from the cache if it is there."""
+    if (store := disk.current()) is None:
+        return elimination.chains(equations, nonzero)
+    context = equations[0].context()
+    problem = [elimination.unknowns, sorted(elimination.signed), context.nvars()]
+    key = json.dumps([_method(), problem, _written(equations), _written(nonzero)])
+    if (kept := store.get(key)) is not None:
+        return _restored(json.loads(kept), elimination, context)
+    started = time.monotonic()
+    chains = elimination.chains(equations, nonzero)
+    if time.monotonic() - started >= WORTH_KEEPING_SECONDS:
+        store.put(key, json.dumps(_record(chains, elimination)).encode())
+    return chains
+
+
+@cache
+def _method() -> str:
+    """A proof must not rest on chains from other code, and in a clone the version does not tell."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+
+
+def _written(polynomials: Sequence[Polynomial]) -> list[Any]:
+    # In hexadecimal, since Python refuses very long decimals.
+    return [
+        [[list(map(int, powers)), hex(int(value.p)), hex(int(value.q))] for powers, value in each.terms()]
+        for each in polynomials
+    ]
+
+
+def _record(chains: list[Chain], elimination: Elimination) -> dict[str, Any]:
+    def links(given: Sequence[Link]) -> list[Any]:
+        return [[link.unknown, *_written([link.equation])] for link in given]
+
+    return {
+        "chains": [[sorted(c.zero), c.free, links(c.links), _written(c.nonzero)] for c in chains],
+        "guards": _written(elimination.guards),
+        "coprime": [[*links([link]), *_written([other])] for link, other in elimination.coprime],
+    }
+
+
+def _restored(record: dict[str, Any], elimination: Elimination, context: Any) -> list[Chain]:
+    def polynomial(terms: list[Any]) -> Polynomial:
+        return context.from_dict({tuple(powers): fmpq(int(p, 16), int(q, 16)) for powers, p, q in terms})
+
+    def link(written: list[Any]) -> Link:
+        unknown, equation = written[0], polynomial(written[1])
+        return Link(unknown, equation, poly.coefficients(equation, unknown))
+
+    elimination.guards += map(polynomial, record["guards"])
+    elimination.coprime += [(link(first), polynomial(other)) for first, other in record["coprime"]]
+    return [
+        Chain(frozenset(zero), tuple(free), tuple(map(link, links)), tuple(map(polynomial, nonzero)))
+        for zero, free, links, nonzero in record["chains"]
+    ]

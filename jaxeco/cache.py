@@ -1,0 +1,134 @@
+"""A cache on disk for compiled code and algebra. Whatever goes wrong with it costs only time."""
+
+import hashlib
+import os
+import re
+import uuid
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jaxeco
+from jaxeco.hardware import processor
+
+VARIABLE = "JAXECO_CACHE"
+MOST_BYTES = 500 * 10**6
+_OFF = ("off", "0", "no", "false", "none")
+_OUR_NAMES = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{32})?")
+_CHECKSUM_BYTES = 32
+_LEAST_FILE_BYTES = 4096
+
+
+class Cache:
+    """Bytes by key, with the interface that JAX asks of its own cache.
+
+    That one writes in place and never replaces an entry, so an interrupted write would spoil it for good.
+    """
+
+    def __init__(self, folder: Path, context: str, most_bytes: int = MOST_BYTES) -> None:
+        self._path, self._context, self._most_bytes = folder, context, most_bytes
+        self._bytes_to_next_trim = 0
+
+    def get(self, key: str) -> bytes | None:
+        file = self._file(key)
+        with suppress(OSError):
+            content = file.read_bytes()
+            if content[:_CHECKSUM_BYTES] == _checksum(file, value := content[_CHECKSUM_BYTES:]):
+                with suppress(OSError):
+                    os.utime(file)
+                return value
+        return None
+
+    def put(self, key: str, value: bytes) -> None:
+        file = self._file(key)
+        draft = file.with_suffix(f".{uuid.uuid4().hex}")
+        with suppress(OSError):
+            draft.write_bytes(_checksum(file, value) + value)
+            draft.replace(file)
+        with suppress(OSError):
+            draft.unlink()
+        self._bytes_to_next_trim -= max(len(value), _LEAST_FILE_BYTES)
+        if self._bytes_to_next_trim < 0:
+            with suppress(OSError):
+                self._trim()
+
+    def _file(self, key: str) -> Path:
+        return self._path / hashlib.sha256(f"{self._context}\n{key}".encode()).hexdigest()
+
+    def _trim(self) -> None:
+        """Drop what was used longest ago, and leave room so that this is seldom needed."""
+        self._bytes_to_next_trim = self._most_bytes // 10
+        room = self._most_bytes - self._bytes_to_next_trim
+        ours = [entry for entry in os.scandir(self._path) if _OUR_NAMES.fullmatch(entry.name)]
+        for entry in sorted(ours, key=lambda entry: -entry.stat().st_mtime_ns):
+            room -= max(entry.stat().st_size, _LEAST_FILE_BYTES)
+            if room < 0:
+                with suppress(OSError):
+                    os.unlink(entry)
+
+
+_current: Cache | None = None
+
+
+def current() -> Cache | None:
+    return _current
+
+
+def enable_cache() -> None:
+    """Keep compiled code and algebra on disk for later processes, as every command does.
+
+    The variable JAXECO_CACHE names the folder, or is "off". This holds for all JAX code in the process,
+    unless JAX has been given a cache of its own.
+    """
+    global _current
+    if _current is None and (folder := _private_folder()):
+        _current = Cache(folder, _context())
+        _hand_to_jax(_current, folder)
+
+
+def _private_folder() -> Path | None:
+    import platformdirs
+
+    setting = os.environ.get(VARIABLE, "").strip()
+    if setting.lower() in _OFF:
+        return None
+    with suppress(OSError, RuntimeError):
+        folder = Path(setting or platformdirs.user_cache_dir("jaxeco")).expanduser().absolute() / "entries"
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+        # Compiled code is run, so nobody else may be able to plant any.
+        if not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022):
+            return folder
+    return None
+
+
+def _context() -> str:
+    import flint
+    import jax
+    import jaxlib
+
+    return " ".join([*(module.__version__ for module in (jaxeco, jax, jaxlib, flint)), processor()])
+
+
+def _hand_to_jax(cache: Any, folder: Path) -> None:
+    import jax
+
+    if jax.config.jax_compilation_cache_dir:
+        return
+    # JAX has no public way to take a cache. Should its inside change, compiled code is simply not kept.
+    with suppress(ImportError, AttributeError):
+        from jax._src import compilation_cache
+
+        if compilation_cache._cache is None:
+            compilation_cache.reset_cache()
+            compilation_cache._cache = cache
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+            jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def _checksum(file: Path, value: bytes) -> bytes:
+    """It covers the name too, so that a whole entry under the wrong name is refused."""
+    return hashlib.sha256(file.name.encode() + value).digest()
