@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -116,3 +118,38 @@ def test_batched_lapack_calls_do_not_deadlock_the_workers():
     grid = make_grid(jaxeco.load("gause"), {"beta": np.linspace(1, 2, 20_000)})
     found = run_blocks(_singular_value, None, grid, lanes=256)
     np.testing.assert_allclose(found, 240**0.5 * grid.axes[0])
+
+
+@pytest.mark.parametrize(
+    ("platform", "devices", "cells", "lanes"),
+    [("cpu", 8, 10**6, 64), ("gpu", 1, 10**6, 16_384), ("gpu", 4, 16_384, 4096), ("gpu", 4, 0, 64)],
+)
+def test_blocks_suit_the_back_end(platform, devices, cells, lanes):
+    assert blocks.lanes_for(platform, devices, cells, 64) == lanes
+
+
+ON_FOUR_DEVICES = """
+import threading, jax, numpy as np, jaxeco
+from jaxeco.batch import blocks
+
+jax.config.update("jax_num_cpu_devices", 4)
+used, compute, all_began = set(), blocks._Job._compute, threading.Barrier(4, timeout=120)
+
+def watched(job, device, cells):
+    # Otherwise the first device could finish while the others compile.
+    if len(cells) and device not in used:
+        used.add(device)
+        all_began.wait()
+    return compute(job, device, cells)
+
+blocks._Job._compute = watched
+r = np.linspace(-1, 1, 2000)
+data = jaxeco.sweep(jaxeco.parse("x' = r*x\\nr = 1; x(0) = 1"), {"r": r}, 2, keep="final")
+np.testing.assert_allclose(data["x_final"], np.exp(2 * r), rtol=1e-7)
+print(len(used))
+"""
+
+
+def test_a_sweep_spreads_over_all_devices():
+    done = subprocess.run([sys.executable, "-c", ON_FOUR_DEVICES], capture_output=True, text=True)
+    assert done.stdout == "4\n", done.stderr

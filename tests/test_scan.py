@@ -13,7 +13,10 @@ from jaxeco.algebra.ball_roots import positive_roots
 from jaxeco.algebra.balls import Ball
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.points import real_roots
+from jaxeco.batch import blocks
+from jaxeco.batch.grid import make_grid
 from jaxeco.batch.scan_exact import COMPILE_FROM_CELLS, fixed_values
+from jaxeco.batch.scan_numerical import NumericalScan
 from jaxeco.model.expressions import symbol
 from jaxeco.steady.census import Census
 
@@ -120,10 +123,20 @@ def test_a_double_root_is_not_guessed():
         assert not positive_roots([Ball.around(np.array([value])) for value in (0.01, -0.2, 1.0)]).is_sure
 
 
+def for_cuda(per_cell, shared):
+    """A host callback or a call of LAPACK would show in this as a custom call."""
+    kernel = jax.jit(blocks.chunk, static_argnums=(0, 1))
+    traced = kernel.trace(per_cell, *blocks.split_static(shared), np.ones((2, 1, 4)), 1)
+    return traced.lower(lowering_platforms=("cuda",)).as_text()
+
+
 def test_the_kernel_lowers_for_cuda():
     system = model("constant-harvest")
     census = Census(system.system, fixed_values(system, ["q"]), [symbol("q")], [], Deadline(20))
-    lowered = (
-        jax.jit(jax.vmap(lambda q: census(None, (q,)))).trace(np.ones(8)).lower(lowering_platforms=("cuda",))
-    )
-    assert "custom_call" not in lowered.as_text()
+    assert "custom_call" not in for_cuda(census, None)
+
+
+def test_the_numerical_kernel_lowers_for_cuda():
+    system = jaxeco.parse("x' = x*(a*exp(-x) - 1)\na = 1")
+    search = NumericalScan(system, make_grid(system, {"a": [0.5, 2]}))
+    assert "custom_call" not in for_cuda(search.kernel, search.shared)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray
 
 CELLS_AT_ONCE = 2**18
-_COUNTS = ("n_equilibria", "n_stable", "n_continua")
+_COUNTS = ["n_equilibria", "n_stable", "n_continua", "decided"]
 
 
 def json_texts(result: Any) -> Iterator[str]:
@@ -24,7 +24,7 @@ def json_texts(result: Any) -> Iterator[str]:
     for name in result.data_vars:
         yield f", {json.dumps(name)}: "
         # A count is null where a cell is not decided.
-        needed = [*_COUNTS, "decided"] if name in _COUNTS else [name]
+        needed = _COUNTS if name in _COUNTS else [name]
         yield from _nested(result[needed].drop_vars(list(result.coords)), name)
     yield "}"
 
