@@ -1,15 +1,16 @@
 """Results on disk: streaming, resuming, refusing, and showing again."""
 
+import csv
 import errno
 import json
 import signal
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
-import pandas
 import pytest
 import xarray
 import zarr
@@ -83,16 +84,18 @@ def test_a_stored_sweep_equals_the_one_in_memory(path, command):
         jaxeco.sweep(steered, {"x(0)": [1]}, store=path)
 
 
+LISTED_GRID = {name: axis.tolist() for name, axis in GRID.items()}
 KILLED_WITHIN_A_BLOCK = f"""
-import itertools, os, signal, sys, numpy as np, zarr, jaxeco
+import itertools, os, pathlib, signal, sys, jaxeco
 
-write, count = zarr.Array.__setitem__, itertools.count()
-def write_or_die(array, window, values):
-    if array.ndim == 2 and next(count) == 14:
+write, count = pathlib.Path.write_bytes, itertools.count()
+def write_or_die(file, content):
+    if file.name == "chunk.part" and next(count) == 14:
+        write(file, content[:5])
         os.kill(os.getpid(), signal.SIGKILL)
-    write(array, window, values)
-zarr.Array.__setitem__ = write_or_die
-jaxeco.scan(jaxeco.parse({TEXT!r}), { ({name: axis.tolist() for name, axis in GRID.items()}) }, store=sys.argv[1])
+    write(file, content)
+pathlib.Path.write_bytes = write_or_die
+jaxeco.scan(jaxeco.parse({TEXT!r}), {LISTED_GRID}, store=sys.argv[1])
 """
 
 
@@ -120,17 +123,18 @@ def test_damaged_blocks_are_found_and_computed_again(path, expected, computed):
     assert jaxeco.load_result(path).equals(expected)
 
 
-@pytest.mark.parametrize("writes", [3, 40])
-def test_a_full_disk_is_named_and_the_store_resumes(path, expected, monkeypatch, writes):
-    write, room = zarr.storage.LocalStore.set, iter(range(writes))
+@pytest.mark.parametrize(("owner", "name"), [(zarr.storage.LocalStore, "set"), (Path, "write_bytes")])
+def test_a_full_disk_is_named_and_the_store_resumes(path, expected, monkeypatch, owner, name):
+    """First while the store is laid out, then within its second block."""
+    write, room = getattr(owner, name), iter(range(8))
 
-    async def write_while_there_is_room(*given):
+    def write_while_there_is_room(*given):
         if next(room, None) is None:
             raise OSError(errno.ENOSPC, "No space left on device")
-        await write(*given)
+        return write(*given)
 
     with monkeypatch.context() as full:
-        full.setattr(zarr.storage.LocalStore, "set", write_while_there_is_room)
+        full.setattr(owner, name, write_while_there_is_room)
         with pytest.raises(jaxeco.ComputationError, match=r"map.zarr': No space left.*resume"):
             jaxeco.scan(MODEL, GRID, store=path)
     assert jaxeco.scan(MODEL, GRID, store=path).equals(expected)
@@ -236,8 +240,9 @@ def test_reading_in_pieces_changes_nothing(tmp_path, monkeypatch):
     assert json.loads("".join(grid_json.json_texts(scan))) == json.loads(as_json(as_record(scan)))
     assert str(summaries.scan_table(scan)) == table
     jaxeco.save(scan, tmp_path / "scan.csv")
-    rows = pandas.read_csv(tmp_path / "scan.csv", float_precision="round_trip")
-    assert rows.values.tolist() == scan.to_dataframe().reset_index().values.tolist()
+    table = scan.to_dataframe().reset_index()
+    rows = csv.reader((tmp_path / "scan.csv").read_text("utf-8-sig").splitlines())
+    assert list(rows) == [list(table), *(list(map(str, row)) for row in table.values.tolist())]
 
 
 def test_a_large_figure_is_thinned(expected, monkeypatch):

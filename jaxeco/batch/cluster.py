@@ -10,7 +10,7 @@ import pickle
 import sys
 import threading
 import uuid
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import lru_cache
@@ -21,12 +21,13 @@ from jaxeco import cache
 from jaxeco.errors import ComputationError, InputError, excerpt
 
 if TYPE_CHECKING:
-    from jaxeco.batch.job import Block, Job
     from jaxeco.batch.tiling import Window
 
 CONNECT_SECONDS = 5
 BLOCKS_PER_THREAD = 3
 """In flight at once: enough that no worker waits, and few enough that memory stays flat."""
+
+Work = Callable[["Window"], Any]
 
 _one_at_a_time = threading.Lock()
 
@@ -60,13 +61,13 @@ def connected(client: Any) -> Iterator[Any]:
 
 
 def computed_by(
-    client: Any, job: "Job", windows: Iterable[tuple[int, "Window"]]
-) -> Generator[tuple[int, "Block"], None, None]:
+    client: Any, work: Work, windows: Iterable[tuple[int, "Window"]]
+) -> Generator[tuple[int, Any], None, None]:
     """Each numbered block, in the order in which they finish."""
     import distributed
 
     numbers: dict[Any, int] = {}
-    waiting, run, packed = iter(windows), uuid.uuid4().hex, _packed(job)
+    waiting, run, packed = iter(windows), uuid.uuid4().hex, _packed(work)
     uses_cache = cache.current() is not None
     with _reported():
         if not client.nthreads():
@@ -93,11 +94,11 @@ def computed_by(
             future.release()
 
 
-def _packed(job: "Job") -> bytes:
+def _packed(work: Work) -> bytes:
     import cloudpickle
 
     try:
-        return cloudpickle.dumps(job)
+        return cloudpickle.dumps(work)
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(f"The model cannot be sent to workers: {error}. Remove that part of it.") from None
 
@@ -125,7 +126,7 @@ def _reported() -> Iterator[None]:
         ) from None
 
 
-def _compute(version: str, uses_cache: bool, packed: bytes, window: "Window") -> "Block":
+def _compute(version: str, uses_cache: bool, packed: bytes, window: "Window") -> Any:
     if version != jaxeco.__version__:
         raise InputError(f"A worker has jaxeco {jaxeco.__version__}. Install {version} there too.")
     # A block uses all the cores of its worker, and two at once would each do the algebra and compile.
@@ -135,11 +136,10 @@ def _compute(version: str, uses_cache: bool, packed: bytes, window: "Window") ->
         jax.config.update("jax_enable_x64", True)
         if uses_cache:
             cache.enable_cache()
-        job = _unpacked(packed)
-        return job.compute(job.grid.part(window), False)
+        return _unpacked(packed)(window)
 
 
 @lru_cache(maxsize=4)
-def _unpacked(packed: bytes) -> "Job":
-    """The same object serves every block, so what it prepares is prepared once in each worker."""
+def _unpacked(packed: bytes) -> Work:
+    """The same job serves every block, so what it prepares is prepared once in each worker."""
     return pickle.loads(packed)

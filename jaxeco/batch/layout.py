@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray
 import zarr
@@ -15,10 +15,17 @@ from zarr.codecs import ZstdCodec
 
 from jaxeco.batch import ledger
 from jaxeco.batch.job import Job
-from jaxeco.batch.tiling import Tiling
+from jaxeco.batch.tiling import Tiling, Window, window_shape
 
 # With a checksum, any reader gets an error from a damaged chunk, and not wrong numbers.
 _COMPRESSION = ZstdCodec(level=1, checksum=True)
+
+
+class Encoded(NamedTuple):
+    """A block as it is stored: the content of one file for each variable."""
+
+    chunks: dict[str, bytes]
+    remarks: dict[str, int]
 
 
 def create(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> None:
@@ -43,23 +50,29 @@ def _lay_out(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> 
             name, data=axis, fill_value=float("nan"), dimension_names=[name], compressors=_COMPRESSION
         )
     for name, blank in job.blanks.items():
-        group.create_array(
-            name,
-            shape=tiling.shape,
-            chunks=tiling.block,
-            dtype=getattr(blank, "dtype", str),
-            fill_value=blank,
-            dimension_names=job.grid.names,
-            compressors=_COMPRESSION,
-        )
+        group.create_array(name, shape=tiling.shape, dimension_names=job.grid.names, **_format(blank, tiling))
     with _consolidating():
         zarr.consolidate_metadata(path)
 
 
-def writable(path: Path, name: str) -> zarr.Array:
-    # Zarr would leave out a chunk of blanks, and it could then not be told from a lost one.
-    with zarr.config.set({"array.write_empty_chunks": True}):
-        return zarr.open_array(path / name, mode="r+")
+def _format(blank: Any, tiling: Tiling) -> dict[str, Any]:
+    dtype = getattr(blank, "dtype", str)
+    return {"chunks": tiling.block, "dtype": dtype, "fill_value": blank, "compressors": _COMPRESSION}
+
+
+def encoded(job: Job, tiling: Tiling, window: Window) -> Encoded:
+    """Compute a block, and make its chunks. That can take as long, so it is done by whoever computes."""
+    block, shape, chunks = job.compute(job.grid.part(window), False), window_shape(window), {}
+    # Text goes last, so that a reader sees "not computed" until the rest of a block is there.
+    for name, blank in sorted(job.blanks.items(), key=lambda pair: isinstance(pair[1], str)):
+        files: dict[str, Any] = {}
+        # Zarr would leave out a chunk of blanks, and it could then not be told from a lost one.
+        array = zarr.create_array(
+            files, shape=shape, zarr_format=3, config={"write_empty_chunks": True}, **_format(blank, tiling)
+        )
+        array[...] = block.variables[name].reshape(shape)
+        chunks[name] = files["c" + "/0" * len(shape)].to_bytes()
+    return Encoded(chunks, block.remarks)
 
 
 def update_attributes(path: Path, attrs: Mapping[str, Any]) -> None:

@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,10 +41,12 @@ def run(
             client = stack.enter_context(connected(client))
         if store is None:
             return _gathered(job, client, progress)
+        from jaxeco.batch.layout import encoded
         from jaxeco.batch.store import opened_for
 
         target = stack.enter_context(opened_for(job, store, _tiling(job)))
-        _compute_blocks(job, target.tiling, target.done, target.write, client, progress)
+        work = partial(encoded, job, target.tiling)
+        _compute_blocks(work, target.tiling, target.done, target.write, client, progress)
         return target.finish()
 
 
@@ -69,15 +72,19 @@ def _gathered(job: Job, client: Any, progress: bool | None) -> "xarray.Dataset":
             arrays[name][window] = values.reshape(window_shape(window))
         remarks.update(block.remarks)
 
-    _compute_blocks(job, tiling, (), place, client, progress)
+    _compute_blocks(partial(_plain_block, job), tiling, (), place, client, progress)
     return _dataset(job, Block({name: array.ravel() for name, array in arrays.items()}, remarks))
 
 
+def _plain_block(job: Job, window: Window) -> Block:
+    return job.compute(job.grid.part(window), False)
+
+
 def _compute_blocks(
-    job: Job,
+    work: Callable[[Window], Any],
     tiling: Tiling,
     done: Container[int],
-    deliver: Callable[[int, Block], None],
+    deliver: Callable[[int, Any], None],
     client: Any,
     progress: bool | None,
 ) -> None:
@@ -92,17 +99,17 @@ def _compute_blocks(
                 yield number, tiling.window(number)
 
     with (
-        progress_bar("Cells", job.grid.size, progress) as advance,
-        closing(_computed(job, waiting(advance), client)) as blocks,
+        progress_bar("Cells", math.prod(tiling.shape), progress) as advance,
+        closing(_computed(work, waiting(advance), client)) as blocks,
     ):
         for number, block in blocks:
             deliver(number, block)
             advance(cells(number))
 
 
-def _computed(job: Job, windows: Iterable[tuple[int, Window]], client: Any) -> Any:
+def _computed(work: Callable[[Window], Any], windows: Iterable[tuple[int, Window]], client: Any) -> Any:
     if client is None:
-        return ((number, job.compute(job.grid.part(window), False)) for number, window in windows)
+        return ((number, work(window)) for number, window in windows)
     from jaxeco.batch.cluster import computed_by
 
-    return computed_by(client, job, windows)
+    return computed_by(client, work, windows)

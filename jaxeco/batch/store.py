@@ -14,9 +14,9 @@ import xarray
 
 from jaxeco.batch import layout, ledger, provenance
 from jaxeco.batch.grid import VERSIONS
-from jaxeco.batch.job import Block, Job, notes
+from jaxeco.batch.job import Job, notes
 from jaxeco.batch.loading import open_dataset
-from jaxeco.batch.tiling import Tiling, window_shape
+from jaxeco.batch.tiling import Tiling
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.hardware import NO_ROOM
 
@@ -27,23 +27,21 @@ _MEND = "It was left as it is. Choose another name, or delete it."
 class Store:
     def __init__(self, path: Path, stored: xarray.Dataset) -> None:
         self.path, self.tiling = path, layout.tiling_of(stored)
-        # Text goes last, so that a reader sees "not computed" until the rest of a block is there.
-        names = sorted(map(str, stored.data_vars), key=lambda name: stored[name].dtype.kind in "OT")
-        self.ledger = ledger.Ledger(path, self.tiling, names)
+        self.ledger = ledger.Ledger(path, self.tiling, map(str, stored.data_vars))
         self.done = self.ledger.read()
         self.is_finished = bool(stored.attrs["finished"]) and len(self.done) == len(self.tiling)
-        with _writing(path):
-            self.arrays = {} if self.is_finished else {name: layout.writable(path, name) for name in names}
-            if stored.attrs["finished"] and not self.is_finished:
+        if stored.attrs["finished"] and not self.is_finished:
+            with _writing(path):
                 layout.update_attributes(path, _UNFINISHED)
 
-    def write(self, number: int, block: Block) -> None:
-        window = self.tiling.window(number)
+    def write(self, number: int, block: layout.Encoded) -> None:
+        draft = self.path / ledger.GROUP / "chunk.part"
         with _writing(self.path):
-            for name, array in self.arrays.items():
-                # Zarr first reads a chunk that is written in part, and this one may be damaged.
-                self.ledger.chunk(name, number).unlink(missing_ok=True)
-                array[window] = block.variables[name].reshape(window_shape(window))
+            for name, content in block.chunks.items():
+                file = self.ledger.chunk(name, number)
+                file.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(content)
+                draft.replace(file)
             self.ledger.add(number, block.remarks)
         self.done[number] = block.remarks
 

@@ -1,5 +1,6 @@
 """Read the results of a grid a piece at a time, since one in a store may be larger than memory."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxeco.batch.tiling import Tiling
+from jaxeco.batch.tiling import Tiling, Window
 
 if TYPE_CHECKING:
     import xarray
 
 PIECE_CELLS = 2**16
 MOST_DRAWN = 1_050_000
-"""Cells in a figure. It has no more pixels than this."""
+"""Cells in a figure: about one for each pixel."""
 MOST_ON_A_LINE = 20_000
 
 
@@ -73,17 +74,26 @@ def thinned(plane: "xarray.Dataset", panels: int) -> "xarray.Dataset":
         most = min(MOST_ON_A_LINE, room ** (1 / (len(names) - done)))
         picks[name] = slice(None, None, math.ceil(plane.sizes[name] / most))
         room /= len(plane[name][picks[name]])
+    windows = list(itertools.product(*(_spans(plane, name, picks[name].step) for name in _axes(plane))))
     plane = plane.isel(picks)
     return plane.assign(
-        {name: xarray.Variable(each.dims, _loaded(each.variable)) for name, each in plane.items()}
+        {name: xarray.Variable(each.dims, _loaded(each.variable, windows)) for name, each in plane.items()}
     )
 
 
-def _loaded(variable: Any) -> np.ndarray:
-    """Piece by piece, or Zarr would decode many chunks at once. Equal texts share one object."""
+def _spans(plane: "xarray.Dataset", axis: str, stride: int) -> list[slice]:
+    """Of the values that a stride picks, those that share a chunk. Each chunk is then decoded once."""
+    chunks = next(iter(plane.data_vars.values())).encoding.get("preferred_chunks", {})
+    owners = np.arange(0, plane.sizes[axis], stride) // chunks.get(axis, plane.sizes[axis])
+    cuts = [0, *(np.flatnonzero(np.diff(owners)) + 1), len(owners)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
+
+
+def _loaded(variable: Any, windows: list[Window]) -> np.ndarray:
+    """Equal texts share one object."""
     is_text = variable.dtype.kind in "OTU"
     values = np.empty(variable.shape, object if is_text else variable.dtype)
-    for window in Tiling.compact(variable.shape, PIECE_CELLS // 4):
+    for window in windows:
         piece = variable[window].values
         if is_text:
             numbers, distinct = kinds(piece.ravel())
