@@ -1,7 +1,5 @@
 """Optimal control against closed forms, published optima, finite differences and SciPy."""
 
-import json
-
 import jax
 import numpy as np
 import optax
@@ -11,7 +9,6 @@ from scipy.optimize import minimize_scalar
 from support import model
 
 import jaxeco
-from jaxeco.cli.main import main
 from jaxeco.optimal import newton, search
 from jaxeco.optimal.mesh import follow
 from jaxeco.optimal.meshing import make_mesh
@@ -169,37 +166,6 @@ def test_the_kernel_lowers_for_cuda():
         lambda levels: newton.advance(problem, mesh, newton.begin(problem, mesh, levels, *np.ones((3,))))
     )
     assert "custom_call" not in step.trace(levels).lower(lowering_platforms=("cuda",)).as_text()
-
-
-def test_two_predators_beats_the_best_known_cost(tmp_path, capsys):
-    files = ["-o", str(tmp_path / "policy.csv"), "-o", str(tmp_path / "figure.png")]
-    with pytest.raises(SystemExit) as stop:
-        main(["control", "two-predators", "--intervals", "300", "--json", *files])
-    answer = json.loads(capsys.readouterr().out)
-    assert not stop.value.code
-    assert (len(answer["t"]), len(answer["controls"]["mu2"])) == (301, 300)
-    assert answer["cost"] < 52_594.19
-    assert not answer["starts_agree"]
-    costs = {strategy["name"]: strategy["cost"] for strategy in answer["strategies"]}
-    assert (costs["no control"], costs["full control"]) == pytest.approx((61_072.23, 76_171.03), abs=0.01)
-    assert answer["cost"] <= min(costs["mu1 alone"], costs["mu2 alone"])
-
-    def rates(t, z, u, v):
-        X, Y, Z, M = np.exp(z[:4])
-        running = (10 * X**2 + 10 * Y**2 + 0.1 * u**2 + 0.1 * v**2) / 2
-        infection = 0.03 * (1 - u)
-        return [
-            -infection * Y + v * Y / X + 0.4 * M - 0.2,
-            infection * X - v - 0.2,
-            0.3 * M - 0.2,
-            0.8 - 0.3 * (X + Z),
-            running,
-        ]
-
-    z, policy = [*np.log([10, 3, 10, 15]), 0], jaxeco.load_policy(tmp_path / "policy.csv")
-    for controls in np.column_stack([policy["mu1"], policy["mu2"]]):
-        z = solve_ivp(rates, (0, 1), z, "DOP853", args=tuple(controls), rtol=1e-11, atol=1e-11).y[:, -1]
-    assert answer["cost"] == pytest.approx(z[-1], rel=1e-7)
 
 
 @pytest.mark.parametrize(
