@@ -20,10 +20,11 @@ def degree(polynomial: Polynomial, variable: int) -> int:
 
 def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
     """The coefficient of each power of one variable, from the constant term up."""
-    terms: list[dict[Any, Any]] = [{} for _ in range(degree(polynomial, variable) + 1)]
-    for powers, value in polynomial.terms():
-        terms[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = value
-    return [polynomial.context().from_dict(part) for part in terms]
+    parts, generator = [], polynomial.context().gen(variable)
+    while polynomial:
+        polynomial, lowest = divmod(polynomial, generator)
+        parts.append(lowest)
+    return parts
 
 
 def product(first: Polynomial, second: Polynomial) -> Polynomial:
@@ -67,10 +68,13 @@ def has_fixed_sign(
     polynomial: Polynomial, positive: Container[int], nonnegative: Container[int] = ()
 ) -> bool:
     """Whether the signs of the terms alone show that the polynomial is never zero."""
-    if len({value > 0 for value in polynomial.coeffs()}) != 1:
+    signs = (polynomial.coefficient(index) > 0 for index in range(len(polynomial)))
+    if (first := next(signs, None)) is None or (not first) in signs:
         return False
     used = variables(polynomial)
     doubtful = [variable for variable in used if variable not in positive]
+    if not doubtful:
+        return True
     signed = [variable for variable in doubtful if variable not in nonnegative]
     terms = polynomial.monoms()
     if any(powers[variable] % 2 for powers in terms for variable in signed):
@@ -105,4 +109,23 @@ def _nested(terms: list[Any], used: list[int], values: Any, number: Callable[[An
         total = total * values[used[0]]
         if power in by_power:
             total = total + _nested(by_power[power], used[1:], values, number)
+    return total
+
+
+def factorization(polynomial: Polynomial) -> tuple[Polynomial, list[tuple[Polynomial, int]]]:
+    """A constant, and irreducible factors with their powers. Each has whole coefficients and leads with +."""
+    check_size(len(polynomial), polynomial.total_degree())
+    content, found = polynomial.factor()
+    return polynomial.context().constant(content), [(factor, int(power)) for factor, power in found]
+
+
+def substituted(polynomial: Polynomial, variable: int, top: Polynomial, bottom: Polynomial) -> Polynomial:
+    """With top/bottom put for a variable, times the least power of `bottom` that clears the fractions."""
+    if degree(polynomial, variable) < 1:
+        return polynomial
+    *lower, total = coefficients(polynomial, variable)
+    scale = bottom.context().constant(1)
+    for part in reversed(lower):
+        scale = product(scale, bottom)
+        total = product(total, top) + product(part, scale)
     return total

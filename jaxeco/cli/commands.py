@@ -39,19 +39,27 @@ def analyze(
     ] = None,
     until: o.Until = None,
     vary: Annotated[list[str] | None, Option(metavar="NAME=FROM:TO:COUNT", help=o.VARY_HELP)] = None,
+    with_control: Annotated[
+        bool, Option("--control/--no-control", help="Find the optimal policy, if the model has an objective.")
+    ] = True,
     time_limit: o.TimeLimit = 20.0,
     scenario: o.Scenario = None,
     settings: o.Settings = None,
     as_json: o.AsJson = False,
 ) -> None:
-    """Run all that applies, and write a page with figures."""
+    """Run all that applies, and write a report as a page and as LaTeX."""
     from jaxeco.cli import reading, showing
     from jaxeco.report import records
 
     model, folder = reading.model(source, scenario, settings), output or Path(f"{Path(source).stem}-analysis")
     grid = reading.grid(vary) if vary else None
     result = jaxeco.analyze(
-        model, folder, until=reading.number("--until", until), grid=grid, time_limit=time_limit
+        model,
+        folder,
+        until=reading.number("--until", until),
+        grid=grid,
+        control=with_control,
+        time_limit=time_limit,
     )
     print(records.as_json(result.record()) if as_json else result)
     showing.tell(f"Wrote {folder / 'index.html'}")
@@ -75,6 +83,29 @@ def equilibria(
         showing.Destination("equilibria", outputs, as_json),
     )
     destination.show(jaxeco.equilibria(model, time_limit=time_limit))
+
+
+def formulas(
+    source: o.Source,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="Time for algebra. What it does not reach is named.")
+    ] = 20.0,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    outputs: Annotated[
+        list[Path] | None,
+        Option("-o", "--output", metavar="PATH", help="Write .tex, .html or .json. Repeat it for more."),
+    ] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Derive the equilibria, their stability and R0 as formulas."""
+    from jaxeco.cli import reading, showing
+
+    model, destination = (
+        reading.model(source, scenario, settings),
+        showing.Destination("formulas", outputs, as_json),
+    )
+    destination.show(jaxeco.formulas(model, time_limit=time_limit))
 
 
 def simulate(
@@ -129,4 +160,4 @@ def simulate(
     destination.show(run)
 
 
-ALL = (analyze, equilibria, simulate, scan, sweep, show, control, models)
+ALL = (analyze, equilibria, formulas, simulate, scan, sweep, show, control, models)

@@ -20,11 +20,7 @@ STEEP = 1e150
 
 
 class Branch(ex.If):
-    """An `if` whose condition is fixed for the moment, so that SymPy can differentiate it."""
-
-    def _eval_derivative(self, variable: Expr) -> Expr:
-        condition, *branches = self.args
-        return Branch(condition, *(branch.diff(variable) for branch in branches))
+    """An `if` whose condition is fixed for the moment."""
 
 
 @jax.custom_jvp

@@ -37,6 +37,17 @@ class _Folding(sympy.Function):
         value = cls.on_numbers(*args)
         return value if isinstance(value, Expr) else sympy.Integer(bool(value))
 
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        """Away from the switch, where there is none."""
+        first, *others = self.args
+        if isinstance(self, COMPARISONS):
+            return sympy.S.Zero
+        if not others:
+            return If(Less(first, 0), -first.diff(variable), first.diff(variable))
+        rest = self.func(*others) if len(others) > 1 else others[0]
+        is_first = Less(first, rest) if isinstance(self, Least) else Less(rest, first)
+        return If(is_first, first.diff(variable), rest.diff(variable))
+
 
 class Less(_Folding):
     on_numbers = staticmethod(lambda a, b: a < b)
@@ -68,6 +79,10 @@ class If(sympy.Function):
         if condition.is_Number:
             return then if condition != 0 else otherwise
         return then if then == otherwise else None
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        condition, *branches = self.args
+        return self.func(condition, *(branch.diff(variable) for branch in branches))
 
 
 COMPARISONS = (Less, LessEqual, Equal)
@@ -129,3 +144,20 @@ def denominators(expression: Expr) -> list[Expr]:
         elif node.is_Pow and node.exp.is_number and substitute(node.exp).is_negative:
             found.append(node.base)
     return found
+
+
+def product_of(*factors: Expr) -> Expr:
+    """As written: the factors keep their order."""
+    return sympy.Mul(*(factor for factor in factors if factor != 1), evaluate=False)
+
+
+def sum_of(*terms: Expr) -> Expr:
+    return sympy.Add(*(term for term in terms if term != 0), evaluate=False)
+
+
+def power_of(base: Expr, exponent: Expr | int) -> Expr:
+    return base if exponent == 1 or base == 1 else sympy.Pow(base, exponent, evaluate=False)
+
+
+def negative_of(value: Expr) -> Expr:
+    return -value if value.is_Number else product_of(sympy.S.NegativeOne, value)

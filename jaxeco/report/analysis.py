@@ -11,14 +11,16 @@ from jaxeco.algebra.budget import Deadline
 from jaxeco.batch.grid import make_grid
 from jaxeco.batch.scanning import scan
 from jaxeco.batch.sweeping import sweep
+from jaxeco.derivation.deriving import formulas
 from jaxeco.dynamics import options
 from jaxeco.dynamics.run import Run
 from jaxeco.dynamics.simulation import simulate
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, initial_state
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.report import page
-from jaxeco.report.findings import FACTORS, Analysis
+from jaxeco.report.figures import FACTORS
+from jaxeco.report.findings import Analysis, Settings
+from jaxeco.report.folder import checked_folder, write_folder
 from jaxeco.steady.finding import TIME_LIMIT, concrete, equilibria
 from jaxeco.steady.time_scale import telling_duration
 
@@ -33,23 +35,27 @@ def analyze(
     *,
     until: float | None = None,
     grid: Mapping[str, Any] | None = None,
+    control: bool = True,
     time_limit: float = TIME_LIMIT,
     progress: bool | None = None,
 ) -> Analysis:
-    """Find the equilibria, run the model, and see how the outcome changes with its parameters.
+    """Find the equilibria and their formulas, run the model, vary its parameters, and optimise its controls.
 
-    With a `grid`, also scan it and sweep a thinned copy. With a `directory`, write index.html, results.json
-    and the figures there. A part that does not apply or that fails is named, and the rest is still done.
+    With a `grid`, also scan it and sweep a thinned copy. With a `directory`, write index.html, report.tex,
+    results.json and the figures there.
+    A part that does not apply or that fails is named, and the rest is still done.
     """
     model = concrete(model, time_limit)
-    folder = None if directory is None else page.checked_folder(directory)
+    folder = None if directory is None else checked_folder(directory)
     if until is not None:
         options.end_time(model, until)
     if grid is not None:
         make_grid(model, grid)
-    result = Analysis(model)
+    result = Analysis(model, Settings(until, grid, time_limit, control))
     with _part(result, "Equilibria"):
         result.equilibria = equilibria(model, time_limit=time_limit)
+    with _part(result, "Formulas"):
+        result.formulas = formulas(model, time_limit=time_limit)
     with _part(result, "Run"):
         until = _duration(result, until)
         result.run = _resolved_run(model, until)
@@ -60,12 +66,14 @@ def analyze(
             result.scan = scan(model, grid, time_limit=time_limit, progress=progress)
         with _part(result, "Sweep"):
             result.sweep = sweep(model, _thinned(grid), until, progress=progress)
-    if result.equilibria is None and result.run is None and result.scan is None and result.sweep is None:
+    if all(
+        part is None for part in (result.equilibria, result.formulas, result.run, result.scan, result.sweep)
+    ):
         raise InputError("\n".join(["No analysis applies to this model.", *result.skipped]))
     if isinstance(model, SymbolicModel) and model.system.objective:
-        result.skipped.append("Optimal control: it has its own command, jaxeco control.")
+        _optimise(result)
     if folder:
-        page.write_folder(result, folder)
+        write_folder(result, folder)
     return result
 
 
@@ -79,6 +87,18 @@ def _part(result: Analysis, name: str) -> Iterator[None]:
         result.failures.append(f"{name}: {error}")
         if name == "Run":
             result.run = error.partial
+
+
+def _optimise(result: Analysis) -> None:
+    if not result.settings.control:
+        result.skipped.append("Optimal control: it was not asked for.")
+        return
+    from jaxeco.optimal.controlling import control
+
+    with _part(result, "Optimal control"):
+        result.control = control(
+            result.model, result.settings.until if result.model.horizon is None else None
+        )
 
 
 def _duration(result: Analysis, until: float | None) -> float:

@@ -1,53 +1,88 @@
 """What `analyze` returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray
 
+from jaxeco.derivation import describing
+from jaxeco.derivation.formulas import Formulas
 from jaxeco.dynamics.run import Run
 from jaxeco.model.base import Model
-from jaxeco.report import summaries
+from jaxeco.report import figures, provenance, sections
+from jaxeco.report.headlines import headlines
 from jaxeco.report.records import Record, as_record, model_record
 from jaxeco.steady.results import Equilibria
-from jaxeco.text import paragraphs, printable
+from jaxeco.typeset import terminal, web
+from jaxeco.typeset.blocks import Block, Bullets, Heading, Paragraph, sentences
 
-FACTORS = np.geomspace(0.1, 10, 240)
-"""The multiples of its value at which each parameter is scanned alone."""
+if TYPE_CHECKING:
+    from jaxeco.optimal.results import Optimum
+
+MOST_FAMILIES_PRINTED = 12
 
 
-@dataclass
+@dataclass(frozen=True)
+class Settings:
+    until: float | None
+    grid: Mapping[str, Any] | None
+    time_limit: float
+    control: bool
+
+
+@dataclass(repr=False)
 class Analysis:
     """A part is None if it was not done; `skipped` or `failures` then says why."""
 
     model: Model
+    settings: Settings
     equilibria: Equilibria | None = None
+    formulas: Formulas | None = None
     run: Run | None = None
     nearby: dict[str, xarray.Dataset] = field(default_factory=dict)
     scan: xarray.Dataset | None = None
     sweep: xarray.Dataset | None = None
+    control: "Optimum | None" = None
     skipped: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
+    @property
+    def findings(self) -> list[str]:
+        return headlines(self)
+
     def record(self) -> Record:
-        parts = {"equilibria": self.equilibria, "run": self.run, "scan": self.scan, "sweep": self.sweep}
+        parts = {
+            name: getattr(self, name)
+            for name in ("equilibria", "formulas", "run", "scan", "sweep", "control")
+        }
         return {
             "kind": "analysis",
+            "findings": self.findings,
             "model": model_record(self.model),
             **{name: None if part is None else as_record(part) for name, part in parts.items()},
             "nearby": {name: as_record(scan) for name, scan in self.nearby.items()},
             "skipped": self.skipped,
             "failures": self.failures,
+            "command": provenance.command(self),
+            "versions": provenance.versions(),
         }
 
+    def _repr_html_(self) -> str:
+        images = figures.rendered(self, ["png"])["png"]
+        return web.as_html(sections.report(self, list(images)), images)
+
     def __repr__(self) -> str:
-        parts: list[object] = [printable(self.model.title) if self.equilibria is None else self.equilibria]
-        if self.run is not None:
-            parts += [summaries.run_table(self.run), summaries.run_remarks(self.run)]
-        if self.scan is not None:
-            parts += [summaries.scan_table(self.scan), summaries.scan_remarks(self.scan)]
-        return paragraphs(
-            *parts,
-            [f"Left out. {text}" for text in self.skipped],
-            [f"Failed. {text}" for text in self.failures],
-        )
+        blocks: list[Block] = [
+            Heading(1, [self.model.title]),
+            Paragraph(""),
+            Bullets([[line] for line in self.findings]),
+        ]
+        if (found := self.equilibria) is not None:
+            blocks += [Heading(2, ["Equilibria at these values"]), Paragraph(found.summary)]
+            blocks += [*[found.table()] * bool(found), *sentences(found.remarks())]
+        if self.formulas is not None and 0 < len(self.formulas.equilibria) <= MOST_FAMILIES_PRINTED:
+            blocks += [Heading(2, ["Equilibria in general"]), describing.overview(self.formulas)]
+        if left_out := [*self.skipped, *(self.formulas.gaps if self.formulas else ())]:
+            blocks += [Heading(2, ["Left out"]), Bullets([[line] for line in left_out])]
+        return terminal.as_plain(blocks)

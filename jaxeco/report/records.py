@@ -8,7 +8,7 @@ import numpy as np
 import jaxeco
 from jaxeco.model.base import Model, initial_values
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.report import control_records
+from jaxeco.report import control_records, formula_records
 from jaxeco.report.kinds import kind_of
 from jaxeco.report.plain import listed
 
@@ -33,6 +33,7 @@ def as_record(result: Any) -> Record:
     write = {
         "run": _run,
         "equilibria": _equilibria,
+        "formulas": formula_records.formulas_record,
         "policy": control_records.policy_record,
         "optimum": control_records.optimum_record,
         "tradeoff": control_records.tradeoff_record,

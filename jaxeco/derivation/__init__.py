@@ -1,0 +1,1 @@
+"""Formulas in the parameters: equilibria, stability, R0 and bounds."""

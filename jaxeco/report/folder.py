@@ -1,0 +1,70 @@
+"""The folder that `analyze` writes. Only the unchanged files of an earlier analysis are replaced."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from jaxeco.errors import InputError
+from jaxeco.report import figures, records, sections
+from jaxeco.report.destinations import check_writable, write
+from jaxeco.report.findings import Analysis
+from jaxeco.typeset.tex import as_latex
+from jaxeco.typeset.web import as_html
+
+FORMATS = ["png", "pdf", "svg"]
+FINGERPRINTS = ".jaxeco-files"
+NAMES = [
+    "index.html",
+    "report.tex",
+    "results.json",
+    *(f"figures/{n}.{f}" for n in figures.CAPTIONS for f in FORMATS),
+]
+
+
+def checked_folder(directory: str | os.PathLike[str]) -> Path:
+    folder = Path(os.path.expanduser(directory))
+    for name in NAMES:
+        check_writable(folder / name)
+    ours = _ours(folder)
+    for name in NAMES:
+        if name not in ours and os.path.lexists(folder / name):
+            raise InputError(
+                f"'{folder / name}' exists and is not from an analysis, or was changed since. "
+                "Move it, or choose another folder."
+            )
+    return folder
+
+
+def _ours(folder: Path) -> dict[str, str]:
+    known = _content(folder / FINGERPRINTS).decode("ascii", "replace").split()
+    found = {name: _fingerprint(_content(folder / name)) for name in NAMES}
+    return {name: fingerprint for name, fingerprint in found.items() if fingerprint in known}
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
+
+
+def _fingerprint(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def write_folder(result: Analysis, folder: Path) -> None:
+    images = figures.rendered(result, FORMATS)
+    blocks = sections.report(result, list(images["png"]))
+    files = {
+        f"figures/{name}.{format}": image for format in FORMATS for name, image in images[format].items()
+    }
+    files["results.json"] = records.as_json(result.record()).encode()
+    files["report.tex"] = as_latex(blocks).encode()
+    files["index.html"] = as_html(blocks, images["png"], result.model.title).encode()
+    earlier = _ours(checked_folder(folder))
+    # Both sets are listed, so that the folder is still ours if the writing stops halfway.
+    write(folder / FINGERPRINTS, "\n".join([*earlier.values(), *map(_fingerprint, files.values())]).encode())
+    for name, content in files.items():
+        write(folder / name, content)
+    for name in earlier.keys() - files.keys():
+        (folder / name).unlink(missing_ok=True)

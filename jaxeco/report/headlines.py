@@ -1,0 +1,169 @@
+"""The findings of an analysis in a few plain sentences."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxeco.dynamics.run import Run
+from jaxeco.model.writing import as_text
+from jaxeco.steady.results import Equilibria, Equilibrium
+from jaxeco.text import number
+from jaxeco.typeset.blocks import listed
+
+if TYPE_CHECKING:
+    from jaxeco.report.findings import Analysis
+
+MOST_NAMED = 4
+ARRIVED = 0.02
+"""A run has reached an equilibrium if its end stays this near, as a share of each state's range."""
+SLOW = 1000
+"""With no run to compare with, a return is slow if it takes this many of the fastest time scale."""
+
+
+def headlines(result: "Analysis") -> list[str]:
+    found, run = result.equilibria, result.run
+    lines = [f"Failed. {failure}" for failure in result.failures]
+    if found is not None:
+        lines += [_persistence(found), *_invasion(found), *_marginal(found), *_slow_returns(found, run)]
+    if run is not None and len(run.t) > 1:
+        lines.append(" ".join(_course(run, found)))
+    invariance = result.formulas and result.formulas.invariance
+    for name, term in invariance.offending.items() if invariance else ():
+        lines.append(
+            f"As written, the term {as_text(term)} can take {name} below zero. Runs stop it at zero."
+        )
+    if result.control is not None:
+        lines.append(_control(result))
+    return [line for line in lines if line]
+
+
+def _words(items: Sequence[str], last: str = " and ") -> str:
+    shown = [*items[:MOST_NAMED], f"{len(items) - MOST_NAMED} more"] if len(items) > MOST_NAMED + 1 else items
+    return "".join(map(str, listed(shown, last)))
+
+
+def _who(point: Equilibrium) -> str:
+    present = [name for name, value in point.state.items() if value]
+    absent = [name for name in point.state if name not in present]
+    if not present:
+        return "every state is zero"
+    text = f"{_words(present)} {'persist' if len(present) > 1 else 'persists'}"
+    return f"{text} without {_words(absent, ' or ')}" if absent else text
+
+
+def _persistence(found: Equilibria) -> str:
+    stable = {label: point for label, point in found.labelled().items() if point.stability == "stable"}
+    doubt = "" if found.complete else " The list is not proved complete, so there may be others."
+    continua = " There is also a continuum of equilibria, whose stability is not judged." * bool(
+        found.continua
+    )
+    if len(stable) == 1:
+        ((label, point),) = stable.items()
+        return f"At the only stable equilibrium, {label}, {_who(point)}.{continua}{doubt}"
+    if stable:
+        cases = "; ".join(f"at {label}, {_who(point)}" for label, point in list(stable.items())[:MOST_NAMED])
+        kind = "The model is bistable" if len(stable) == 2 else f"{len(stable)} equilibria are stable"
+        return f"{kind}, so the outcome depends on the start: {cases}.{doubt}"
+    if len(found):
+        is_open = any(point.stability == "marginal" for point in found)
+        verdict = (
+            "No equilibrium is shown to be stable." if is_open else "Every isolated equilibrium is unstable."
+        )
+        return verdict + continua + doubt
+    if found.continua:
+        return f"The equilibria form a continuum, so where a run comes to rest depends on its start.{doubt}"
+    return f"No equilibrium has non-negative populations.{doubt}"
+
+
+def _invasion(found: Equilibria) -> Iterator[str]:
+    free = {label: point for label, point in found.labelled().items() if point.r0}
+    reached = {label: point for label, point in free.items() if _holds_without_disease(found, point)} or free
+    places = {f"{label} ({point.persists})": point for label, point in reached.items()}
+    for place, owner in [*places.items(), *(("the disease-free start", c) for c in found.continua if c.r0)][
+        :MOST_NAMED
+    ]:
+        r0 = owner.r0 or 0.0
+        if any("R0" in note for note in owner.notes):
+            yield f"R0 is {number(r0, 4)} at {place}, but see the note on it below."
+        elif abs(r0 - 1) < 1e-12:
+            yield f"The disease is exactly at its threshold at {place}: R0 = 1."
+        else:
+            digits = max(4, 2 - int(np.log10(abs(r0 - 1))))
+            yield f"The disease {'can' if r0 > 1 else 'cannot'} invade {place}: R0 = {number(r0, digits)}."
+    is_endemic = any(point[name] for point in found.stable for name in found.model.infected)
+    if reached and is_endemic and all((point.r0 or 0) < 1 for point in reached.values()):
+        yield "Yet it persists at a stable equilibrium, so R0 < 1 does not ensure that it dies out."
+
+
+def _holds_without_disease(found: Equilibria, point: Equilibrium) -> bool:
+    """An equilibrium that the healthy classes leave by themselves is not one that a disease would meet."""
+    healthy = [index for index, name in enumerate(found.model.states) if name not in found.model.infected]
+    block = np.nan_to_num(point.jacobian[np.ix_(healthy, healthy)])
+    return bool(np.linalg.eigvals(block).real.max(initial=-1) <= 1e-9 * np.abs(block).max(initial=0))
+
+
+def _marginal(found: Equilibria) -> Iterator[str]:
+    marginal = [(label, point) for label, point in found.labelled().items() if point.stability == "marginal"]
+    for label, point in marginal[:MOST_NAMED]:
+        if not point.is_differentiable:
+            cause = "the rates have no derivative there"
+        elif 0 in point.eigenvalues:
+            cause = "an eigenvalue is zero"
+        else:
+            turn = max(value.imag for value in point.eigenvalues if value.real == 0)
+            cause = f"it has the eigenvalues ±{number(turn, 4)}i"
+        yield f"{label}, where {_who(point)}, is marginal: {cause}, so linearisation does not decide its stability."
+
+
+def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
+    for label, point in found.labelled().items():
+        if point.stability != "stable" or not point.eigenvalues:
+            continue
+        slowest, has_run = point.eigenvalues[0], run is not None and len(run.t) > 1
+        halving = np.log(2) / -slowest.real
+        if halving > (float(run.t[-1]) if run and has_run else SLOW / max(map(abs, point.eigenvalues))):
+            turns = halving * abs(slowest.imag) / (2 * np.pi)
+            count = f", about {number(float(f'{turns:.2g}'))} oscillations" if turns > 2 else ""
+            unseen = (
+                "the run is too short to show it" if has_run else "a run of usual length will not show it"
+            )
+            yield f"The return to {label} is slow: a disturbance halves in a time of {number(halving, 3)}{count}, so {unseen}."
+
+
+def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
+    times, states, model = np.asarray(run.t), np.asarray(run.states), run.model
+    tail, spans = states[times >= 0.9 * times[-1]], np.ptp(states, axis=0) + 1e-6 * np.abs(states).max(axis=0)
+    points = {} if found is None else found.labelled()
+    near = [
+        name for name, p in points.items() if (np.abs(tail - list(p.state.values())) <= ARRIVED * spans).all()
+    ]
+    near.sort(key=lambda name: points[name].stability != "stable")
+    start = f"By t = {number(times[-1])} the run from the initial values"
+    if near:
+        yield f"{start} is near {near[0]}{'' if points[near[0]].stability == 'stable' else ', which is ' + points[near[0]].stability}."
+    elif (np.ptp(tail, axis=0) <= ARRIVED * spans / 10).all():
+        ends = [f"{name} = {number(value, 4)}" for name, value in zip(model.states, states[-1], strict=True)]
+        yield f"{start} hardly moves, at {_words(ends)}."
+    else:
+        yield f"{start} has not settled."
+    for name in model.infected[-2:]:
+        values = states[:, model.states.index(name)]
+        if values.max() > 1.5 * max(values[0], values[-1]):
+            yield f"{name} peaks at {number(values.max(), 4)} near t = {number(times[values.argmax()], 3)}."
+    yield from (f"{event.state} dies out at t = {number(event.t, 4)}." for event in run.events[:MOST_NAMED])
+
+
+def _control(result: "Analysis") -> str:
+    best = result.control
+    assert best is not None
+    idle = next((s for s in best.strategies if s.name == "no control" and s.cost is not None), None)
+    goal = "an objective" if best.maximize else "a cost"
+    against = (
+        f", against {number(idle.cost)} with no control{'' if idle.feasible else ', which breaks a constraint'}"
+        if idle
+        else ""
+    )
+    verdict = "The evidence supports a local optimum." if best.converged else "The search did NOT converge."
+    doubt = "" if best.starts_agree else " Its starts disagree, so a better policy may exist."
+    return f"The best policy found has {goal} of {number(best.cost)}{against}. {verdict}{doubt}"

@@ -1,0 +1,89 @@
+"""The command, settings and versions that give an analysis again."""
+
+import inspect
+import platform
+import shlex
+from collections.abc import Iterator
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+
+import jaxeco
+from jaxeco.dynamics.simulation import simulate
+from jaxeco.formats.loading import parse
+from jaxeco.model.policy import follows_policy
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.writing import exact_text
+from jaxeco.typeset.blocks import Block, Listing, Paragraph
+
+if TYPE_CHECKING:
+    from jaxeco.report.findings import Analysis
+
+LIBRARIES = ("jax", "diffrax", "equinox", "optax", "sympy", "python-flint", "numpy")
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in LIBRARIES}
+    return {"jaxeco": jaxeco.__version__, "Python": platform.python_version(), **libraries}
+
+
+def provenance(result: "Analysis") -> Iterator[Block]:
+    if (line := command(result)) is not None:
+        yield from [Paragraph("Save this text as model.eco:"), Listing(result.model.system.text.strip())]  # type: ignore[attr-defined]
+        yield from [Paragraph("Then run:"), Listing(line)]
+    tolerance = inspect.signature(simulate).parameters["rtol"].default
+    run = (
+        f" The run used the {result.run.method} method at a relative tolerance of {tolerance:g}."
+        if result.run
+        else ""
+    )
+    made = ", ".join(f"{name} {release}" for name, release in versions().items())
+    yield Paragraph(
+        f"Made with {made}, in float64 on the {jax.default_backend().upper()}.{run} All numbers are in results.json."
+    )
+
+
+def command(result: "Analysis") -> str | None:
+    """None for a model that no text describes."""
+    model, asked = result.model, result.settings
+    if not isinstance(model, SymbolicModel) or follows_policy(model):
+        return None
+    words = [
+        "jaxeco",
+        "analyze",
+        "model.eco",
+        *(["--scenario", model.system.scenario] if model.system.scenario else []),
+    ]
+    in_text = _values(parse(model.system.text, model.system.scenario))
+    words += [
+        w
+        for name, value in _values(model).items()
+        if in_text.get(name) != value
+        for w in ("--set", f"{name}={value}")
+    ]
+    words += [] if asked.until is None else ["--until", repr(float(asked.until))]
+    words += [
+        word for name, axis in (asked.grid or {}).items() for word in ("--vary", f"{name}={_range(axis)}")
+    ]
+    return shlex.join(
+        [*words, "--time-limit", f"{asked.time_limit:g}", *["--no-control"] * (not asked.control)]
+    )
+
+
+def _values(model: SymbolicModel) -> dict[str, str]:
+    return {
+        str(name): exact_text(value)
+        for name, value in [*model.exact_values().items(), *model.system.definitions]
+    }
+
+
+def _range(axis: object) -> str:
+    values = np.asarray(axis, float).ravel().tolist()
+    ends = values[0], values[-1], len(values)
+    if len(values) > 2 and np.allclose(values, np.linspace(*ends), rtol=1e-12, atol=0):
+        return "{}:{}:{}".format(*ends)
+    if len(values) > 2 and min(values) > 0 and np.allclose(values, np.geomspace(*ends), rtol=1e-12, atol=0):
+        return "{}:{}:{}:log".format(*ends)
+    return ",".join(map(repr, values))

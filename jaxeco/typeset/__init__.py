@@ -1,0 +1,1 @@
+"""Documents with mathematics in them, set as plain text, HTML or LaTeX."""
