@@ -114,7 +114,7 @@ def _context() -> str:
 def _hand_to_jax(cache: Any, folder: Path) -> None:
     import jax
 
-    if jax.config.jax_compilation_cache_dir:
+    if jax.config.values["jax_compilation_cache_dir"]:
         return
     # JAX has no public way to take a cache. Should its inside change, compiled code is simply not kept.
     with suppress(ImportError, AttributeError):

@@ -177,6 +177,12 @@ def test_what_is_no_store_is_left_alone(path, make):
     assert contents(path.parent) == before
 
 
+def test_a_model_that_cannot_be_used_leaves_no_store(path):
+    with pytest.raises(jaxeco.InputError, match="no value"):
+        jaxeco.scan(MODEL.replace(K=0), GRID, store=path)
+    assert not path.exists()
+
+
 def test_hand_written_models_are_told_apart_by_what_they_compute():
     def digest(weights, r=1.0, K=1.0):
         class Growth(jaxeco.Model):
@@ -248,6 +254,7 @@ def test_reading_in_pieces_changes_nothing(tmp_path, monkeypatch):
 def test_a_large_figure_is_thinned(expected, monkeypatch):
     monkeypatch.setattr(pieces, "MOST_DRAWN", 900)
     assert pieces.thinned(expected, 1).equals(expected.isel(β=slice(None, None, 2), a=slice(None, None, 2)))
+    assert "35 × 25 of 70 × 50 cells" in jaxeco.plot(expected).get_supxlabel()
 
 
 def test_the_commands_store_and_show_again(command, tmp_path, computed):

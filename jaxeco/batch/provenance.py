@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
 import sympy
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
 from jaxeco.batch.job import Job
 from jaxeco.model.base import Model, initial_values, rates
@@ -63,5 +65,23 @@ def _program(model: Model, varied: tuple[str, ...]) -> str:
         return rates(local, t, y), initial_values(local), local.switch_times
 
     zero = np.zeros(())
-    program = jax.jit(behaviour).lower(dict.fromkeys(varied, zero), zero, np.zeros(len(model.states)))
-    return f"{list(model.states)} {list(model.signed)} {program.as_text()}"
+    traced = jax.jit(behaviour).trace(dict.fromkeys(varied, zero), zero, np.zeros(len(model.states)))
+    constants = [hashlib.sha256(_bytes(value)).hexdigest() for value in _constants(traced.jaxpr)]
+    return f"{list(model.states)} {list(model.signed)} {traced.lower().as_text()} {constants}"
+
+
+def _constants(program: Any) -> Iterator[Any]:
+    """Newer versions of JAX leave large constants out of a program's text."""
+    yield from getattr(program, "consts", ())
+    inner = getattr(program, "jaxpr", program)
+    for equation in inner.eqns:
+        yield from (atom.val for atom in equation.invars if isinstance(atom, Literal))
+        for part in jax.tree.leaves(equation.params):
+            if isinstance(part, Jaxpr | ClosedJaxpr):
+                yield from _constants(part)
+    yield from (atom.val for atom in inner.outvars if isinstance(atom, Literal))
+
+
+def _bytes(value: Any) -> bytes:
+    is_key = isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+    return np.asarray(jax.random.key_data(value) if is_key else value).tobytes()

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -61,7 +62,7 @@ def opened_for(job: Job, given: str | os.PathLike[str], tiling: Tiling) -> Itera
     attrs = provenance.attributes(job) | VERSIONS
     attrs |= {"model_digest": provenance.model_digest(job), "variables": list(job.blanks)}
     with _writing(path):
-        if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        if is_new := not path.exists() or (path.is_dir() and not any(path.iterdir())):
             layout.create(path, job, tiling, attrs | _UNFINISHED)
     try:
         stored = open_dataset(path)
@@ -71,7 +72,14 @@ def opened_for(job: Job, given: str | os.PathLike[str], tiling: Tiling) -> Itera
         raise InputError(f"'{path}' holds {difference}. {_MEND}")
     with _locked(path):
         # Read again, since another run may have finished it in the meantime.
-        yield Store(path, layout.read(path))
+        store = Store(path, layout.read(path))
+        try:
+            yield store
+        except InputError:
+            # An empty store of a model that cannot be used would only refuse the mended one.
+            if is_new and not store.done:
+                shutil.rmtree(path, ignore_errors=True)
+            raise
 
 
 def _checked_path(given: Any) -> Path:

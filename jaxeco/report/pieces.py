@@ -81,6 +81,12 @@ def thinned(plane: "xarray.Dataset", panels: int) -> "xarray.Dataset":
     )
 
 
+def thinning(whole: "xarray.Dataset", drawn: "xarray.Dataset") -> str:
+    """A sentence for a caption, if cells were left out."""
+    shown, given = (" × ".join(f"{each.sizes[name]:,}" for name in _axes(whole)) for each in (drawn, whole))
+    return "" if shown == given else f" Drawn from {shown} of {given} cells, so thin features may not show."
+
+
 def _spans(plane: "xarray.Dataset", axis: str, stride: int) -> list[slice]:
     """Of the values that a stride picks, those that share a chunk. Each chunk is then decoded once."""
     chunks = next(iter(plane.data_vars.values())).encoding.get("preferred_chunks", {})

@@ -74,6 +74,8 @@ def regime_map(scan: xarray.Dataset) -> Figure:
         axes = figure.add_subplot(rows, columns, place, title=title)
         (_draw_line if len(plane.dims) == 1 else _draw_plane)(axes, plane, key)
     key.add_legend(figure, _caveats([scan]))
+    if caption := pieces.thinning(drawn[0][1], planes[0][1]):
+        figure.supxlabel(caption, fontsize=8, color="#555555")
     return figure
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray
 from matplotlib import colormaps
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 
 from jaxeco.batch.job import NOT_COMPUTED
 from jaxeco.report import panels, pieces, style
@@ -34,7 +34,9 @@ def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
             _draw_heat(axes, plane, state, where, log)
     if len(planes[0][1].dims) == 1:
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
-    figure.supxlabel(_caption(sweep), fontsize=8, color="#555555")
+    figure.supxlabel(
+        _caption(sweep) + pieces.thinning(planes[0][1], drawn[0][2]), fontsize=8, color="#555555"
+    )
     return figure
 
 
@@ -82,11 +84,18 @@ def _draw_curves(axes: Any, line: xarray.Dataset, state: str, log: bool) -> None
     axes.set(ylabel=style.symbol(state), yscale="log" if log else "linear")
 
 
+def _colour_scale(values: np.ndarray, log: bool, rtol: float) -> Normalize | None:
+    """Stretched over all colours, the solver's error in a constant would look like a finding."""
+    if values.size and np.ptp(values) < 100 * min(rtol, 1e-6) * abs(values).max():
+        return Normalize(*sorted(values[0] * np.array([0.9, 1.1])))
+    positive = values[values > 0]
+    return LogNorm(positive.min(), positive.max(), clip=True) if log and positive.size else None
+
+
 def _draw_heat(axes: Any, plane: xarray.Dataset, state: str, where: str, log: bool) -> None:
     name = next(name for name in PREFERRED if f"{state}_{name}" in plane)
     values = np.ma.masked_invalid(plane[f"{state}_{name}"].values)
-    positive = values[values > 0].compressed()
-    scale = LogNorm(positive.min(), positive.max(), clip=True) if log and positive.size else None
+    scale = _colour_scale(values.compressed(), log, plane.attrs.get("rtol", 1e-8))
     mesh = panels.paint(
         axes, plane, values, cmap=colormaps["viridis"].with_extremes(bad="#BBBBBB"), norm=scale
     )
