@@ -49,7 +49,7 @@ def tell(message: str) -> None:
 
 def _for_people(result: Any) -> str:
     kind = kind_of(result)
-    if kind in ("equilibria", "formulas", "optimum", "tradeoff"):
+    if kind not in ("run", "scan", "sweep"):
         return repr(result)
     if kind == "run":
         return paragraphs(

@@ -1,6 +1,6 @@
 """Formulas as the analysis section of a paper."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import sympy
@@ -8,7 +8,8 @@ from sympy import Expr
 
 from jaxeco.derivation.compact import size
 from jaxeco.derivation.describing_field import bounds, positivity, totals
-from jaxeco.derivation.results import EquilibriumFormula, Inequality, Locus, NextGeneration
+from jaxeco.derivation.describing_r0 import R0, reproduction
+from jaxeco.derivation.results import EquilibriumFormula, Inequality, Locus
 from jaxeco.derivation.setting import starred
 from jaxeco.model import expressions as ex
 from jaxeco.text import counted
@@ -29,7 +30,6 @@ from jaxeco.typeset.blocks import (
 if TYPE_CHECKING:
     from jaxeco.derivation.formulas import Formulas
 
-R0 = Glyph("R0", r"\mathcal{R}_{0}")
 IN_THE_TABLE = 34
 """The longest coordinate that the table shows. Longer ones follow it."""
 
@@ -45,11 +45,11 @@ def sections(found: "Formulas") -> list[Block]:
         *totals(found),
     ]
     if found.slopes is not None:
-        order = Math(_tuple(found.model.system.state_symbols))
+        order = Math(sympy.Tuple(*found.model.system.state_symbols))
         blocks += [
             Heading(2, ["Jacobian"]),
             Paragraph("In the order ", order, ":"),
-            Matrix(_name("J"), found.slopes),
+            Matrix(Math(ex.symbol("J")), found.slopes),
         ]
     if found.equilibria or found.continua or any(locus.equations for locus in found.unsolved):
         blocks += [Heading(2, ["Equilibria and their stability"]), *_equilibria(found)]
@@ -59,16 +59,8 @@ def sections(found: "Formulas") -> list[Block]:
             Paragraph("The model has no equilibrium with non-negative populations."),
         ]
     if any(e.reproduction for e in found.equilibria) or any(c.reproduction for c in found.continua):
-        blocks += [Heading(2, ["Basic reproduction number"]), *_reproduction(found)]
+        blocks += [Heading(2, ["Basic reproduction number"]), *reproduction(found)]
     return blocks
-
-
-def _name(text: str) -> Math:
-    return Math(ex.symbol(text))
-
-
-def _tuple(parts: Sequence[Expr]) -> Expr:
-    return sympy.Tuple(*parts)
 
 
 def _assumptions(found: "Formulas") -> Iterator[Block]:
@@ -103,7 +95,7 @@ def _assumptions(found: "Formulas") -> Iterator[Block]:
 def overview(found: "Formulas") -> Statements:
     several = sum(bool(entry.reproduction) for entry in found.equilibria) > 1
     header: list[Line] = [
-        ["Equilibrium ", Math(_tuple(found.model.system.state_symbols))],
+        ["Equilibrium ", Math(sympy.Tuple(*found.model.system.state_symbols))],
         ["Exists when"],
         ["Stable when"],
     ]
@@ -128,7 +120,7 @@ def _is_tabled(entry: EquilibriumFormula) -> bool:
 
 def _row(entry: EquilibriumFormula, several: bool) -> list[list[Line]]:
     places = [starred(state) if state in entry.present else sympy.S.Zero for state in entry.states]
-    point: list[Line] = [[Math(ex.symbol(entry.label), "=", _tuple(places))]]
+    point: list[Line] = [[Math(ex.symbol(entry.label), "=", sympy.Tuple(*places))]]
     point += (
         [[Math(name, "=", value)] for name, value in entry.steps.items()]
         if _is_tabled(entry)
@@ -218,55 +210,3 @@ def _details(entry: EquilibriumFormula, is_reduced: bool) -> Iterator[Block]:
         yield Display(
             [*(Math(polynomial, "=", sympy.S.Zero) for polynomial in linear.polynomials), *coefficients]
         )
-
-
-def _reproduction(found: "Formulas") -> Iterator[Block]:
-    gains = [
-        part
-        for name, rate in found.new_infections.items()
-        if rate != 0
-        for part in ("; ", Math(rate), " into ", _name(name))
-    ]
-    method = Math(Glyph("F V^-1", "F V^{-1}"))
-    yield Paragraph(
-        Math(R0),
-        " is the spectral radius of ",
-        method,
-        ". New infections are ",
-        *(gains[1:] or ["none"]),
-        ".",
-    )
-    for entry in found.equilibria:
-        if entry.reproduction:
-            yield from _generation(["At ", _name(entry.label), ":"], entry.reproduction)
-    for locus in found.continua:
-        if locus.reproduction:
-            yield from _generation(["At each point of the disease-free continuum:"], locus.reproduction)
-
-
-def _generation(where: Line, generation: NextGeneration) -> Iterator[Block]:
-    yield Paragraph(*where)
-    pairs = (("F", generation.F), ("V", generation.V))
-    radius = Math(R0, "=", generation.radius)
-    if len(generation.F) == 1:
-        yield Display(
-            [
-                Math(
-                    ex.symbol("F"),
-                    "=",
-                    generation.F[0][0],
-                    ",",
-                    ex.symbol("V"),
-                    "=",
-                    generation.V[0][0],
-                    ",",
-                    *radius.parts,
-                )
-            ]
-        )
-    else:
-        yield from (Matrix(_name(name), rows) for name, rows in pairs)
-        yield Display([radius])
-    if generation.provided:
-        needs = [Math(need.greater, ">=", need.lesser) for need in generation.provided]
-        yield Paragraph("This needs ", *listed(needs), ", so that the matrix has no negative entry.")

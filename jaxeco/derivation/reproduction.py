@@ -59,13 +59,11 @@ def next_generation(
     if needs is None:
         raise TooLarge("the next-generation matrix has a negative entry")
     radius, anywhere = map(_greatest, zip(*radii, strict=True))
-    written = (
-        [[shorter_form(branch, entry) for entry in row] for row in matrix] for matrix in (gains, losses)
-    )
+    F, V = ([[shorter_form(branch, entry) for entry in row] for row in m] for m in (gains, losses))
     is_simple = len(factors) == 1 and not any(factors[0][1:-1]) and not needs
     threshold = -factors[0][0] - space.one if is_simple else None
     return NextGeneration(
-        *written, radius, [need.written for need in needs], anywhere if needs else radius
+        F, V, radius, [need.written for need in needs], anywhere if needs else radius
     ), threshold
 
 

@@ -130,6 +130,12 @@ class Optimum:
         heading = [printable(self.model.title), self.summary]
         return paragraphs(heading, self.phases(), self.table(), self.evidence.table(), list(self.notes))
 
+    def _repr_html_(self) -> str:
+        from jaxeco.typeset.web import in_a_notebook
+
+        tables = [self.table(), self.evidence.table()]
+        return in_a_notebook(self.model.title, [self.summary, *self.phases(), *tables, *self.notes])
+
 
 def _phases(t: np.ndarray, values: np.ndarray, most: int = 7) -> str:
     room = 1e-6 * np.ptp(values)
@@ -179,3 +185,8 @@ class Tradeoff:
 
     def __repr__(self) -> str:
         return paragraphs(printable(self.model.title), self.table(), list(self.notes))
+
+    def _repr_html_(self) -> str:
+        from jaxeco.typeset.web import in_a_notebook
+
+        return in_a_notebook(self.model.title, [self.table(), *self.notes])

@@ -7,11 +7,12 @@ import numpy as np
 
 from jaxeco.dynamics.run import Run
 from jaxeco.model.writing import as_text
-from jaxeco.steady.results import Equilibria, Equilibrium
+from jaxeco.steady.results import Continuum, Equilibria, Equilibrium
 from jaxeco.text import number
 from jaxeco.typeset.blocks import listed
 
 if TYPE_CHECKING:
+    from jaxeco.optimal.results import Optimum
     from jaxeco.report.findings import Analysis
 
 MOST_NAMED = 4
@@ -34,7 +35,7 @@ def headlines(result: "Analysis") -> list[str]:
             f"As written, the term {as_text(term)} can take {name} below zero. Runs stop it at zero."
         )
     if result.control is not None:
-        lines.append(_control(result))
+        lines.append(_control(result.control))
     return [line for line in lines if line]
 
 
@@ -79,10 +80,10 @@ def _persistence(found: Equilibria) -> str:
 def _invasion(found: Equilibria) -> Iterator[str]:
     free = {label: point for label, point in found.labelled().items() if point.r0}
     reached = {label: point for label, point in free.items() if _holds_without_disease(found, point)} or free
-    places = {f"{label} ({point.persists})": point for label, point in reached.items()}
-    for place, owner in [*places.items(), *(("the disease-free start", c) for c in found.continua if c.r0)][
-        :MOST_NAMED
-    ]:
+    places: list[tuple[str, Equilibrium | Continuum]]
+    places = [(f"{label} ({point.persists})", point) for label, point in reached.items()]
+    places += [("the disease-free start", continuum) for continuum in found.continua if continuum.r0]
+    for place, owner in places[:MOST_NAMED]:
         r0 = owner.r0 or 0.0
         if any("R0" in note for note in owner.notes):
             yield f"R0 is {number(r0, 4)} at {place}, but see the note on it below."
@@ -93,7 +94,7 @@ def _invasion(found: Equilibria) -> Iterator[str]:
             yield f"The disease {'can' if r0 > 1 else 'cannot'} invade {place}: R0 = {number(r0, digits)}."
     is_endemic = any(point[name] for point in found.stable for name in found.model.infected)
     if reached and is_endemic and all((point.r0 or 0) < 1 for point in reached.values()):
-        yield "Yet it persists at a stable equilibrium, so R0 < 1 does not ensure that it dies out."
+        yield "Yet the disease persists at a stable equilibrium, so R0 < 1 does not ensure that it dies out."
 
 
 def _holds_without_disease(found: Equilibria, point: Equilibrium) -> bool:
@@ -113,7 +114,7 @@ def _marginal(found: Equilibria) -> Iterator[str]:
         else:
             turn = max(value.imag for value in point.eigenvalues if value.real == 0)
             cause = f"it has the eigenvalues ±{number(turn, 4)}i"
-        yield f"{label}, where {_who(point)}, is marginal: {cause}, so linearisation does not decide its stability."
+        yield f"{label}, where {_who(point)}, is marginal: {cause}, so linearisation does not decide."
 
 
 def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
@@ -128,7 +129,8 @@ def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
             unseen = (
                 "the run is too short to show it" if has_run else "a run of usual length will not show it"
             )
-            yield f"The return to {label} is slow: a disturbance halves in a time of {number(halving, 3)}{count}, so {unseen}."
+            pace = f"a disturbance halves in a time of {number(halving, 3)}{count}"
+            yield f"The return to {label} is slow: {pace}, so {unseen}."
 
 
 def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
@@ -141,7 +143,8 @@ def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
     near.sort(key=lambda name: points[name].stability != "stable")
     start = f"By t = {number(times[-1])} the run from the initial values"
     if near:
-        yield f"{start} is near {near[0]}{'' if points[near[0]].stability == 'stable' else ', which is ' + points[near[0]].stability}."
+        verdict = points[near[0]].stability
+        yield f"{start} is near {near[0]}{f', which is {verdict}' * (verdict != 'stable')}."
     elif (np.ptp(tail, axis=0) <= ARRIVED * spans / 10).all():
         ends = [f"{name} = {number(value, 4)}" for name, value in zip(model.states, states[-1], strict=True)]
         yield f"{start} hardly moves, at {_words(ends)}."
@@ -154,16 +157,13 @@ def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
     yield from (f"{event.state} dies out at t = {number(event.t, 4)}." for event in run.events[:MOST_NAMED])
 
 
-def _control(result: "Analysis") -> str:
-    best = result.control
-    assert best is not None
-    idle = next((s for s in best.strategies if s.name == "no control" and s.cost is not None), None)
-    goal = "an objective" if best.maximize else "a cost"
-    against = (
-        f", against {number(idle.cost)} with no control{'' if idle.feasible else ', which breaks a constraint'}"
-        if idle
-        else ""
-    )
+def _control(best: "Optimum") -> str:
+    text = f"The best policy found has {'an objective' if best.maximize else 'a cost'} of {number(best.cost)}"
+    for idle in (strategy for strategy in best.strategies if strategy.name == "no control" and strategy.cost):
+        text += f", against {number(idle.cost)} with no control" + ", which breaks a constraint" * (
+            not idle.feasible
+        )
     verdict = "The evidence supports a local optimum." if best.converged else "The search did NOT converge."
-    doubt = "" if best.starts_agree else " Its starts disagree, so a better policy may exist."
-    return f"The best policy found has {goal} of {number(best.cost)}{against}. {verdict}{doubt}"
+    return f"{text}. {verdict}" + " Its starts disagree, so a better policy may exist." * (
+        not best.starts_agree
+    )

@@ -1,10 +1,17 @@
 """Tell results apart without importing the heavy libraries of those that were not used."""
 
+import importlib
 from typing import Any
 
 from jaxeco.errors import InputError
 
-KINDS = ("run", "equilibria", "formulas", "optimum", "policy", "tradeoff")
+PRESENTERS = {"diagram": "diagrams", "fit": "fits", "sensitivity": "sensitivities"}
+"""The module of `report` that has `record`, `columns` and `figure` for each kind of result."""
+KINDS = ("run", "equilibria", "formulas", "optimum", "policy", "tradeoff", *PRESENTERS)
+
+
+def presenter(kind: str) -> Any:
+    return importlib.import_module(f"jaxeco.report.{PRESENTERS[kind]}")
 
 
 def kind_of(result: Any) -> str:

@@ -7,7 +7,7 @@ from jaxeco.dynamics.run import Run
 from jaxeco.errors import InputError
 from jaxeco.report import portraits, style
 from jaxeco.report.control_figures import comparison_figure, tradeoff_figure
-from jaxeco.report.kinds import kind_of
+from jaxeco.report.kinds import PRESENTERS, kind_of, presenter
 from jaxeco.report.regime_maps import regime_map
 from jaxeco.report.series import time_series
 from jaxeco.report.style import Figure
@@ -16,7 +16,7 @@ from jaxeco.steady.autonomy import forcing
 from jaxeco.steady.finding import equilibria
 
 
-def plot(result: Any, *, phase: Sequence[str] | None = None, log: bool = False) -> Figure:
+def plot(result: Any, *, phase: Sequence[str] | None = None, log: bool = False, **options: Any) -> Figure:
     """A Matplotlib figure of what `simulate`, `equilibria`, `scan`, `sweep` or `control` returned.
 
     `phase` names two or three states for a phase portrait. `log` puts populations on a logarithmic scale.
@@ -25,6 +25,8 @@ def plot(result: Any, *, phase: Sequence[str] | None = None, log: bool = False) 
     with style.styled():
         if phase is not None:
             return _portrait(result, kind, phase.split(",") if isinstance(phase, str) else phase)
+        if kind in PRESENTERS:
+            return presenter(kind).figure(result, log, **options)
         if kind == "equilibria":
             is_planar = len(result.model.states) == 2 and len(result) > 1
             return _portrait(result, kind, result.model.states) if is_planar else portraits.spectra(result)

@@ -30,19 +30,17 @@ def versions() -> dict[str, str]:
 
 
 def provenance(result: "Analysis") -> Iterator[Block]:
-    if (line := command(result)) is not None:
-        yield from [Paragraph("Save this text as model.eco:"), Listing(result.model.system.text.strip())]  # type: ignore[attr-defined]
-        yield from [Paragraph("Then run:"), Listing(line)]
-    tolerance = inspect.signature(simulate).parameters["rtol"].default
-    run = (
-        f" The run used the {result.run.method} method at a relative tolerance of {tolerance:g}."
-        if result.run
-        else ""
-    )
+    if (line := command(result)) is not None and isinstance(result.model, SymbolicModel):
+        yield Paragraph("Save this text as model.eco:")
+        yield Listing(result.model.system.text.strip())
+        yield Paragraph("Then run:")
+        yield Listing(line)
     made = ", ".join(f"{name} {release}" for name, release in versions().items())
-    yield Paragraph(
-        f"Made with {made}, in float64 on the {jax.default_backend().upper()}.{run} All numbers are in results.json."
-    )
+    words = [f"Made with {made}, in float64 on the {jax.default_backend().upper()}."]
+    if result.run is not None:
+        tolerance = inspect.signature(simulate).parameters["rtol"].default
+        words.append(f"The run used the {result.run.method} method at a relative tolerance of {tolerance:g}.")
+    yield Paragraph(" ".join([*words, "All numbers are in results.json."]))
 
 
 def command(result: "Analysis") -> str | None:

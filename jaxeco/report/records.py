@@ -9,7 +9,7 @@ import jaxeco
 from jaxeco.model.base import Model, initial_values
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.report import control_records, formula_records
-from jaxeco.report.kinds import kind_of
+from jaxeco.report.kinds import PRESENTERS, kind_of, presenter
 from jaxeco.report.plain import listed
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ def as_json(record: Record) -> str:
 
 def as_record(result: Any) -> Record:
     kind = kind_of(result)
+    if kind in PRESENTERS:
+        return {"kind": kind, **presenter(kind).record(result)}
     write = {
         "run": _run,
         "equilibria": _equilibria,

@@ -15,7 +15,7 @@ from jaxeco.errors import InputError
 from jaxeco.report import control_records, pieces
 from jaxeco.report.destinations import check_writable, write
 from jaxeco.report.grid_json import json_texts
-from jaxeco.report.kinds import kind_of
+from jaxeco.report.kinds import PRESENTERS, kind_of, presenter
 from jaxeco.report.plain import listed
 
 FIGURES = (".png", ".pdf", ".svg")
@@ -112,6 +112,8 @@ def _inert(values: Iterable[Any]) -> list[Any]:
 
 def _columns(result: Any) -> Sequence[tuple[str, Any]]:
     kind = kind_of(result)
+    if kind in PRESENTERS:
+        return presenter(kind).columns(result)
     if kind == "run":
         return [("t", result.t), *result.values.items()]
     if kind == "equilibria":

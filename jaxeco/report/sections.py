@@ -10,6 +10,7 @@ from jaxeco.derivation import describing, trials
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import initial_values
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import System
 from jaxeco.report import summaries
 from jaxeco.report.figures import CAPTIONS
 from jaxeco.report.headlines import headlines
@@ -20,6 +21,7 @@ from jaxeco.typeset import models
 from jaxeco.typeset.blocks import Block, Bullets, Heading, Math, Matrix, Paragraph, Picture, listed, sentences
 
 if TYPE_CHECKING:
+    from jaxeco.optimal.results import Optimum
     from jaxeco.report.findings import Analysis
 
 MOST_MATRICES = 12
@@ -33,8 +35,8 @@ def report(result: "Analysis", figures: Sequence[str]) -> list[Block]:
     if result.equilibria is not None:
         blocks += [Heading(2, ["Equilibria at these values"]), *_equilibria(result, result.equilibria)]
     blocks += _runs_and_maps(result)
-    if result.control is not None:
-        blocks += [Heading(2, ["Optimal control"]), *_control(result)]
+    if result.control is not None and isinstance(result.model, SymbolicModel):
+        blocks += _control(result.model.system, result.control)
     if result.skipped:
         blocks += [Heading(2, ["Left out"]), Bullets([[line] for line in result.skipped])]
     blocks += [Heading(2, ["To reproduce this"]), *provenance(result)]
@@ -92,34 +94,24 @@ def _matrices(found: Equilibria) -> Iterator[Block]:
     yield from [Paragraph("The other matrices are in results.json.")] * (len(found) > MOST_MATRICES)
 
 
-def _runs_and_maps(result: "Analysis") -> Iterator[Block]:
+def _runs_and_maps(result: "Analysis") -> list[Block]:
+    blocks: list[Block] = []
     if (run := result.run) is not None:
-        yield Heading(2, ["A run from the initial values"])
-        yield from map(
-            _picture, ["series", "series-start", "series-log", *["phase"] * (result.equilibria is None)]
-        )
-        yield from [*sentences(summaries.run_remarks(run)), summaries.run_table(run)]
+        views = ["series", "series-start", "series-log", *["phase"] * (result.equilibria is None)]
+        blocks += [Heading(2, ["A run from the initial values"]), *map(_picture, views)]
+        blocks += [*sentences(summaries.run_remarks(run)), summaries.run_table(run)]
     if result.nearby:
-        yield from [Heading(2, ["One parameter at a time"]), _picture("nearby")]
+        blocks += [Heading(2, ["One parameter at a time"]), _picture("nearby")]
     if (scan := result.scan) is not None:
-        yield from [
-            Heading(2, ["Equilibria over the grid"]),
-            Paragraph(summaries.grid_heading(scan)),
-            _picture("scan"),
-        ]
-        yield from [summaries.scan_table(scan), *sentences(summaries.scan_remarks(scan))]
+        blocks += [Heading(2, ["Equilibria over the grid"]), Paragraph(summaries.grid_heading(scan))]
+        blocks += [_picture("scan"), summaries.scan_table(scan), *sentences(summaries.scan_remarks(scan))]
     if (sweep := result.sweep) is not None:
-        yield from [
-            Heading(2, ["Runs over the grid"]),
-            Paragraph(summaries.grid_heading(sweep)),
-            _picture("sweep"),
-        ]
-        yield from sentences(summaries.sweep_remarks(sweep))
+        blocks += [Heading(2, ["Runs over the grid"]), Paragraph(summaries.grid_heading(sweep))]
+        blocks += [_picture("sweep"), *sentences(summaries.sweep_remarks(sweep))]
+    return blocks
 
 
-def _control(result: "Analysis") -> Iterator[Block]:
-    best = result.control
-    assert best is not None and isinstance(result.model, SymbolicModel)
-    yield from models.control_problem(result.model.system)
-    yield from [Paragraph(best.summary), Bullets([[phase] for phase in best.phases()]), _picture("control")]
-    yield from [best.table(), best.evidence.table(), *sentences(best.notes)]
+def _control(system: System, best: "Optimum") -> list[Block]:
+    blocks: list[Block] = [Heading(2, ["Optimal control"]), *models.control_problem(system)]
+    blocks += [Paragraph(best.summary), Bullets([[phase] for phase in best.phases()]), _picture("control")]
+    return [*blocks, best.table(), best.evidence.table(), *sentences(best.notes)]

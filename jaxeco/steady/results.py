@@ -163,6 +163,11 @@ class Equilibria(Sequence[Equilibrium]):
         heading = [printable(self.model.title), self.summary]
         return paragraphs(heading, self.table() if self else "", self.remarks())
 
+    def _repr_html_(self) -> str:
+        from jaxeco.typeset.web import in_a_notebook
+
+        return in_a_notebook(self.model.title, [self.summary, *[self.table()] * bool(self), *self.remarks()])
+
 
 @dataclass
 class Findings:

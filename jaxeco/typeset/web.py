@@ -9,6 +9,7 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 
 import jaxeco
+from jaxeco.text import Table
 from jaxeco.typeset import blocks as b
 from jaxeco.typeset.mathematics import BREAK, fitted, latex
 
@@ -33,6 +34,10 @@ def as_html(
     )
 
 
+def in_a_notebook(title: str, parts: Sequence[str | Table]) -> str:
+    return as_html([b.Heading(3, [title]), *(b.Paragraph(p) if isinstance(p, str) else p for p in parts)])
+
+
 def _line(parts: b.Line) -> Markup:
     return Markup().join(part if isinstance(part, str) else _formula(part, False) for part in parts)
 
@@ -46,4 +51,9 @@ def _formula(formula: b.Math, is_display: bool = True) -> Markup:
 @cache
 def _mathml(source: str, is_display: bool) -> Markup:
     # Only names and numbers of the user's reach this point, and they hold no character of markup.
-    return Markup(convert(source).replace(' display="inline"', ' displaystyle="true"' * is_display) + "<wbr>")
+    return Markup(
+        convert(source.replace("*", r"\ast ")).replace(
+            ' display="inline"', ' displaystyle="true"' * is_display
+        )
+        + "<wbr>"
+    )
