@@ -1,0 +1,1 @@
+"""How equilibria, cycles and long-run behaviour change with parameters."""

@@ -1,0 +1,175 @@
+"""A curve given by equations, points on it, and the arcs between them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MOST_ITERATIONS = 9
+CONVERGED = 1e-10
+ROUNDING = 1e-7
+"""A Newton step this short that has stopped shrinking is rounding."""
+SAME_PLACE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The range of each varied parameter."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @property
+    def width(self) -> np.ndarray:
+        return self.upper - self.lower
+
+    def scales(self, p: np.ndarray) -> np.ndarray:
+        """Small values get short steps, since a range such as 1e-6 to 1 has something in every decade."""
+        least = np.where(self.lower > 0, self.lower, 0.01 * self.width)
+        return np.minimum(0.2 * self.width, 2 * np.maximum(np.abs(p), least))
+
+    def is_at_edge(self, p: np.ndarray) -> bool:
+        return bool((np.minimum(p - self.lower, self.upper - p) < 1e-6 * self.scales(p)).any())
+
+
+class Curve:
+    """The solutions u of equations that are one fewer than their unknowns. The parameters come last."""
+
+    window: Window
+    populations: np.ndarray
+    """The unknowns that must stay positive."""
+    placing: np.ndarray
+    """The unknowns that tell two points apart."""
+    longest_step = 0.15
+    most_steps = 3000
+
+    def linearised(self, u: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The residual and its slopes. Conditions that only normalise may refer to the nearby `anchor`."""
+        raise NotImplementedError
+
+    def scales(self, u: np.ndarray) -> np.ndarray:
+        """For each unknown, a change that counts as large. Lengths are measured in these units."""
+        raise NotImplementedError
+
+    def solved(self, slopes: Any, border: np.ndarray, scales: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        matrix = np.vstack([slopes, border]) * scales
+        sizes = np.abs(matrix).max(axis=1, keepdims=True)
+        return np.linalg.solve(matrix / sizes, targets / sizes)
+
+    def orientation(self, slopes: Any, border: np.ndarray) -> float:
+        """A sign that changes only where another curve crosses, or 0 if that is not watched."""
+        return 0.0
+
+    def refitted(self, node: "Node") -> "Node":
+        """The node from which the next step starts. A curve may change its units or its mesh here."""
+        return node
+
+    def ending(self, arcs: list["Arc"]) -> str | None:
+        """Why the curve ends after these arcs, if it does."""
+        return None
+
+
+class Node(NamedTuple):
+    curve: Any
+    u: np.ndarray
+    tangent: np.ndarray
+    """Of any length."""
+    orientation: float = 0.0
+
+    def reversed(self) -> "Node":
+        return Node(self.curve, self.u, -self.tangent, -self.orientation)
+
+    def heading(self, scales: np.ndarray) -> np.ndarray:
+        """The tangent, with length one in these units."""
+        return self.tangent / length(self.tangent / scales)
+
+
+def length(vector: np.ndarray) -> float:
+    return np.sqrt(vector @ vector)
+
+
+def corrected(guess: Node, held: int | None = None) -> Node | None:
+    """Newton's method at right angles to the tangent, or with one unknown held."""
+    curve, u, scales = guess.curve, guess.u, guess.curve.scales(guess.u)
+    border = guess.heading(scales) / scales**2
+    if held is not None:
+        border = np.where(np.arange(len(u)) == held % len(u), np.sign(guess.tangent[held]) / scales, 0.0)
+    targets, last = np.zeros((len(u), 2)), np.inf
+    targets[-1, 1] = 1.0
+    for count in range(MOST_ITERATIONS):
+        residual, slopes = curve.linearised(u, guess.u)
+        targets[:-1, 0] = -residual
+        try:
+            step, tangent = curve.solved(slopes, border, scales, targets).T
+        except np.linalg.LinAlgError:
+            return None
+        u, size = u + step * scales, length(step)
+        if size < CONVERGED or last / 2 < size < ROUNDING:
+            is_regular = np.isfinite(tangent).all()
+            return Node(curve, u, tangent * scales, curve.orientation(slopes, border)) if is_regular else None
+        if not size < (last if count > 1 else 1e3):
+            return None
+        last = size
+    return None
+
+
+def seed_at(curve: Curve, u: np.ndarray) -> Node | None:
+    """The node at a solution whose tangent is not known."""
+    scales = curve.scales(u)
+    slopes = curve.linearised(u, u)[1] * scales
+    if not np.isfinite(slopes).all():
+        return None
+    rows = slopes / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300)
+    tangent = np.linalg.svd(np.vstack([rows, np.zeros(len(u))]))[2][-1] * scales
+    return corrected(Node(curve, u, tangent if tangent[-1] > 0 else -tangent))
+
+
+class Arc(NamedTuple):
+    """The cubic through two nodes of one curve, with their tangents."""
+
+    start: Node
+    end: Node
+
+    @property
+    def length(self) -> float:
+        return length((self.end.u - self.start.u) / self.end.curve.scales(self.end.u))
+
+    def at(self, s: float) -> Node:
+        """The node at a fraction of the way. It is not corrected."""
+        scales, rise = self.end.curve.scales(self.end.u), self.end.u - self.start.u
+        first, last = (length(rise / scales) * node.heading(scales) for node in self)
+        square, cube = 3 * rise - 2 * first - last, first + last - 2 * rise
+        u = self.start.u + s * (first + s * (square + s * cube))
+        return Node(self.end.curve, u, first + s * (2 * square + 3 * s * cube))
+
+    def split(self, node: Node) -> list["Arc"]:
+        return [Arc(self.start, node), Arc(node, self.end)]
+
+    def meeting(self, place: np.ndarray) -> Node | None:
+        """The node of this arc whose `placing` unknowns have these values, if there is one."""
+        placing = self.end.curve.placing
+        scales = self.end.curve.scales(self.end.u)[placing]
+        chord = (self.end.u - self.start.u)[placing] / scales
+        fraction = ((place - self.start.u[placing]) / scales) @ chord / (chord @ chord)
+        if not -0.02 <= fraction <= 1.02:
+            return None
+        guess = self.at(fraction)
+        if length((place - guess.u[placing]) / scales) > 0.1 * length(chord) + SAME_PLACE:
+            return None
+        held = np.argmax(np.abs(chord))
+        shift = (place[held] - guess.u[placing[held]]) / guess.tangent[placing[held]]
+        node = corrected(guess._replace(u=guess.u + shift * guess.tangent), placing[held])
+        return node if node and length((place - node.u[placing]) / scales) < SAME_PLACE else None
+
+
+def nodes_of(arcs: list[Arc]) -> list[Node]:
+    return [arcs[0].start, *(arc.end for arc in arcs)]
+
+
+def passes_through(arcs: list[Arc], place: np.ndarray) -> bool:
+    curve = arcs[0].end.curve
+    places = np.array([node.u[curve.placing] for node in nodes_of(arcs)])
+    scales = curve.scales(arcs[0].end.u)[curve.placing]
+    reach = np.abs(np.diff(places, axis=0)) + 0.2 * curve.longest_step * np.maximum(scales, np.abs(place))
+    near = np.flatnonzero((np.abs(places[1:] - place) <= 1.1 * reach).all(axis=1))
+    return any(arcs[index].meeting(place) for index in near)

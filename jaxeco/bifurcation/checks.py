@@ -1,0 +1,70 @@
+"""Check the branches along one parameter against a scan, and say what is amiss."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxeco.bifurcation.continuation import EDGE
+from jaxeco.bifurcation.results import Branch, where
+from jaxeco.bifurcation.survey import Survey
+from jaxeco.text import number
+
+if TYPE_CHECKING:
+    import xarray
+
+MOST_WARNINGS = 8
+
+
+def disagreements(survey: Survey, scan: "xarray.Dataset") -> list[str]:
+    """Where the branches have other counts than the scan."""
+    (name,), decided = survey.family.names, scan["decided"].values
+    values, ours = scan[name].values[decided], np.array(survey.counts(scan[name].values[decided]))
+    theirs = np.array([scan[count].values[decided] for count in ("n_equilibria", "n_stable")])
+    # Within rounding of a point or an end, either count is right.
+    marks = np.array([mark[name] for mark in _marks(survey)] + [np.inf])
+    is_clear = np.abs(values[:, None] - marks).min(axis=1) > 1e-7 * survey.window.scales(values)
+    cells = np.flatnonzero((ours != theirs).any(axis=0) & is_clear)
+    runs = np.split(cells, np.flatnonzero(np.diff(cells) > 1) + 1) if cells.size else []
+    return [
+        f"For {name} from {number(values[run[0]])} to {number(values[run[-1]])} the diagram and the scan differ: "
+        f"at first the diagram has {ours[0, run[0]]} equilibria with {ours[1, run[0]]} stable, and the scan "
+        f"{theirs[0, run[0]]} with {theirs[1, run[0]]} stable."
+        for run in runs[:MOST_WARNINGS]
+    ]
+
+
+def _marks(survey: Survey) -> list[dict[str, float]]:
+    ends = [end.parameters for branch in survey.branches for end in branch.ends]
+    return ends + [point.parameters for point in survey.points]
+
+
+def unexplained_changes(survey: Survey, scan: "xarray.Dataset") -> tuple[list[str], bool]:
+    """Changes of regime with no listed point, and whether the end of a branch accounts for each."""
+    (name,), decided = survey.family.names, scan["decided"].values
+    values, regimes, counts = (scan[each].values[decided] for each in (name, "regime", "n_equilibria"))
+    notes, is_accounted = [], True
+    for cell in np.flatnonzero((regimes[1:] != regimes[:-1]) | (counts[1:] != counts[:-1])):
+        low, high = values[cell : cell + 2] + 1e-7 * survey.window.scales(values[cell]) * [-1, 1]
+        if any(low <= point.parameters[name] <= high for point in survey.points):
+            continue
+        ends = [e for branch in survey.branches for e in branch.ends if low <= e.parameters[name] <= high]
+        change = (
+            f"the regime changes from '{regimes[cell]}' to '{regimes[cell + 1]}'"
+            if regimes[cell] != regimes[cell + 1]
+            else f"the number of equilibria changes from {counts[cell]} to {counts[cell + 1]}"
+        )
+        cause = f": a branch {ends[0]}" if ends else ""
+        between = f"Between {name} = {number(values[cell])} and {number(values[cell + 1])}"
+        notes.append(f"{between} {change}, and no listed point explains it{cause}.")
+        is_accounted &= bool(ends)
+    return notes[:MOST_WARNINGS], is_accounted
+
+
+def endings(branches: list[Branch]) -> list[str]:
+    """How each branch of cycles ends, and where any branch stalls."""
+    return [
+        f"Branch {place} ({branch.kind}) {end}" + (f", where {where(end.state, 6)}." if end.is_stall else ".")
+        for place, branch in enumerate(branches, 1)
+        for end in (branch.ends[1:] if branch.kind == "cycles" else branch.ends)
+        if end.is_stall or (branch.kind == "cycles" and end.cause != EDGE)
+    ]

@@ -1,0 +1,57 @@
+"""The command `bifurcations`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import jaxeco
+from jaxeco.cli import options as o
+from jaxeco.errors import InputError
+
+
+def bifurcations(
+    source: o.Source,
+    vary: Annotated[
+        list[str],
+        Option(metavar="NAME=FROM:TO", help="A range: p=0:1 or p=0.001:10:log. Give it once or twice."),
+    ],
+    cycles: Annotated[
+        bool, Option("--cycles", help="Follow the periodic orbits from each Hopf point.")
+    ] = False,
+    states: Annotated[str | None, Option(metavar="S,I", help="Draw only these states.")] = None,
+    log: o.Log = False,
+    time_limit: o.TimeLimit = 20.0,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    outputs: o.Outputs = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Find every branch of equilibria over a range, with its bifurcations."""
+    from jaxeco.cli import reading, showing
+    from jaxeco.model.names import resolve
+    from jaxeco.report.saving import FIGURES
+
+    model, grid = reading.model(source, scenario, settings), reading.grid(list(map(_with_count, vary)))
+    drawn = (
+        None if states is None else [resolve(name, model.states, "state") for name in reading.names(states)]
+    )
+    destination = showing.Destination("diagram", outputs, as_json, log=log, states=drawn)
+    if drawn or log:
+        if len(grid) > 1:
+            raise InputError(
+                "--states and --log shape the figure of one parameter. For a logarithmic axis, "
+                "end its range in :log."
+            )
+        if not any(path.suffix.lower() in FIGURES for path in destination.paths):
+            raise InputError("--states and --log shape a figure. Name its file, as in: -o figure.png")
+    with showing.working("Following the branches."):
+        diagram = jaxeco.bifurcations(model, grid, cycles=cycles, time_limit=time_limit)
+    destination.show(diagram)
+
+
+def _with_count(text: str) -> str:
+    """A diagram needs no count of values. Three are the fewest that show a range to be logarithmic."""
+    ends = text.removesuffix(":log")
+    if ends.count(":") != 1:
+        return text
+    return f"{ends}:2" if ends == text else f"{ends}:3:log"
