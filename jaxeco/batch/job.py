@@ -10,6 +10,8 @@ from jaxeco.batch.grid import Grid
 from jaxeco.model.base import Model
 
 NOT_COMPUTED = "not computed"
+PEAK = "peak"
+"""The last dimension of a variable that holds a row of numbers in each cell."""
 
 
 class Block(NamedTuple):
@@ -36,7 +38,7 @@ class Job:
 
     @property
     def blanks(self) -> Mapping[str, Any]:
-        """For each variable, what a cell holds until it is computed. This also gives its type."""
+        """For each variable, what a cell holds until it is computed. This also gives its type and shape."""
         raise NotImplementedError
 
     @property

@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray
 import zarr
 from zarr.codecs import ZstdCodec
 
 from jaxeco.batch import ledger
-from jaxeco.batch.job import Job
+from jaxeco.batch.job import PEAK, Job
 from jaxeco.batch.tiling import Tiling, Window, window_shape
 
 # With a checksum, any reader gets an error from a damaged chunk, and not wrong numbers.
@@ -50,22 +51,25 @@ def _lay_out(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> 
             name, data=axis, fill_value=float("nan"), dimension_names=[name], compressors=_COMPRESSION
         )
     for name, blank in job.blanks.items():
-        group.create_array(name, shape=tiling.shape, dimension_names=job.grid.names, **_format(blank, tiling))
+        shape, dimensions = tiling.shape + np.shape(blank), job.grid.names + (PEAK,) * np.ndim(blank)
+        group.create_array(name, shape=shape, dimension_names=dimensions, **_format(blank, tiling))
     with _consolidating():
         zarr.consolidate_metadata(path)
 
 
 def _format(blank: Any, tiling: Tiling) -> dict[str, Any]:
-    dtype = getattr(blank, "dtype", str)
-    return {"chunks": tiling.block, "dtype": dtype, "fill_value": blank, "compressors": _COMPRESSION}
+    dtype, chunks = getattr(blank, "dtype", str), tiling.block + np.shape(blank)
+    fill = blank[0] if np.ndim(blank) else blank
+    return {"chunks": chunks, "dtype": dtype, "fill_value": fill, "compressors": _COMPRESSION}
 
 
 def encoded(job: Job, tiling: Tiling, window: Window) -> Encoded:
     """Compute a block, and make its chunks. That can take as long, so it is done by whoever computes."""
-    block, shape, chunks = job.compute(job.grid.part(window), False), window_shape(window), {}
+    block, chunks = job.compute(job.grid.part(window), False), {}
     # Text goes last, so that a reader sees "not computed" until the rest of a block is there.
     for name, blank in sorted(job.blanks.items(), key=lambda pair: isinstance(pair[1], str)):
         files: dict[str, Any] = {}
+        shape = window_shape(window) + np.shape(blank)
         # Zarr would leave out a chunk of blanks, and it could then not be told from a lost one.
         array = zarr.create_array(
             files, shape=shape, zarr_format=3, config={"write_empty_chunks": True}, **_format(blank, tiling)

@@ -6,9 +6,10 @@ its files are whole, also after a power cut that wrote them out of order, or a c
 
 import json
 import zlib
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from jaxeco.batch.tiling import Tiling
 
@@ -17,8 +18,9 @@ GROUP = "progress"
 
 
 class Ledger:
-    def __init__(self, store: Path, tiling: Tiling, variables: Iterable[str]) -> None:
+    def __init__(self, store: Path, tiling: Tiling, variables: Mapping[Any, Any]) -> None:
         self.store, self.tiling, self.variables = store, tiling, sorted(variables)
+        self.rest = {name: [0] * (each.ndim - len(tiling.shape)) for name, each in variables.items()}
         self.path = store / GROUP / "blocks.jsonl"
 
     def read(self) -> dict[int, dict[str, int]]:
@@ -39,7 +41,7 @@ class Ledger:
             file.write(f"\n{line}")
 
     def chunk(self, name: str, number: int) -> Path:
-        return self.store.joinpath(name, "c", *map(str, self.tiling.place(number)))
+        return self.store.joinpath(name, "c", *map(str, [*self.tiling.place(number), *self.rest[name]]))
 
     def _checksum(self, number: int, remarks: dict[str, int]) -> int:
         checksum = zlib.crc32(json.dumps([number, remarks]).encode())

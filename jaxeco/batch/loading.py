@@ -10,6 +10,7 @@ from jaxeco.batch import layout
 from jaxeco.batch.grid import VERSIONS
 from jaxeco.batch.ledger import Ledger
 from jaxeco.errors import InputError, excerpt
+from jaxeco.longrun.basins import with_basins
 
 _NEEDED = {
     "scan": ({"n_equilibria", "n_stable", "n_continua", "regime", "decided", "complete"}, {"notes"}),
@@ -29,13 +30,13 @@ def load_result(path: str | os.PathLike[str]) -> xarray.Dataset:
     result = open_dataset(path)
     if path.is_dir():
         tiling = layout.tiling_of(result)
-        done = len(Ledger(path, tiling, map(str, result.data_vars)).read())
+        done = len(Ledger(path, tiling, result.data_vars).read())
         if done < len(tiling) or not result.attrs["finished"]:
             raise InputError(
                 f"'{path}' is {'damaged' if result.attrs['finished'] else 'unfinished'}: {done:,} of its "
                 f"{len(tiling):,} blocks are whole. Run its {result.attrs['kind']} again to compute the rest."
             )
-    return result
+    return with_basins(result)
 
 
 def open_dataset(path: Path) -> xarray.Dataset:

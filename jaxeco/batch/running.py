@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxeco.batch import provenance
-from jaxeco.batch.job import Block, Job, notes
+from jaxeco.batch.job import PEAK, Block, Job, notes
 from jaxeco.batch.progress import progress_bar
 from jaxeco.batch.tiling import Tiling, Window, window_shape
 from jaxeco.errors import InputError
@@ -57,23 +57,26 @@ def _tiling(job: Job) -> Tiling:
 
 def _dataset(job: Job, whole: Block) -> "xarray.Dataset":
     attrs = provenance.attributes(job) | {"notes": notes(whole.remarks, job.grid.size)}
-    return job.grid.dataset(whole.variables, attrs)
+    variables = {name: (PEAK, each) if each.ndim > 1 else each for name, each in whole.variables.items()}
+    return job.grid.dataset(variables, attrs)
 
 
 def _gathered(job: Job, client: Any, progress: bool | None) -> "xarray.Dataset":
     tiling, remarks = _tiling(job), Counter[str]()
     arrays = {
-        name: np.empty(job.grid.shape, getattr(blank, "dtype", object)) for name, blank in job.blanks.items()
+        name: np.empty(job.grid.shape + np.shape(blank), getattr(blank, "dtype", object))
+        for name, blank in job.blanks.items()
     }
 
     def place(number: int, block: Block) -> None:
         window = tiling.window(number)
         for name, values in block.variables.items():
-            arrays[name][window] = values.reshape(window_shape(window))
+            arrays[name][window] = values.reshape(window_shape(window) + values.shape[1:])
         remarks.update(block.remarks)
 
     _compute_blocks(partial(_plain_block, job), tiling, (), place, client, progress)
-    return _dataset(job, Block({name: array.ravel() for name, array in arrays.items()}, remarks))
+    flat = {name: array.reshape(-1, *np.shape(job.blanks[name])) for name, array in arrays.items()}
+    return _dataset(job, Block(flat, remarks))
 
 
 def _plain_block(job: Job, window: Window) -> Block:

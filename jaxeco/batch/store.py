@@ -28,7 +28,7 @@ _MEND = "It was left as it is. Choose another name, or delete it."
 class Store:
     def __init__(self, path: Path, stored: xarray.Dataset) -> None:
         self.path, self.tiling = path, layout.tiling_of(stored)
-        self.ledger = ledger.Ledger(path, self.tiling, map(str, stored.data_vars))
+        self.ledger = ledger.Ledger(path, self.tiling, stored.data_vars)
         self.done = self.ledger.read()
         self.is_finished = bool(stored.attrs["finished"]) and len(self.done) == len(self.tiling)
         if stored.attrs["finished"] and not self.is_finished:

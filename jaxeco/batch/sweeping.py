@@ -12,13 +12,16 @@ from jax import Array
 from jaxeco.batch import underflow
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid, make_grid
-from jaxeco.batch.job import NOT_COMPUTED, Block, Job
+from jaxeco.batch.job import NOT_COMPUTED, PEAK, Block, Job
 from jaxeco.batch.running import run
 from jaxeco.batch.sweep_cell import MOST_UNROLLED_STATES, Cell
 from jaxeco.dynamics import options
 from jaxeco.dynamics.course import Course, Status
 from jaxeco.dynamics.methods import Dopri8, Method, UnrolledDopri8
 from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.longrun import roles
+from jaxeco.longrun.basins import with_basins
+from jaxeco.longrun.keeping import LongRun
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced, prepare
 from jaxeco.model.symbolic import SymbolicModel
@@ -27,6 +30,10 @@ if TYPE_CHECKING:
     import xarray
 
 STATISTICS = ("final", "min", "max", "mean")
+LONG_TERM = ("fate", "peaks", "basins")
+LOOSEST_FOR_LONG_TERM = 1e-6
+WORTH_UNROLLING = 256
+"""With fewer cells, the long term is judged before the faster kernels would have compiled."""
 TILE = 8
 LANES = TILE**2
 STIFF_LANES = 16
@@ -54,6 +61,10 @@ def sweep(
     names. The last three cover the time after `transient`, by default the second half of the run.
     A cell that fails holds NaN, and `status` gives the cause. The other options are those of `simulate`,
     and `store` and `client` are those of `scan`.
+
+    `keep` can also name what a run does after the transient. "fate" tells an equilibrium, a cycle with
+    its `period`, chaos with its `lyapunov` exponent, a heteroclinic approach, or that the run has not
+    settled. "peaks" gives an orbit diagram. "basins" groups initial values by the attractor they reach.
     """
     model = prepare(model)
     if is_traced((model, until)):
@@ -76,47 +87,85 @@ def sweep(
         model, end, **solver, interpolated_from=None if keep == ("final",) else settled
     )
     settings = {"kind": "sweep", "until": float(end), "transient": float(settled), "keep": ",".join(keep)}
+    long_run = _long_run(course, cells, keep, method)
+    if long_run and "fate" in keep:
+        settings["tallies"] = ",".join(np.array(model.states)[long_run.tallies])
     settings |= {name: np.asarray(value).item() for name, value in solver.items()}
-    return run(_Sweep(model, cells, settings, course, keep), store, client, progress)
+    statistics = tuple(name for name in keep if name in STATISTICS)
+    return with_basins(
+        run(_Sweep(model, cells, settings, course, statistics, long_run), store, client, progress)
+    )
 
 
 @dataclass(eq=False)
 class _Sweep(Job):
     course: Course
     keep: tuple[str, ...]
+    long_run: LongRun | None
 
-    block_cells = (2**10, 2**16)
+    @property
+    def block_cells(self) -> tuple[int, int]:
+        return (2**7, 2**12) if self.long_run else (2**10, 2**16)
 
     @property
     def blanks(self) -> dict[str, Any]:
         numbers = [f"{state}_{name}" for state in self.model.states for name in self.keep]
-        return dict.fromkeys(numbers, np.float64("nan")) | {"status": NOT_COMPUTED}
+        long_term = self.long_run.blanks if self.long_run else {}
+        return dict.fromkeys(numbers, np.float64("nan")) | long_term | {"status": NOT_COMPUTED}
 
     @property
     def bytes_per_cell(self) -> int:
-        return 16 * (len(self.keep) + 1) * len(self.model.states) + 32
+        return 16 * (sum(map(np.size, self.blanks.values())) + len(self.model.states) + 1)
 
     def compute(self, part: Grid, progress: bool | None) -> Block:
-        methods = options.METHODS[self.settings["method"]]
-        found, codes = _run_cells(self.course, part, self.keep, methods, progress)
-        variables = {
-            f"{state}_{name}": found[name][:, place]
-            for place, state in enumerate(self.model.states)
-            for name in self.keep
-        }
-        return Block(variables | {"status": np.array([status.label for status in Status], object)[codes]}, {})
+        variables, codes = self.long_run.compute(part, progress) if self.long_run else ({}, Status.OK)
+        if self.blanks.keys() - variables.keys() - {"status"}:
+            methods = options.METHODS[self.settings["method"]]
+            found, later = _run_cells(self.course, part, self.keep, methods, progress)
+            codes = np.where(codes == Status.OK, later, codes)
+            for place, state in enumerate(self.model.states):
+                variables |= {f"{state}_{name}": found[name][:, place] for name in self.keep}
+        variables["status"] = np.array([status.label for status in Status], object)[codes]
+        return Block({name: variables[name] for name in self.blanks}, {})
 
 
 def _checked_keep(keep: Any) -> tuple[str, ...]:
     wanted = list(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    known = STATISTICS + LONG_TERM
     if not wanted:
-        raise InputError(f"keep is empty. Name at least one of: {', '.join(STATISTICS)}.")
+        raise InputError(f"keep is empty. Name at least one of: {', '.join(known)}.")
     for name in wanted:
-        if name not in STATISTICS:
-            raise InputError(
-                f"A sweep cannot keep '{excerpt(str(name))}'. {suggestion(str(name), STATISTICS)}"
-            )
-    return tuple(name for name in STATISTICS if name in wanted)
+        if name not in known:
+            raise InputError(f"A sweep cannot keep '{excerpt(str(name))}'. {suggestion(str(name), known)}")
+    # Basins are told from fates, and an orbit diagram shows a run without peaks by its final state.
+    wanted += ["fate"] * ("basins" in wanted) + ["final"] * ("peaks" in wanted)
+    return tuple(name for name in known if name in wanted)
+
+
+def _long_run(course: Course, grid: Grid, keep: tuple[str, ...], method: str) -> LongRun | None:
+    model, methods = course.field.model, options.METHODS[method]
+    if not set(keep) & set(LONG_TERM):
+        return None
+    if course.rtol > LOOSEST_FOR_LONG_TERM:
+        raise InputError(
+            f"With rtol = {course.rtol:g}, the solver's error could pass for a peak or hide one. "
+            f"To keep {keep[-1]}, use an rtol of at most {LOOSEST_FOR_LONG_TERM:g}."
+        )
+    starts = list(map(names.initial_name, model.states))
+    if "basins" in keep and (others := [name for name in grid.names if name not in starts]):
+        raise InputError(
+            f"Basins are sets of initial values, such as {starts[0]}, and {others[0]} is a parameter. "
+            "Vary only initial values, or keep fate instead."
+        )
+    if "peaks" in keep:
+        grid.refuse_if_named_like([PEAK])
+    methods = _unrolled(model, methods) if grid.size >= WORTH_UNROLLING else methods
+    return LongRun(course, keep, roles.tallies(model), methods)
+
+
+def _unrolled(model: Model, methods: tuple[Method, ...]) -> tuple[Method, ...]:
+    can_unroll = isinstance(methods[0], Dopri8) and len(model.states) <= MOST_UNROLLED_STATES
+    return (UnrolledDopri8(), *methods[1:]) if can_unroll else methods
 
 
 def _end_time(model: Model, grid: Grid, until: Any) -> Array:
@@ -150,10 +199,7 @@ def _run_cells(
     course: Course, grid: Grid, keep: tuple[str, ...], methods: tuple[Method, ...], progress: bool | None
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Cells that prove stiff are run again together, so that they hold up no others."""
-    first = methods[0]
-    if isinstance(first, Dopri8) and len(course.field.model.states) <= MOST_UNROLLED_STATES:
-        first = UnrolledDopri8()
-    order, cell = _in_tiles(grid), Cell(grid.names, keep, first)
+    order, cell = _in_tiles(grid), Cell(grid.names, keep, _unrolled(course.field.model, methods)[0])
     results = run_blocks(cell, course, grid, cells=order, lanes=LANES, label="Sweeping", progress=progress)
     for array in jax.tree.leaves(results):
         array[order] = array.copy()
