@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from jaxeco.batch.loading import load_result as load_result
     from jaxeco.batch.scanning import scan as scan
     from jaxeco.batch.sweeping import sweep as sweep
+    from jaxeco.bifurcation.diagrams import bifurcations as bifurcations
+    from jaxeco.bifurcation.results import Diagram as Diagram
+    from jaxeco.bifurcation.thresholds import threshold as threshold
     from jaxeco.cache import enable_cache as enable_cache
     from jaxeco.catalog import models as models
     from jaxeco.derivation.deriving import formulas as formulas
@@ -20,9 +23,14 @@ if TYPE_CHECKING:
     from jaxeco.dynamics.simulation import simulate as simulate
     from jaxeco.errors import ComputationError as ComputationError
     from jaxeco.errors import InputError as InputError
+    from jaxeco.formats.converting import convert as convert
     from jaxeco.formats.loading import load as load
     from jaxeco.formats.loading import parse as parse
     from jaxeco.formats.policy_files import load_policy as load_policy
+    from jaxeco.inference.fits import Fit as Fit
+    from jaxeco.inference.fitting import fit as fit
+    from jaxeco.influence.measuring import sensitivity as sensitivity
+    from jaxeco.influence.results import Sensitivity as Sensitivity
     from jaxeco.model.base import Model as Model
     from jaxeco.model.policy import Policy as Policy
     from jaxeco.optimal.controlling import control as control
@@ -45,6 +53,14 @@ _PUBLIC = {
     "batch.loading": ["load_result"],
     "batch.scanning": ["scan"],
     "batch.sweeping": ["sweep"],
+    "bifurcation.diagrams": ["bifurcations"],
+    "bifurcation.results": ["Diagram"],
+    "bifurcation.thresholds": ["threshold"],
+    "formats.converting": ["convert"],
+    "inference.fitting": ["fit"],
+    "inference.fits": ["Fit"],
+    "influence.measuring": ["sensitivity"],
+    "influence.results": ["Sensitivity"],
     "cache": ["enable_cache"],
     "catalog": ["models"],
     "derivation.deriving": ["formulas"],

@@ -44,6 +44,11 @@ def _words(items: Sequence[str], last: str = " and ") -> str:
     return "".join(map(str, listed(shown, last)))
 
 
+def _rounded(value: float, digits: int = 4) -> str:
+    """201600, which reads better in a sentence than 2.016e+05."""
+    return number(float(f"{value:.{digits}g}"))
+
+
 def _who(point: Equilibrium) -> str:
     present = [name for name, value in point.state.items() if value]
     absent = [name for name in point.state if name not in present]
@@ -79,9 +84,10 @@ def _persistence(found: Equilibria) -> str:
 
 def _invasion(found: Equilibria) -> Iterator[str]:
     free = {label: point for label, point in found.labelled().items() if point.r0}
-    reached = {label: point for label, point in free.items() if _holds_without_disease(found, point)} or free
+    lasting = {label: point for label, point in free.items() if _holds_without_disease(found, point)}
+    reached, caveat = (lasting, "") if lasting else (free, ", unstable even without disease")
     places: list[tuple[str, Equilibrium | Continuum]]
-    places = [(f"{label} ({point.persists})", point) for label, point in reached.items()]
+    places = [(f"{label} ({point.persists}{caveat})", point) for label, point in reached.items()]
     places += [("the disease-free start", continuum) for continuum in found.continua if continuum.r0]
     for place, owner in places[:MOST_NAMED]:
         r0 = owner.r0 or 0.0
@@ -125,11 +131,11 @@ def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
         halving = np.log(2) / -slowest.real
         if halving > (float(run.t[-1]) if run and has_run else SLOW / max(map(abs, point.eigenvalues))):
             turns = halving * abs(slowest.imag) / (2 * np.pi)
-            count = f", about {number(float(f'{turns:.2g}'))} oscillations" if turns > 2 else ""
+            count = f", about {_rounded(turns, 2)} oscillations" if turns > 2 else ""
             unseen = (
                 "the run is too short to show it" if has_run else "a run of usual length will not show it"
             )
-            pace = f"a disturbance halves in a time of {number(halving, 3)}{count}"
+            pace = f"a disturbance halves in a time of {_rounded(halving, 3)}{count}"
             yield f"The return to {label} is slow: {pace}, so {unseen}."
 
 
@@ -146,23 +152,24 @@ def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
         verdict = points[near[0]].stability
         yield f"{start} is near {near[0]}{f', which is {verdict}' * (verdict != 'stable')}."
     elif (np.ptp(tail, axis=0) <= ARRIVED * spans / 10).all():
-        ends = [f"{name} = {number(value, 4)}" for name, value in zip(model.states, states[-1], strict=True)]
+        ends = [f"{name} = {_rounded(value)}" for name, value in zip(model.states, states[-1], strict=True)]
         yield f"{start} hardly moves, at {_words(ends)}."
     else:
         yield f"{start} has not settled."
     for name in model.infected[-2:]:
         values = states[:, model.states.index(name)]
-        if values.max() > 1.5 * max(values[0], values[-1]):
-            yield f"{name} peaks at {number(values.max(), 4)} near t = {number(times[values.argmax()], 3)}."
+        # The highest of many like waves is no news.
+        if values.max() > 1.5 * max(values[0], values[times >= times[-1] / 2].max()):
+            yield f"{name} peaks at {_rounded(values.max())} near t = {_rounded(times[values.argmax()], 3)}."
     yield from (f"{event.state} dies out at t = {number(event.t, 4)}." for event in run.events[:MOST_NAMED])
 
 
 def _control(best: "Optimum") -> str:
     text = f"The best policy found has {'an objective' if best.maximize else 'a cost'} of {number(best.cost)}"
-    for idle in (strategy for strategy in best.strategies if strategy.name == "no control" and strategy.cost):
-        text += f", against {number(idle.cost)} with no control" + ", which breaks a constraint" * (
-            not idle.feasible
-        )
+    for idle in best.strategies:
+        if idle.name == "no control" and idle.cost is not None:
+            text += f", against {number(idle.cost)} with no control"
+            text += "" if idle.feasible else ", which breaks a constraint"
     verdict = "The evidence supports a local optimum." if best.converged else "The search did NOT converge."
     return f"{text}. {verdict}" + " Its starts disagree, so a better policy may exist." * (
         not best.starts_agree

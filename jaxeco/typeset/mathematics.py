@@ -59,7 +59,7 @@ class _Latex(Notation):
         return _word(stem) + below + ("^{*}" if mark == "*" else mark or "")
 
     def number(self, digits: str) -> Written:
-        round_number = re.fullmatch(r"([1-9][0-9]?)(0{5,})", digits)
+        round_number = re.fullmatch(r"([1-9][1-9]?)(0{5,})", digits)
         size, _, exponent = (
             f"{round_number[1]}e{len(round_number[2])}" if round_number else digits
         ).partition("e")
@@ -102,13 +102,15 @@ class _Latex(Notation):
         parts = [self(argument) for argument in arguments]
         if function == "abs":
             return rf"\left|{_whole(parts[0])}\right|", ATOM
+        if function == "floor":
+            return rf"\left\lfloor {_whole(parts[0])} \right\rfloor", ATOM
         if function == "if":
             condition, then, otherwise = map(_whole, parts)
             cases = rf"{then} & \text{{if }} {condition} \\ {otherwise} & \text{{otherwise}}"
             return rf"\left\{{\begin{{array}}{{ll}} {cases} \end{{array}}\right\}}", ATOM
         inside = self.sign(",").join(parts)
         brackets = self.bracket(inside) if width(inside) > WIDEST else rf"\left({_whole(inside)}\right)"
-        return rf"\{function}{brackets}", POWER
+        return rf"\{'arctan' if function == 'atan' else function}{brackets}", POWER
 
 
 in_latex = _Latex()
