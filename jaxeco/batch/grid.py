@@ -44,14 +44,14 @@ class Grid:
         for clash in set(results) & set(self.names):
             raise InputError(f"'{clash}' names both a varied parameter and a result. Rename the parameter.")
 
-    def refuse_if_too_large(self, bytes_per_cell: float) -> None:
+    def refuse_if_too_large(self, bytes_per_cell: float, may_store: bool = True) -> None:
         needed, available = self.size * math.ceil(bytes_per_cell), available_memory()
         if needed > available:
+            other_way = " A scan or sweep can also go to a store on disk: -o out.zarr, or store= in Python."
             raise InputError(
                 f"The grid is too large for memory: its {' × '.join(f'{n:,}' for n in self.shape)} cells "
                 f"need about {needed // 10**6:,} MB, and {available // 10**6:,} MB are free. "
-                f"Use at most {int(available / bytes_per_cell):,} cells. A scan or sweep can also "
-                "go to a store on disk: -o out.zarr, or store= in Python."
+                f"Use at most {int(available / bytes_per_cell):,} cells.{other_way * may_store}"
             )
 
     def dataset(self, variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> "xarray.Dataset":

@@ -157,6 +157,9 @@ def _long_run(course: Course, grid: Grid, keep: tuple[str, ...], method: str) ->
             f"Basins are sets of initial values, such as {starts[0]}, and {others[0]} is a parameter. "
             "Vary only initial values, or keep fate instead."
         )
+    if "basins" in keep:
+        # Runs are grouped in memory, even if they were written to a store.
+        grid.refuse_if_too_large(64 * len(starts) + 64, may_store=False)
     if "peaks" in keep:
         grid.refuse_if_named_like([PEAK])
     methods = _unrolled(model, methods) if grid.size >= WORTH_UNROLLING else methods

@@ -42,9 +42,16 @@ def sweep(
     until: o.Until = None,
     transient: Annotated[
         str | None,
-        Option(metavar="T", help="Take min, max and mean from this time. By default, half the run."),
+        Option(metavar="T", help="Leave out the run up to this time. By default, half of it."),
     ] = None,
-    keep: Annotated[str, Option(metavar="LIST", help="What to keep of each state.")] = "final,min,max,mean",
+    keep: Annotated[
+        str,
+        Option(
+            metavar="LIST",
+            help="What to keep: final, min, max, mean; fate (equilibrium, cycle, chaos and so on), "
+            "peaks (an orbit diagram), basins.",
+        ),
+    ] = "final,min,max,mean",
     policy: o.Policy = None,
     log: o.Log = False,
     method: o.Method = "auto",

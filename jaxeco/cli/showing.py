@@ -58,4 +58,4 @@ def _for_people(result: Any) -> str:
     heading = [printable(result.attrs["title"]), summaries.grid_heading(result)]
     if kind == "scan":
         return paragraphs(heading, summaries.scan_table(result), summaries.scan_remarks(result))
-    return paragraphs(heading, summaries.sweep_table(result), summaries.sweep_remarks(result))
+    return paragraphs(heading, *summaries.sweep_tables(result), summaries.sweep_remarks(result))

@@ -23,7 +23,7 @@ SAME_RANGE = {EQUILIBRIUM: 0.0, CYCLE: 0.01, CHAOS: 0.3, HETEROCLINIC: 0.0}
 
 def with_basins(sweep: "xarray.Dataset") -> "xarray.Dataset":
     """The sweep with `basin` for each cell, and the attractors and their shares, if it keeps basins."""
-    if "basins" not in sweep.attrs.get("keep", "").split(",") or "basin" in sweep:
+    if "basins" not in sweep.attrs.get("keep", "").split(","):
         return sweep
     states, fate, period = sweep.attrs["states"], sweep["fate"].values.ravel(), sweep["period"].values.ravel()
     low, high = (np.stack([sweep[f"{s}_{end}"].values.ravel() for s in states], 1) for end in ("low", "high"))
@@ -36,6 +36,7 @@ def with_basins(sweep: "xarray.Dataset") -> "xarray.Dataset":
     for place, (_, cells) in enumerate(groups, 1):
         labels[cells] = place
     names = [_described(kind, states, low[cells], high[cells], period[cells]) for kind, cells in groups]
+    names = [name + _only_from_zero(sweep, cells) for name, (_, cells) in zip(names, groups, strict=True)]
     sweep = sweep.assign(basin=(sweep["fate"].dims, labels.reshape(sweep["fate"].shape)))
     return sweep.assign_attrs(attractors=names, basin_shares=[len(cells) / len(fate) for _, cells in groups])
 
@@ -52,6 +53,16 @@ def _groups(kind: str, low: np.ndarray, high: np.ndarray, period: np.ndarray) ->
         groups.append(left[~differs])
         left = left[differs]
     return groups
+
+
+def _only_from_zero(sweep: "xarray.Dataset", cells: np.ndarray) -> str:
+    """A population that starts at zero stays there, so that such runs can end at a saddle."""
+    axes, places = sweep["fate"].dims, np.unravel_index(cells, sweep["fate"].shape)
+    is_zero = np.array([sweep[name].values[place] == 0 for name, place in zip(axes, places, strict=True)])
+    if not is_zero.any(0).all():
+        return ""
+    always = [str(name) for name, zeros in zip(axes, is_zero, strict=True) if zeros.all()]
+    return f"; only from {' = '.join(always)} = 0" if always else "; only from a start of 0"
 
 
 def _described(kind: str, states: Any, low: np.ndarray, high: np.ndarray, period: np.ndarray) -> str:

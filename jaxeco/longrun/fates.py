@@ -22,7 +22,7 @@ IRREGULAR = "neither repeats nor is clearly chaotic"
 LOST = "lost a population below 1e-280"
 
 FEWEST_TURNS = 2 * rhythm.FEWEST_PERIODS
-TURNS_OF_CHAOS = 40
+TURNS_OF_SINKING, TURNS_OF_CHAOS = 6, 40
 LEAST_GROWTH = 20.0
 """Powers of e by which neighbours part in chaos. Shear parts them like a power of time, by far fewer."""
 STANDARD_ERRORS = 4
@@ -49,7 +49,7 @@ def judge(history: History, cells: Cells, is_sound: np.ndarray, separate: Separa
     verdicts.settle(at_rest, EQUILIBRIUM, resting.point[at_rest], resting.point[at_rest])
     verdicts.lyapunov[at_rest] = resting.exponent[at_rest]
     verdicts.doubt[resting.is_unstable & ~at_rest] = UNSTABLE
-    for cell in np.flatnonzero(is_sound & ~at_rest & (history.watch.turns.count.max(1) >= FEWEST_TURNS)):
+    for cell in np.flatnonzero(is_sound & ~at_rest & (history.watch.turns.count.max(1) >= TURNS_OF_SINKING)):
         if rhythm.is_heteroclinic(history, cell):
             verdicts.settle(cell, HETEROCLINIC, np.nan, np.nan)  # type: ignore[arg-type]
     swings = (_turn_counts(history) >= FEWEST_TURNS) & is_sound & (verdicts.fate == NOT_SETTLED)
@@ -86,8 +86,10 @@ def _judge_swinging(
     verdicts.period[places] = np.where(is_cycle, periods, np.nan)
     # The shift in time was left out, and its exponent is zero on a cycle that no forcing holds in step.
     is_free = is_cycle & ~is_forced
-    verdicts.lyapunov[places] = np.where(is_free, 0.0, exponent)
-    verdicts.lyapunov_error[places] = np.where(is_free, np.nan, error)
+    # While swings still shrink or grow, the rate of parting is that of the transient and not of the limit.
+    is_estimated = (is_cycle & is_forced) | is_chaos | (verdicts.doubt[places] == IRREGULAR)
+    verdicts.lyapunov[places] = np.where(is_free, 0.0, np.where(is_estimated, exponent, np.nan))
+    verdicts.lyapunov_error[places] = np.where(is_estimated, error, np.nan)
 
 
 def _frame(history: History, cells: Cells) -> Frame:

@@ -1,5 +1,6 @@
 """Patterns in the peaks and troughs of one run: a period, or ever longer stays near saddles."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -72,14 +73,14 @@ def _sinks(history: History, cell: int, state: int) -> bool:
     top = np.nanmax(logs[is_peak][-4:], initial=-np.inf)
     is_deep = ~is_peak & (logs < top - DEEP / 4)
     troughs, when = logs[is_deep][-4:], times[is_deep][-4:]
-    if len(troughs) < 4 or not -np.inf < troughs[-1] < top - DEEP:
+    if len(troughs) < 3 or not -np.inf < troughs[-1] < top - DEEP:
         return False
     # The highest point between two troughs is at a saddle, and so is the same each time.
-    peaks = [
-        logs[(times > start) & (times < stop)].max() for start, stop in zip(when, when[1:], strict=False)
-    ]
+    peaks = [logs[(times > start) & (times < stop)].max() for start, stop in pairwise(when)]
     falls, rounds = -np.diff(troughs), np.diff(when)
     delays, slowing = np.diff(rounds), rounds[-1] / rounds[-2]
     deepens = falls[0] > 100 * history.noise * abs(troughs[-1]) and (np.diff(falls) > 0).all()
     is_current = history.until - when[-1] < 1.5 * slowing * rounds[-1]
-    return bool(deepens and 0 < delays[0] < delays[1] and abs(peaks[-1] - peaks[-2]) < 0.01 and is_current)
+    # Where each round takes much longer than the last, a fourth trough would come too late for any run.
+    slows = (delays > 0).all() and (delays[0] < delays[1] if len(delays) > 1 else slowing > 2)
+    return bool(deepens and slows and abs(peaks[-1] - peaks[-2]) < 0.01 and is_current)

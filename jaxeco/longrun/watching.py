@@ -101,8 +101,10 @@ class Watcher:
         if not is_timeless or schedule.switch_times(model).size:
             x = field.states(there.u, there.regime.factor)
             # A step that starts at a switch and ends at the next could see the same rates at both ends.
-            before, after = (rates(model, t, x) for t in ((now.t + there.t) / 2, course.until))
-            is_moved |= abs(after - before) > 1e-9 * abs(after) + 1e-13 * abs(x) / course.until
+            times = jnp.stack([(now.t + there.t) / 2, course.until])
+            before, after = jax.vmap(lambda t: rates(model, t, x))(times)
+            # At rest a rate is all rounding, so the change is judged by what it would do in this step.
+            is_moved |= abs(after - before) * (there.t - now.t) > 1e-11 * abs(x)
         return (is_moved & ~np.array(self.tallies)).any()
 
 

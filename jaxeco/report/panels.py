@@ -13,18 +13,19 @@ from jaxeco.text import number
 
 def tidy(grid: xarray.Dataset) -> xarray.Dataset:
     """With rising axes, and without those that hold one value, unless all do."""
-    grid = grid.drop_duplicates(...).sortby(list(grid.dims))
-    single = [name for name, size in grid.sizes.items() if size == 1]
-    return grid.squeeze(single[1:] if len(single) == len(grid.dims) else single)
+    names = axis_names(grid)
+    grid = grid.drop_duplicates(names).sortby(names)
+    single = [name for name in names if grid.sizes[name] == 1]
+    return grid.squeeze(single[1:] if single == names else single)
 
 
 def axis_names(grid: xarray.Dataset) -> list[str]:
     return [str(name) for name in next(iter(grid.data_vars.values())).dims]
 
 
-def slices(grid: xarray.Dataset, most: int) -> Iterator[tuple[str, xarray.Dataset]]:
-    """The plane of the first two parameters, at up to `most` evenly chosen values of the others."""
-    others = axis_names(grid)[2:]
+def slices(grid: xarray.Dataset, most: int, keeping: int = 2) -> Iterator[tuple[str, xarray.Dataset]]:
+    """The plane or line of the first parameters, at up to `most` evenly chosen values of the others."""
+    others = axis_names(grid)[keeping:]
     each = max(1, int(most ** (1 / max(1, len(others))) + 1e-9))
     picks = [np.unique(np.linspace(0, grid.sizes[name] - 1, each).round().astype(int)) for name in others]
     for places in itertools.product(*picks):

@@ -23,6 +23,10 @@ def _axes(grid: "xarray.Dataset") -> list[str]:
     return list(map(str, next(iter(grid.data_vars.values())).dims))
 
 
+def cell_count(grid: "xarray.Dataset") -> int:
+    return math.prod(grid.sizes[name] for name in _axes(grid))
+
+
 def pieces(grid: "xarray.Dataset", names: Sequence[str]) -> Iterator[list[np.ndarray]]:
     """The flat values of these variables, over all cells in any order."""
     first = grid[names[0]].variable

@@ -82,6 +82,12 @@ def regime_map(scan: xarray.Dataset) -> Figure:
 def _draw_plane(axes: Any, plane: xarray.Dataset, key: _Key) -> None:
     codes = key.codes(plane["regime"].values)
     panels.paint(axes, plane, codes, **key.scale)
+    marks = [(str(n), "white" if name == UNDECIDED else "black") for n, name in enumerate(key.names, 1)]
+    number_regions(axes, plane, codes, marks)
+
+
+def number_regions(axes: Any, plane: xarray.Dataset, codes: np.ndarray, marks: list[tuple[str, str]]) -> None:
+    """Outline the cells of each code, and write its mark, a text with a colour, where there is most room."""
     across, up = (plane[name].values for name in panels.axis_names(plane))
     for code in np.unique(codes):
         inside = codes == code
@@ -90,8 +96,8 @@ def _draw_plane(axes: Any, plane: xarray.Dataset, key: _Key) -> None:
         depth = ndimage.distance_transform_edt(np.pad(inside, 1), 1 / np.array(codes.shape))[1:-1, 1:-1]
         column, row = np.unravel_index(depth.argmax(), depth.shape)
         if depth.max() > 0.015:
-            colour = "white" if key.names[code] == UNDECIDED else "black"
-            axes.text(across[column], up[row], code + 1, ha="center", va="center", color=colour)
+            text, colour = marks[code]
+            axes.text(across[column], up[row], text, ha="center", va="center", color=colour)
 
 
 def _draw_line(axes: Any, line: xarray.Dataset, key: _Key) -> None:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -12,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from jaxeco.errors import InputError
+from jaxeco.formats.destinations import check_writable, write
 from jaxeco.report import control_records, pieces
-from jaxeco.report.destinations import check_writable, write
 from jaxeco.report.grid_json import json_texts
 from jaxeco.report.kinds import PRESENTERS, kind_of, presenter
 from jaxeco.report.plain import listed
@@ -41,7 +40,7 @@ def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
     elif suffix in DOCUMENTS:
         write(path, (result.latex() if suffix == ".tex" else result.html()).encode())
     elif suffix == ".nc":
-        check_capacity(path, math.prod(result.sizes.values()))
+        check_capacity(path, pieces.cell_count(result))
         write(path, _as_netcdf(result))
     else:
         write(path, _as_csv(result) if suffix == ".csv" else map(str.encode, json_texts(result)))
@@ -86,7 +85,8 @@ def _as_netcdf(grid: Any) -> bytes:
 
 def _as_csv(result: Any) -> Iterator[bytes]:
     is_grid = kind_of(result) in GRIDS
-    for place, part in enumerate(pieces.in_order(result, ROWS_AT_ONCE) if is_grid else [result]):
+    parts = pieces.in_order(result, ROWS_AT_ONCE // result.sizes.get("peak", 1)) if is_grid else [result]
+    for place, part in enumerate(parts):
         columns = _columns(part)
         rows = zip(*(_cells(values) for _, values in columns), strict=True)
         buffer = io.StringIO()
@@ -122,8 +122,19 @@ def _columns(result: Any) -> Sequence[tuple[str, Any]]:
         return control_records.policy_columns(getattr(result, "policy", result))
     if kind == "tradeoff":
         return control_records.tradeoff_columns(result)
-    table = result.to_dataframe(dim_order=next(iter(result.data_vars.values())).dims).reset_index()
-    return [(name, table[name].to_numpy()) for name in table]
+    return _grid_columns(result)
+
+
+def _grid_columns(grid: Any) -> list[tuple[str, Any]]:
+    """A row for each cell. Its peaks follow the other values, each in a column of its own."""
+    axes = next(iter(grid.data_vars.values())).dims
+    wide = [name for name, each in grid.items() if each.ndim > len(axes)]
+    table = grid.drop_vars(wide).to_dataframe(dim_order=axes).reset_index()
+    columns = [(name, table[name].to_numpy()) for name in table]
+    for name in wide:
+        peaks = grid[name].values.reshape(len(table), -1).T
+        columns += [(f"{name}_{place}", values) for place, values in enumerate(peaks, 1)]
+    return columns
 
 
 def _equilibrium_columns(found: Any) -> list[tuple[str, Any]]:

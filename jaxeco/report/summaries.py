@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxeco.report import pieces
+from jaxeco.report import fate_tables, pieces
 from jaxeco.text import Table, counted, number
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 ALL_ROWS_UP_TO = 40
 MEDIAN_OF_UP_TO = 2**20
+STATISTICS = ("final", "min", "max", "mean")
 
 
 def run_table(run: "Run") -> Table:
@@ -36,7 +37,7 @@ def grid_heading(grid: "xarray.Dataset") -> str:
         f"({counted(axis.size, 'value', 'values')})"
         for name, axis in grid.coords.items()
     ]
-    return f"{counted(int(np.prod(list(grid.sizes.values()))), 'cell', 'cells')}: {', '.join(axes)}."
+    return f"{counted(pieces.cell_count(grid), 'cell', 'cells')}: {', '.join(axes)}."
 
 
 def scan_table(scan: "xarray.Dataset") -> Table:
@@ -62,11 +63,20 @@ def scan_remarks(scan: "xarray.Dataset") -> list[str]:
     return [scan.attrs["notes"] or "The counts are proved in every cell."]
 
 
-def sweep_table(sweep: "xarray.Dataset") -> Table:
-    names = [str(name) for name in sweep.data_vars if name != "status"]
-    if sweep["status"].size <= ALL_ROWS_UP_TO and len(names) <= 8:
+def sweep_tables(sweep: "xarray.Dataset") -> list[Table]:
+    endings = tuple(f"_{name}" for name in (*STATISTICS, "peaks"))
+    names = [str(name) for name in sweep.data_vars if str(name).endswith(endings)]
+    tables = [_statistics_table(sweep, names)] if names else []
+    if "basin" in sweep:
+        return [*tables, fate_tables.basin_table(sweep)]
+    return [*tables, fate_tables.fate_table(sweep)] if "fate" in sweep else tables
+
+
+def _statistics_table(sweep: "xarray.Dataset", names: list[str]) -> Table:
+    most = max(sweep[name].size for name in names)
+    if most == sweep["status"].size <= ALL_ROWS_UP_TO and len(names) <= 8:
         return _cell_table(sweep, [*names, "status"])
-    share = min(1, MEDIAN_OF_UP_TO / sweep["status"].size)
+    share = min(1, MEDIAN_OF_UP_TO / most)
     rows = [[name, *map(number, _spread(sweep, name, share))] for name in names]
     return Table(
         ["over all cells", "least", "median" if share == 1 else "median of a sample", "greatest"], rows
@@ -89,13 +99,16 @@ def _spread(sweep: "xarray.Dataset", name: str, share: float) -> list[float | No
 def sweep_remarks(sweep: "xarray.Dataset") -> list[str]:
     statuses = pieces.counted_texts(sweep, "status").most_common()
     until, transient = sweep.attrs["until"], sweep.attrs["transient"]
-    window = f"Runs end at t = {until:g}; min, max and mean are taken from t = {transient:g}."
+    window = f"Runs end at t = {until:g}"
+    window += (
+        "." if sweep.attrs.get("keep") == "final" else f"; the transient, to t = {transient:g}, is left out."
+    )
     lines = [window, "Status: " + ", ".join(f"{count:,} {status}" for status, count in statuses) + "."]
     if "underflow" in dict(statuses):
         lines.append(
             "Underflow: a population fell below 1e-280 and grew again, so the values are unreliable."
         )
-    return lines
+    return lines + (fate_tables.fate_remarks(sweep) if "fate" in sweep else [])
 
 
 def _cell_table(grid: "xarray.Dataset", names: list[str]) -> Table:

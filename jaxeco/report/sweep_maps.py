@@ -8,7 +8,8 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize
 
 from jaxeco.batch.job import NOT_COMPUTED
-from jaxeco.report import panels, pieces, style
+from jaxeco.report import fate_maps, panels, pieces, style
+from jaxeco.report.orbit_diagrams import orbit_diagram
 from jaxeco.report.style import Figure
 
 MOST_STATES = 12
@@ -16,6 +17,17 @@ PREFERRED = ("mean", "final", "max", "min")
 
 
 def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
+    """The long term comes first, since it is kept only by those who ask for it."""
+    if "basin" in sweep:
+        return fate_maps.basin_map(sweep)
+    if "fate" in sweep and sum(length > 1 for length in sweep["fate"].shape) > 1:
+        return fate_maps.fate_map(sweep)
+    if "fate" in sweep or any(f"{state}_peaks" in sweep for state in _states(sweep)):
+        return orbit_diagram(sweep, log)
+    return _statistics_figure(sweep, log)
+
+
+def _statistics_figure(sweep: xarray.Dataset, log: bool) -> Figure:
     states = _states(sweep)[:MOST_STATES]
     planes = list(panels.slices(panels.tidy(sweep), most=4))
     drawn = [
