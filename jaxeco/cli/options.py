@@ -8,7 +8,7 @@ from typer import Argument, Option
 VARY_HELP = "Values of a parameter: beta=0.1:1:200, beta=0.001:10:200:log or beta=1,2,5. Repeatable."
 
 Source = Annotated[
-    str, Argument(metavar="MODEL", help="A file of model text, or a name from `jaxeco models`.")
+    str, Argument(metavar="MODEL", help="A file (.eco, SBML or XPPAUT .ode), or a name from `jaxeco models`.")
 ]
 Scenario = Annotated[str | None, Option(metavar="NAME", help="Use the values of this scenario.")]
 Settings = Annotated[

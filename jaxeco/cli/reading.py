@@ -1,5 +1,6 @@
 """Turn the text of options into models, numbers and grids."""
 
+import sys
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -21,10 +22,13 @@ _FORMS = "Write beta=0.1:1:200, or beta=0.001:10:200:log, or beta=0.1,0.2,0.5."
 
 
 def model(source: str, scenario: str | None, settings: Sequence[str] | None) -> SymbolicModel:
-    return load(source, scenario, _pairs("--set", settings or (), "Write it as in --set beta=0.5."))
+    loaded = load(source, scenario, assignments("--set", settings or (), "Write it as in --set beta=0.5."))
+    for note in loaded.notes:
+        print(f"Note: {note}", file=sys.stderr)
+    return loaded
 
 
-def _pairs(option: str, texts: Sequence[str], mend: str) -> dict[str, str]:
+def assignments(option: str, texts: Sequence[str], mend: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts:
         name, _, value = map(str.strip, text.partition("="))
@@ -91,7 +95,7 @@ def _refuse_if_too_large(counts: Sequence[int]) -> None:
 
 
 def grid(texts: Sequence[str], option: str = "--vary") -> dict[str, np.ndarray]:
-    pairs = _pairs(option, texts, _FORMS)
+    pairs = assignments(option, texts, _FORMS)
     _refuse_if_too_large([_count(f"{option} {name}", text) for name, text in pairs.items()])
     return {name: numbers(f"{option} {name}", text) for name, text in pairs.items()}
 

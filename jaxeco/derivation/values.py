@@ -19,6 +19,8 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
         for name in ("exp", "log", "sin", "cos", "tan", "tanh", "sign")
     },
     sympy.cot: lambda x: 1 / np.tan(x),
+    sympy.atan: np.arctan,
+    ex.Floor: np.floor,
     sympy.Abs: np.abs,
     ex.Absolute: np.abs,
     ex.Least: lambda *values: reduce(np.minimum, values),

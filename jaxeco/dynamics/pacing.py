@@ -146,6 +146,8 @@ _FUNCTIONS: dict[type, Any] = {
     sympy.exp: lambda x: Interval(*map(jnp.exp, x)),
     sympy.log: lambda x: Interval(*(jnp.log(jnp.maximum(end, 0.0)) for end in x)),
     sympy.tanh: lambda x: Interval(*map(jnp.tanh, x)),
+    sympy.atan: lambda x: Interval(*map(jnp.arctan, x)),
+    ex.Floor: lambda x: Interval(*map(jnp.floor, x)),
     sympy.sin: lambda x: _wave(jnp.sin, jnp.pi / 2, x),
     sympy.cos: lambda x: _wave(jnp.cos, 0.0, x),
     sympy.tan: lambda x: _between_poles(jnp.tan, jnp.pi / 2, x),

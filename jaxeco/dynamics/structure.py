@@ -131,6 +131,8 @@ class _Freezer:
             return node
         if isinstance(node, ex.COMPARISONS) and node.has(ex.TIME, *self.states):
             return Branch(node.func(self._side(node.args[0] - node.args[1]), 0), 1, 0)
+        if isinstance(node, ex.Floor) and node.has(ex.TIME, *self.states):
+            return self._stairs(node.args[0])
         is_watched = node.has(ex.TIME) or (in_condition and node.has(*self.states))
         if is_watched and isinstance(node, CORNERS):
             return self.freeze(_as_condition(node), in_condition)
@@ -138,6 +140,14 @@ class _Freezer:
         if isinstance(node, ex.If):
             return Branch(*parts)
         return node if tuple(parts) == node.args else node.func(*parts)
+
+    def _stairs(self, x: Expr) -> Expr:
+        """floor(x) as the nearest even or odd stair. Each reaches half a unit past both of its ends."""
+        # The nudge outweighs the rounding of π·x, so that a whole number counts as on its own stair.
+        side = self._side(sympy.sin(sympy.pi * (x + x * sympy.tanh(x) * 3 / 10**15)))
+        half = self.freeze(x, in_condition=True) / 2
+        quarter = sympy.Rational(1, 4)
+        return Branch(ex.LessEqual(0, side), 2 * ex.Floor(half + quarter), 2 * ex.Floor(half - quarter) + 1)
 
     def _side(self, level: Expr) -> Expr:
         if not level.has(ex.TIME, *self.states):

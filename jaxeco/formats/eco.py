@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import sympy
 from sympy import Expr
@@ -23,9 +23,11 @@ MAX_STATEMENTS = 5_000
 _VALUES = ("value", "function of time")
 
 
-def read_system(text: str, scenario: str | None, settings: Mapping[str, str]) -> System:
+def read_system(
+    text: str, scenario: str | None, settings: Mapping[str, str], places: Sequence[str] = ()
+) -> System:
     """The system of `text`, with the values of a scenario and then those of `settings`."""
-    main, scenarios = read_statements(text)
+    main, scenarios = read_statements(text, places)
     if len(main) + sum(map(len, scenarios.values())) > MAX_STATEMENTS:
         raise InputError(f"The model has more statements than the limit of {MAX_STATEMENTS:,}.")
     if scenario is not None and scenario not in scenarios:

@@ -1,5 +1,6 @@
 """Write a model as model text."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 
 import sympy
@@ -24,16 +25,15 @@ def model_text(model: Model) -> str:
     lines = {name: f"{name} = {write(values[name])}" for name in system.parameters}
     lines |= {name: f"{name} = {write(value)}" for name, value in system.definitions}
     initial = [lines.pop(name) for name in system.initial_names if name in lines]
-    title = [f"# {printable(model.title)}"] if system.title else []
+    title = [f"# {printable(model.title)}", *comments(system.notes)] if system.title or system.notes else []
     rates = [f"d{x}/dt = {write(rate)}" for x, rate in zip(system.states, system.written_rates, strict=True)]
     parts = (
         title + rates,
         [lines[name] for name, _ in system.definitions if name in lines],
         [lines[name] for name in system.parameters if name in lines],
         initial,
-        [*_roles(system, write), *(pulse_line(pulse, write) for pulse in system.pulses)],
-        list(_problem(system, write)),
-        *_scenarios(system),
+        [pulse_line(pulse, write) for pulse in system.pulses],
+        *other_statements(system),
     )
     return paragraphs(*parts) + "\n"
 
@@ -47,6 +47,16 @@ def writable(model: Model) -> SymbolicModel:
     if is_traced(model):
         raise InputError("A model cannot be written under jit, vmap or grad, which hide its values.")
     return model
+
+
+def other_statements(system: System) -> list[list[str]]:
+    """In paragraphs, all that is neither an equation, a value nor a pulse."""
+    write = _Unshadowed(system)
+    return [list(_roles(system, write)), list(_problem(system, write)), *_scenarios(system)]
+
+
+def comments(notes: Sequence[str]) -> list[str]:
+    return [f"# {line}" for note in notes for line in textwrap.wrap(printable(note), 100)]
 
 
 def pulse_line(pulse: Pulse, write: Notation) -> str:

@@ -33,6 +33,11 @@ def read_text(path: Path, kind: str = "model", limit: int = MAX_BYTES) -> str:
     return text
 
 
+def refuse_if_long(text: str) -> None:
+    if len(text) > MAX_BYTES:
+        raise InputError(f"The model text is longer than the limit of {MAX_BYTES:,} characters.")
+
+
 def _decode(data: bytes) -> str | None:
     marked = _marked_encoding(data)
     if not marked and (text := _mended_utf8(data)) is not None:

@@ -44,15 +44,17 @@ NAME: /{NAME}/
 %ignore " "
 """
 
-_FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
     **{name: (getattr(sympy, name), 1) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
     "ln": (sympy.log, 1),
+    "atan": (sympy.atan, 1),
     "abs": (ex.Absolute, 1),
+    "floor": (ex.Floor, 1),
     "min": (ex.Least, None),
     "max": (ex.Greatest, None),
     "if": (ex.If, 3),
 }
-_COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<": lambda a, b: ex.Less(a, b, evaluate=False),
     ">": lambda a, b: ex.Less(b, a, evaluate=False),
     "<=": lambda a, b: ex.LessEqual(a, b, evaluate=False),
@@ -62,17 +64,20 @@ _COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
-def parse_formula(text: str, scope: Scope) -> Expr:
+def parsed(parser: lark.Lark, text: str) -> Tree:
     if len(text) > MAX_FORMULA_LENGTH:
         raise InputError(
             f"The formula is longer than the limit of {MAX_FORMULA_LENGTH:,} characters. Split it."
         )
     try:
-        tree = _parser().parse(text)
+        return parser.parse(text)
     except lark.UnexpectedInput as error:
         refuse_decimal_comma(text)
         raise InputError(_syntax_message(error, text)) from None
-    formula = _Builder(text, scope).build(tree)
+
+
+def parse_formula(text: str, scope: Scope) -> Expr:
+    formula = _Builder(text, scope).build(parsed(_parser(), text))
     if ex.has_no_value(ex.substitute(formula)):
         raise InputError(
             "This has no real value: it divides by zero, or takes a root or logarithm out of range."
@@ -109,7 +114,7 @@ def _is_token(node: Tree | Token, *types: str) -> bool:
     return isinstance(node, Token) and node.type in types
 
 
-def _number(token: Token) -> Expr:
+def exact_decimal(token: str) -> Expr:
     exponent = token.lower().partition("e")[2]
     if len(token) > MAX_NUMBER_LENGTH or abs(int(exponent or 0)) > MAX_EXPONENT:
         raise InputError(
@@ -129,8 +134,8 @@ class _Builder:
         if isinstance(node, Tree):
             return getattr(self, node.data)(node.children)
         if node.type == "NUMBER":
-            return _number(node)
-        if node in _FUNCTIONS and not self.scope.declares(node):
+            return exact_decimal(node)
+        if node in FUNCTIONS and not self.scope.declares(node):
             raise InputError(f"'{node}' is a function. Put its argument in round brackets: {node}(x).")
         return self.scope.lookup(node)
 
@@ -142,9 +147,7 @@ class _Builder:
 
     def comparison(self, parts: list) -> Expr:
         values = [self.build(part) for part in parts[::2]]
-        links = [
-            _COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], values, values[1:], strict=False)
-        ]
+        links = [COMPARISONS[sign](a, b) for sign, a, b in zip(parts[1::2], values, values[1:], strict=False)]
         return links[0] if len(links) == 1 else ex.Least(*links, evaluate=False)
 
     def sum(self, parts: list) -> Expr:
@@ -175,7 +178,7 @@ class _Builder:
         if len(parts) > 1:
             refuse_decimal_comma(self.text)
             raise InputError(
-                f"Only a function takes commas in its brackets. The functions: {', '.join(_FUNCTIONS)}."
+                f"Only a function takes commas in its brackets. The functions: {', '.join(FUNCTIONS)}."
             )
         return self.build(parts[0])
 
@@ -209,12 +212,12 @@ class _Builder:
         """The value of exp(x), S(t) or S(0); None when the two are simply multiplied."""
         if not (isinstance(name, Token) and name.type == "NAME" and isinstance(bracket, Tree)):
             return None
-        if name in _FUNCTIONS and not self.scope.declares(name):
+        if name in FUNCTIONS and not self.scope.declares(name):
             return self._function(name, bracket.children)
-        return self.scope.applied(name, self._source(bracket, bracket)[1:-1].strip(), list(_FUNCTIONS))
+        return self.scope.applied(name, self._source(bracket, bracket)[1:-1].strip(), list(FUNCTIONS))
 
     def _function(self, name: str, arguments: list) -> Expr:
-        function, count = _FUNCTIONS[name]
+        function, count = FUNCTIONS[name]
         if len(arguments) != (count or max(len(arguments), 2)):
             refuse_decimal_comma(self.text)
             usage = {1: "(x)", 3: "(condition, a, b)", None: "(a, b, …)"}[count]
@@ -225,7 +228,7 @@ class _Builder:
     def _condition(self, node: Tree) -> Expr:
         value = self.build(node)
         if value.has(*ex.COMPARISONS) or value.is_Symbol:
-            return value if not value.is_Symbol else _COMPARISONS["!="](value, sympy.S.Zero)
+            return value if not value.is_Symbol else COMPARISONS["!="](value, sympy.S.Zero)
         raise InputError(f"'{self._source(node, node)}' is not a condition. Compare two values, as in t < 5.")
 
     def _check_neighbours(self, left: Tree, right: Tree) -> None:

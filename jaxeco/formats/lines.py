@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -57,8 +57,11 @@ def title(text: str) -> str:
     return " ".join(first.lstrip("#").split()) if first.startswith("#") else ""
 
 
-def logical_lines(text: str) -> list[Line]:
-    """Lines without comments. One that only carries on the formula above is joined to it."""
+def logical_lines(text: str, places: Sequence[str] = ()) -> list[Line]:
+    """Lines without comments. One that only carries on the formula above is joined to it.
+
+    For translated text, `places` says where each line came from.
+    """
     groups: list[tuple[int, list[str]]] = []
     depth = 0
     for number, physical in enumerate(physical_lines(text), start=1):
@@ -71,7 +74,7 @@ def logical_lines(text: str) -> list[Line]:
             depth = 0
         groups[-1][1].append(code)
         depth += code.count("(") - code.count(")")
-    return [Line(f"line {number}", " ".join(parts)) for number, parts in groups]
+    return [Line(places[n - 1] if places else f"line {n}", " ".join(parts)) for n, parts in groups]
 
 
 def plain(code: str) -> str:

@@ -1,15 +1,26 @@
 """Make a model from a string, a file or a built-in name."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from jaxeco import catalog
 from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.formats.draft import Draft, system_of
 from jaxeco.formats.eco import read_system
-from jaxeco.formats.files import MAX_BYTES, read_text
+from jaxeco.formats.files import read_text, refuse_if_long
+from jaxeco.formats.ode import read_ode
+from jaxeco.formats.sbml import read_sbml
 from jaxeco.model.base import as_number
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import System
+
+SBML_ENDINGS = (".xml", ".sbml")
+MAX_FILE_BYTES = 20_000_000
+"""SBML is wordy. The other formats have a lower limit of their own."""
+
+_DONE = re.compile(r"(?im)^[ \t]*done[ \t\r]*$")
 
 
 def parse(
@@ -22,22 +33,49 @@ def parse(
     """
     if not isinstance(text, str):
         raise InputError(f"parse takes model text, not {type(text).__name__}. For a file use jaxeco.load.")
-    if len(text) > MAX_BYTES:
-        raise InputError(f"The model text is longer than the limit of {MAX_BYTES:,} characters.")
-    system = read_system(text, scenario, {name: str(value) for name, value in (values or {}).items()})
-    return SymbolicModel(system, {name: as_number(name, float(value)) for name, value in system.typed_values})
+    refuse_if_long(text)
+    return _model(read_system(text, scenario, _as_text(values)))
 
 
 def load(
     source: str | os.PathLike[str], scenario: str | None = None, values: Mapping[str, object] | None = None
 ) -> SymbolicModel:
-    """The model in a file, or the built-in model of that name. The other arguments are those of `parse`."""
+    """The model in a file of model text, SBML or XPPAUT, or the built-in model of that name.
+
+    The other arguments are those of `parse`. For SBML and XPPAUT, `model.notes` says how the file was read.
+    """
     text = _source_text(os.fspath(source))
     try:
-        return parse(text, scenario, values)
+        draft = _translated(Path(source), text, list(values or ()))
+        if draft is None:
+            return parse(text, scenario, values)
+        return _model(system_of(draft, scenario, _as_text(values)))
     except InputError as error:
         separator = ", " if str(error).startswith(("line", "setting")) else ": "
         raise InputError(f"{source}{separator}{error}") from None
+
+
+def _as_text(values: Mapping[str, object] | None) -> dict[str, str]:
+    return {name: str(value) for name, value in (values or {}).items()}
+
+
+def _model(system: System) -> SymbolicModel:
+    return SymbolicModel(system, {name: as_number(name, float(value)) for name, value in system.typed_values})
+
+
+def _translated(path: Path, text: str, settable: list[str]) -> Draft | None:
+    """None for model text. The content decides where it can, since browsers and mail change endings."""
+    endings = [ending.lower() for ending in path.suffixes]
+    if text.lstrip("\ufeff \t\r\n").startswith("<"):
+        draft = read_sbml(text, settable)
+    elif path.suffix.lower() in SBML_ENDINGS:
+        raise InputError("This is not XML, which SBML is. If it is model text, end its name in .eco.")
+    elif ".eco" not in endings and ({".ode", ".xpp"} & set(endings) or _DONE.search(text)):
+        draft = read_ode(text)
+    else:
+        return None
+    draft.title = draft.title.strip() or path.stem
+    return draft
 
 
 def _source_text(source: str) -> str:
@@ -46,7 +84,7 @@ def _source_text(source: str) -> str:
         return catalog.text(source)
     path = Path(os.path.expanduser(source))
     if os.path.exists(path):
-        return read_text(path)
+        return read_text(path, limit=MAX_FILE_BYTES)
     if "=" in source:
         raise InputError(
             "This looks like model text. Save it in a file, or in Python pass it to jaxeco.parse."

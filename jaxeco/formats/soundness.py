@@ -83,13 +83,17 @@ def _uses(values: Mapping[str, Located]) -> dict[str, list[str]]:
     return {name: sorted(used.name for used in value.formula.free_symbols) for name, value in values.items()}
 
 
-def _checked_extent(located: Located, known: dict[Expr, tuple[int, int]]) -> tuple[int, int]:
+def extent(formula: Expr, known: dict[Expr, tuple[int, int]]) -> tuple[int, int]:
     """Size and depth once definitions are put in, counted without doing so: each can double the last."""
-    size, depth = ex.fold(
-        located.formula,
+    return ex.fold(
+        formula,
         lambda _, parts: (1 + sum(s for s, _ in parts), 1 + max((d for _, d in parts), default=0)),
         known,
     )
+
+
+def _checked_extent(located: Located, known: dict[Expr, tuple[int, int]]) -> tuple[int, int]:
+    size, depth = extent(located.formula, known)
     if size > MAX_EXPANDED_SIZE or depth > MAX_EXPANDED_DEPTH:
         with located.line.blamed():
             raise InputError(

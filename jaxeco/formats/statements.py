@@ -1,6 +1,7 @@
 """Recognise the statements of model text. Their formulas stay text until all names are known."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from jaxeco.errors import InputError, excerpt, suggestion
@@ -39,12 +40,14 @@ class Statement:
     line: Line
 
 
-def read_statements(text: str) -> tuple[list[Statement], dict[str, list[Statement]]]:
+def read_statements(
+    text: str, places: Sequence[str] = ()
+) -> tuple[list[Statement], dict[str, list[Statement]]]:
     """The statements of the model itself, and those of each scenario."""
     main: list[Statement] = []
     scenarios: dict[str, list[Statement]] = {}
     section = main
-    for line in logical_lines(text):
+    for line in logical_lines(text, places):
         with line.blamed():
             if header := re.fullmatch(r"\[ ?([^\[\]]+?) ?\]", line.text):
                 if header[1] in scenarios:

@@ -93,6 +93,9 @@ class Model(eqx.Module):
         fields = [f.name for f in dataclasses.fields(self) if not f.name.startswith("_")]
         return [*fields, *map(names.initial_name, self.states)]
 
+    def _ignores_case(self) -> bool:
+        return False
+
     def _with_values(self, values: dict[str, Any]) -> Self:
         scalars = _scalar_fields(self)
         states = {names.initial_name(state): state for state in self.states}
@@ -106,6 +109,8 @@ class Model(eqx.Module):
 def resolve_settable(model: Model, name: str, settable: Sequence[str] | None = None) -> str:
     """The model's own spelling of a parameter or initial value that `replace` accepts."""
     settable = model._settable_names() if settable is None else settable
+    if model._ignores_case():
+        name = names.in_any_case(name, settable)
     if names.find(name, settable) is None and (state := names.find(name, model.states)):
         raise InputError(f"'{state}' is a state. To set its initial value, write {state}(0).")
     return names.resolve(name, settable, "parameter")

@@ -40,7 +40,7 @@ class _Folding(sympy.Function):
     def _eval_derivative(self, variable: Expr) -> Expr:
         """Away from the switch, where there is none."""
         first, *others = self.args
-        if isinstance(self, COMPARISONS):
+        if isinstance(self, (*COMPARISONS, Floor)):
             return sympy.S.Zero
         if not others:
             return If(Less(first, 0), -first.diff(variable), first.diff(variable))
@@ -71,6 +71,10 @@ class Greatest(_Folding):
 
 class Absolute(_Folding):
     on_numbers = staticmethod(abs)
+
+
+class Floor(_Folding):
+    on_numbers = staticmethod(sympy.floor)
 
 
 class If(sympy.Function):
@@ -144,6 +148,10 @@ def denominators(expression: Expr) -> list[Expr]:
         elif node.is_Pow and node.exp.is_number and substitute(node.exp).is_negative:
             found.append(node.base)
     return found
+
+
+def factors(written: Expr) -> list[Expr]:
+    return [factor for part in written.args for factor in factors(part)] if written.is_Mul else [written]
 
 
 def product_of(*factors: Expr) -> Expr:

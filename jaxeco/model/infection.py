@@ -6,6 +6,7 @@ from functools import cache
 import sympy
 from sympy import Expr
 
+from jaxeco.model import expressions as ex
 from jaxeco.model.expressions import substitute, symbol
 from jaxeco.model.system import System
 
@@ -32,6 +33,11 @@ def new_infections(system: System) -> tuple[Expr, ...]:
         else sympy.Add(*(gain for gain in _flows(system)[name].gains if not _donors(system, name, gain)))
         for name in system.infected
     )
+
+
+def gains(system: System, state: str) -> tuple[Expr, ...]:
+    """The terms, as written, by which a state grows."""
+    return _flows(system)[state].gains
 
 
 @cache
@@ -162,7 +168,7 @@ def _signed_terms(system: System, written: Expr, state: Expr, open_brackets: boo
     """Split a rate into terms. I*(beta*S - gamma) has two; beta*(1 - u)*S*I and beta*I*(N - I) have one."""
     if written.is_Add:
         return [term for part in written.args for term in _signed_terms(system, part, state, open_brackets)]
-    factors = _factors(written)
+    factors = ex.factors(written)
     sign = (-1) ** sum(bool(factor.is_Number and factor < 0) for factor in factors)
     factors = [abs(factor) if factor.is_Number else factor for factor in factors if factor != -1]
     brackets = [factor for factor in factors if factor.is_Add]
@@ -184,7 +190,3 @@ def _is_exchange(system: System, terms: list[tuple[int, Expr]], state: Expr) -> 
     states = set(system.state_symbols)
     involved = [(sign, term.free_symbols & states) for sign, term in terms]
     return all(used == {state} if sign < 0 else used and state not in used for sign, used in involved)
-
-
-def _factors(written: Expr) -> list[Expr]:
-    return [factor for part in written.args for factor in _factors(part)] if written.is_Mul else [written]

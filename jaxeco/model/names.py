@@ -34,6 +34,11 @@ def find(name: str, known: Iterable[str]) -> str | None:
     return next((spelling for spelling in known if canonical(spelling) == wanted), None)
 
 
+def in_any_case(name: str, known: Iterable[str]) -> str:
+    """The spelling in `known` that differs at most in letter case, or else the name itself."""
+    return next((spelling for spelling in known if spelling.lower() == str(name).lower()), name)
+
+
 def resolve(name: str, known: Iterable[str], kind: str) -> str:
     """Like `find`, but refuses an unknown name."""
     known = list(known)

@@ -51,6 +51,11 @@ class SymbolicModel(Model):
         return (self.system.title or "Model") + scenario
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """How a file of another program was read."""
+        return self.system.notes
+
+    @property
     def parameters(self) -> dict[str, Array]:
         return {n: self.values[n] for n in self.system.parameters if n not in self.system.initial_names}
 
@@ -61,10 +66,10 @@ class SymbolicModel(Model):
         return jnp.stack(self.evaluate(new_infections(self.system), t, y))
 
     def definitions(self, t: Array, y: Array) -> dict[str, Array]:
-        named = [name for name, _ in self.system.definitions if name not in self.system.initial_names]
-        return dict(
-            zip(named, self.evaluate([self.system.expand(symbol(n)) for n in named], t, y), strict=True)
-        )
+        system = self.system
+        named = {name: symbol(name) for name, _ in system.definitions if name not in system.initial_names}
+        named |= dict(system.reported)
+        return dict(zip(named, self.evaluate(map(system.expand, named.values()), t, y), strict=True))
 
     def evaluate(
         self, expressions: Iterable[Expr], t: Any = 0.0, y: Sequence[Any] | Array = ()
@@ -88,11 +93,18 @@ class SymbolicModel(Model):
     def _settable_names(self) -> list[str]:
         return _settable_names(self.system)
 
+    def _ignores_case(self) -> bool:
+        return self.system.ignores_case
+
     def _with_values(self, values: dict[str, Any]) -> Self:
         numbers = {name: as_number(name, value) for name, value in values.items()}
         return dataclasses.replace(
             self, system=self.system.with_parameters(values), values=self.values | numbers
         )
+
+    def __hash__(self) -> int:
+        """`jax.jit` hashes the model behind a method, and Equinox cannot hash the dict of values."""
+        return hash(self.system)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value}" for name, value in self.parameters.items())

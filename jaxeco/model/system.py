@@ -65,12 +65,17 @@ class System:
     objective: Objective | None = None
     requirements: tuple[Requirement, ...] = ()
     horizon: Expr | None = None
+    reported: Assignments = ()
+    """Constants that runs list beside the definitions, such as a species that never changes."""
+    ignores_case: bool = False
 
     typed_values: Assignments = field(default=(), compare=False)
     title: str = field(default="", compare=False)
     scenario: str | None = field(default=None, compare=False)
     scenarios: tuple[str, ...] = field(default=(), compare=False)
     text: str = field(default="", compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """What a user should know of how another program's file was read."""
 
     @cached_property
     def state_symbols(self) -> tuple[Expr, ...]:

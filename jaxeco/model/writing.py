@@ -14,7 +14,14 @@ CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 
 Written = tuple[str, int]
 
-_FUNCTIONS = {ex.Least: "min", ex.Greatest: "max", ex.Absolute: "abs", sympy.Abs: "abs", ex.If: "if"}
+_FUNCTIONS = {
+    ex.Least: "min",
+    ex.Greatest: "max",
+    ex.Absolute: "abs",
+    ex.If: "if",
+    ex.Floor: "floor",
+    sympy.Abs: "abs",
+}
 _COMPARISONS = {ex.Less: "<", ex.LessEqual: "<=", ex.Equal: "=="}
 
 
@@ -86,7 +93,7 @@ class Notation:
             return self.sign(_COMPARISONS[node.func]).join(
                 self.at_least(SUM, a) for a in node.args
             ), CONDITION
-        if node.func in (ex.Least, ex.Greatest) and all(map(_is_condition, node.args)):
+        if node.func in (ex.Least, ex.Greatest) and all(map(is_condition, node.args)):
             word = self.sign("and" if node.func is ex.Least else "or")
             return word.join(self.at_least(SUM, part) for part in node.args), CONDITION
         return self.call(_FUNCTIONS.get(node.func, node.func.__name__), node.args)
@@ -141,9 +148,9 @@ class Notation:
         return f"{function}({', '.join(map(self, arguments))})", ATOM
 
 
-def _is_condition(node: Expr) -> bool:
+def is_condition(node: Expr) -> bool:
     is_joined = node.func in (ex.Least, ex.Greatest)
-    return node.func in _COMPARISONS or (is_joined and all(map(_is_condition, node.args)))
+    return node.func in _COMPARISONS or (is_joined and all(map(is_condition, node.args)))
 
 
 exact_text = Notation()

@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 
 from jaxeco.errors import InputError
+from jaxeco.formats.destinations import check_writable, write
 from jaxeco.report import figures, records, sections
-from jaxeco.report.destinations import check_writable, write
 from jaxeco.report.findings import Analysis
 from jaxeco.typeset.tex import as_latex
 from jaxeco.typeset.web import as_html

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxeco.errors import InputError, excerpt
-from jaxeco.model.base import Model, as_number, is_traced, prepare, rates
+from jaxeco.model.base import Model, as_number, is_traced, prepare, rates, rates_at_each
 from jaxeco.model.names import resolve
 from jaxeco.steady.results import Continuum, Equilibrium
 
@@ -54,8 +54,13 @@ def linearized(model: Model, about: State, start: State, times: Any) -> dict[str
     offset, times = state_vector(model, start) - rest, _times(times)
     if not is_traced((model, rest)):
         _refuse_if_moving(model, np.asarray(rest), np.asarray(matrix))
-    flow = jax.lax.map(lambda t: jax.scipy.linalg.expm(matrix * t, max_squarings=64) @ offset, times.ravel())
+    flow = _flow(matrix, offset, times.ravel())
     return {name: (rest[i] + flow[:, i]).reshape(times.shape) for i, name in enumerate(model.states)}
+
+
+@jax.jit
+def _flow(matrix: Array, offset: Array, times: Array) -> Array:
+    return jax.lax.map(lambda t: jax.scipy.linalg.expm(matrix * t, max_squarings=64) @ offset, times)
 
 
 def _times(times: Any) -> Array:
@@ -68,7 +73,7 @@ def _times(times: Any) -> Array:
 def _refuse_if_moving(model: Model, y: np.ndarray, matrix: np.ndarray) -> None:
     """An equilibrium rounded to two digits passes. Further off, the formula would be plainly wrong."""
     places = y * (1 + 0.05 * np.eye(len(y) + 1, len(y), -1))
-    flow, *nearby = np.asarray(jax.vmap(lambda state: rates(model, 0.0, state))(places))
+    flow, *nearby = np.asarray(rates_at_each(model, places))
     allowed = np.abs(nearby - flow).sum(axis=0) + 1e-12 * np.abs(matrix).sum(axis=1) * np.abs(y).max()
     for state, rate in compress(zip(model.states, flow, strict=True), np.abs(flow) > allowed):
         raise InputError(
