@@ -121,7 +121,7 @@ class _Sweep(Job):
         variables, codes = self.long_run.compute(part, progress) if self.long_run else ({}, Status.OK)
         if self.blanks.keys() - variables.keys() - {"status"}:
             methods = options.METHODS[self.settings["method"]]
-            found, later = _run_cells(self.course, part, self.keep, methods, progress)
+            found, later = run_cells(self.course, part, self.keep, methods, progress)
             codes = np.where(codes == Status.OK, later, codes)
             for place, state in enumerate(self.model.states):
                 variables |= {f"{state}_{name}": found[name][:, place] for name in self.keep}
@@ -198,7 +198,7 @@ def _check_cells(model: Model, grid: Grid) -> None:
     raise problems[0]
 
 
-def _run_cells(
+def run_cells(
     course: Course, grid: Grid, keep: tuple[str, ...], methods: tuple[Method, ...], progress: bool | None
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Cells that prove stiff are run again together, so that they hold up no others."""

@@ -1,8 +1,6 @@
 """Read a policy that `save` wrote, also after a spreadsheet has saved it again."""
 
-import csv
 import json
-import math
 import os
 from pathlib import Path
 
@@ -10,22 +8,27 @@ import numpy as np
 
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.files import read_text
+from jaxeco.formats.table_cells import number_readings
+from jaxeco.formats.table_columns import Sheet, loose
+from jaxeco.formats.tables import WORKBOOKS, read_table, table_in_text
 from jaxeco.model.policy import Policy
 
 FORMAT_VERSION = 1
 MAX_BYTES = 200_000_000
 TIME_COLUMNS = ("t_start", "t_end")
+REMARKS = ("note", "remark", "comment", "description", "label")
 _SHAPE = "A policy's table has the columns t_start, t_end and one for each control."
-
-Row = tuple[int, list[str]]
 
 
 def load_policy(path: str | os.PathLike[str]) -> Policy:
     """The policy in a .json or .csv file of `control`."""
     path = Path(os.path.expanduser(path))
-    text = read_text(path, "policy", MAX_BYTES)
+    workbook = read_table(path, TIME_COLUMNS) if path.suffix.lower() in WORKBOOKS else None
+    text = "" if workbook else read_text(path, "policy", MAX_BYTES)
     try:
-        return _from_json(text) if text.lstrip().startswith("{") else _from_table(text)
+        if text.lstrip().startswith("{"):
+            return _from_json(text)
+        return _from_table(workbook or table_in_text(text, TIME_COLUMNS))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -42,77 +45,35 @@ def _from_json(text: str) -> Policy:
     return Policy(record["t"], record["controls"])
 
 
-def _from_table(text: str) -> Policy:
-    header, rows, delimiter = _rows(text)
-    named = {name: place for place, name in enumerate(header) if name and not _is_remarks(rows, place)}
-    if any(header.count(name) > 1 for name in named):
-        raise InputError("Two columns have one name. Give each control once.")
-    if not rows or not set(TIME_COLUMNS) < set(named):
-        raise InputError(f"This holds no policy. {_SHAPE}")
-    for line, cells in rows:
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"Line {line} has more values than there are columns. Is a comma used for decimals?"
-            )
-    columns = {
-        name: np.array([_number(row, place, name, delimiter) for row in rows])
-        for name, place in named.items()
+def _from_table(sheet: Sheet) -> Policy:
+    times = [sheet.find(name) for name in TIME_COLUMNS]
+    controls = {
+        name: sheet.column(name)
+        for place, name in enumerate(sheet.header)
+        if name and place not in times and not _is_remarks(sheet, place)
     }
-    order = np.argsort(columns[TIME_COLUMNS[0]], kind="stable")
-    starts, ends = (columns.pop(name)[order] for name in TIME_COLUMNS)
+    if None in times or not controls:
+        raise InputError(f"This holds no policy. {_SHAPE}")
+    starts, ends = (sheet.numbers(sheet.column(name)) for name in TIME_COLUMNS)
+    order = np.argsort(starts, kind="stable")
+    starts, ends = starts[order], ends[order]
     for place in np.flatnonzero(~np.isclose(starts[1:], ends[:-1], rtol=1e-6, atol=0)):
         raise InputError(
-            f"Line {rows[order[place + 1]][0]} starts at {starts[place + 1]:g}, but the interval "
+            f"{sheet.place(order[place + 1])} starts at {starts[place + 1]:g}, but the interval "
             f"before it ends at {ends[place]:g}. Leave no gap or overlap."
         )
-    return Policy(np.append(starts, ends[-1]), {name: values[order] for name, values in columns.items()})
+    values = {name: sheet.numbers(place)[order] for name, place in controls.items()}
+    return Policy(np.append(starts, ends[-1]), values)
 
 
-def _rows(text: str) -> tuple[list[str], list[Row], str]:
-    """The header, the rows below it with their line numbers, and the delimiter."""
-    lines = text.splitlines()
-    top = next(
-        (i for i, line in enumerate(lines) if all(name in line.lower() for name in TIME_COLUMNS)), None
+def _is_remarks(sheet: Sheet, place: int) -> bool:
+    """Only its name tells a column of remarks from a control written in words, such as on and off."""
+    cells, name = sheet.cells(place), sheet.header[place]
+    if any(map(number_readings, cells)):
+        return False
+    if loose(name).removesuffix("s") in REMARKS:
+        return True
+    raise InputError(
+        f"The column {excerpt(name)} holds no number. If it is a control, give its values as numbers. "
+        "If it holds remarks, name it 'notes'."
     )
-    if top is None:
-        raise InputError(f"This holds no policy. {_SHAPE}")
-    delimiter = max(",;\t|", key=lines[top].count)
-    try:
-        table = [
-            [cell.strip() for cell in row]
-            for row in csv.reader(lines[top:], delimiter=delimiter, skipinitialspace=True)
-        ]
-    except csv.Error as error:
-        raise InputError(f"This is not a valid table: {error}. {_SHAPE}") from None
-    header = [name.lower() if name.lower() in TIME_COLUMNS else name for name in table[0]]
-    rows = enumerate(table[1:], top + 2)
-    return (
-        header,
-        [
-            (n, row)
-            for n, row in rows
-            if any(row) and row != table[0] and not row[0].startswith(("# ", "```"))
-        ],
-        delimiter,
-    )
-
-
-def _is_remarks(rows: list[Row], place: int) -> bool:
-    """A column of words, which someone added beside the numbers."""
-    text = "".join(cells[place] for _, cells in rows if place < len(cells))
-    return bool(text) and not any(character.isdigit() for character in text) and "#" not in text
-
-
-def _number(row: Row, place: int, name: str, delimiter: str) -> float:
-    line, cells = row
-    cell = cells[place] if place < len(cells) else ""
-    plain = cell.replace("−", "-").lstrip("'")
-    try:
-        value = float(plain if delimiter == "," else plain.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(
-            f"Line {line} has '{excerpt(cell)}' for {excerpt(name)}. Write a plain number, such as 0.5."
-        )
-    return value

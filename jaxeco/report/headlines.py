@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxeco.dynamics.run import Run
 from jaxeco.model.writing import as_text
+from jaxeco.steady.reproduction import holds_without_disease
 from jaxeco.steady.results import Continuum, Equilibria, Equilibrium
 from jaxeco.text import number
 from jaxeco.typeset.blocks import listed
@@ -84,7 +85,7 @@ def _persistence(found: Equilibria) -> str:
 
 def _invasion(found: Equilibria) -> Iterator[str]:
     free = {label: point for label, point in found.labelled().items() if point.r0}
-    lasting = {label: point for label, point in free.items() if _holds_without_disease(found, point)}
+    lasting = {label: p for label, p in free.items() if holds_without_disease(found.model, p.jacobian)}
     reached, caveat = (lasting, "") if lasting else (free, ", unstable even without disease")
     places: list[tuple[str, Equilibrium | Continuum]]
     places = [(f"{label} ({point.persists}{caveat})", point) for label, point in reached.items()]
@@ -101,13 +102,6 @@ def _invasion(found: Equilibria) -> Iterator[str]:
     is_endemic = any(point[name] for point in found.stable for name in found.model.infected)
     if reached and is_endemic and all((point.r0 or 0) < 1 for point in reached.values()):
         yield "Yet the disease persists at a stable equilibrium, so R0 < 1 does not ensure that it dies out."
-
-
-def _holds_without_disease(found: Equilibria, point: Equilibrium) -> bool:
-    """An equilibrium that the healthy classes leave by themselves is not one that a disease would meet."""
-    healthy = [index for index, name in enumerate(found.model.states) if name not in found.model.infected]
-    block = np.nan_to_num(point.jacobian[np.ix_(healthy, healthy)])
-    return bool(np.linalg.eigvals(block).real.max(initial=-1) <= 1e-9 * np.abs(block).max(initial=0))
 
 
 def _marginal(found: Equilibria) -> Iterator[str]:

@@ -20,6 +20,7 @@ from jaxeco.report.plain import listed
 FIGURES = (".png", ".pdf", ".svg")
 DATA = (".csv", ".json")
 DOCUMENTS = (".tex", ".html")
+MODEL = ".eco"
 STORE = ".zarr"
 GRIDS = ("scan", "sweep")
 ROWS_AT_ONCE = 2**17
@@ -30,6 +31,7 @@ def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
     """Write .csv, .json, .png, .pdf or .svg. A figure takes the options of `plot`.
 
     A scan or sweep can also be written as .nc. Formulas are written as .tex, .html or .json.
+    A fit can also be written as .eco: the model at its estimates.
     """
     path = checked_path(path, kind_of(result))
     suffix = path.suffix.lower()
@@ -39,6 +41,8 @@ def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
         write(path, plot(result, **options).rendered(suffix[1:]))
     elif suffix in DOCUMENTS:
         write(path, (result.latex() if suffix == ".tex" else result.html()).encode())
+    elif suffix == MODEL:
+        write(path, presenter("fit").fitted_text(result).encode())
     elif suffix == ".nc":
         check_capacity(path, pieces.cell_count(result))
         write(path, _as_netcdf(result))
@@ -49,6 +53,7 @@ def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
 def checked_path(path: str | os.PathLike[str], kind: str) -> Path:
     path = Path(os.path.expanduser(path))
     suffix, data = path.suffix.lower(), (*DATA, ".nc") if kind in GRIDS else DATA
+    data += (MODEL,) * (kind == "fit")
     if kind == "formulas":
         if suffix not in (*DOCUMENTS, ".json"):
             raise InputError(f"Cannot write formulas to '{path}'. End the name in .tex, .html or .json.")

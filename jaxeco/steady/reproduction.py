@@ -76,6 +76,14 @@ def _is_proper(gains: np.ndarray, losses: np.ndarray) -> bool:
     )
 
 
+def holds_without_disease(model: Model, jacobians: np.ndarray) -> np.ndarray:
+    """An equilibrium that the healthy classes leave by themselves is not one that a disease would meet."""
+    healthy = [index for index, name in enumerate(model.states) if name not in model.infected]
+    blocks = np.nan_to_num(jacobians[..., healthy, :][..., healthy])
+    growth = np.linalg.eigvals(blocks).real.max(axis=-1, initial=-1)
+    return growth <= 1e-9 * np.abs(blocks).max(axis=(-2, -1), initial=0)
+
+
 def disease_free_start(model: Model) -> Array:
     """The initial state, with the infected put back among those they came from, in proportion."""
     start, infected = initial_state(model), infected_indices(model)

@@ -1,0 +1,90 @@
+"""Which equilibrium an output means."""
+
+from typing import Any
+
+from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.influence.outputs import Output
+from jaxeco.model.base import Model
+from jaxeco.steady.finding import equilibria
+from jaxeco.steady.following import equilibrium
+from jaxeco.steady.reproduction import holds_without_disease
+from jaxeco.steady.results import Continuum, Equilibria, Equilibrium
+from jaxeco.text import number
+
+Place = Equilibrium | Continuum
+
+
+def candidates(found: Equilibria, output: Output) -> list[Place]:
+    """The stable equilibria, or for R0 the disease-free ones that are stable as long as they stay so."""
+    if output.kind != "r0":
+        return list(found.stable)
+    points = [p for p in found if p.r0 is not None and holds_without_disease(found.model, p.jacobian)]
+    return [*points, *(continuum for continuum in found.continua if continuum.r0 is not None)]
+
+
+def chosen(model: Model, output: Output, near: Any, time_limit: float) -> tuple[Any, list[str]]:
+    """The state to follow, and notes that say which it is."""
+    if near is not None and not isinstance(near, str):
+        if isinstance(near, Continuum) and output.kind != "r0":
+            raise InputError(ON_A_CONTINUUM.format(name=output.name))
+        state = near if isinstance(near, Continuum) else equilibrium(model, near)
+        return state, [f"This is taken at {_described(state)}.", *getattr(near, "notes", ())]
+    found = equilibria(model, time_limit=time_limit)
+    place = _by_label(found, near) if near else _the_only_one(found, output)
+    label = next((f"{label}, " for label, point in found.labelled().items() if point is place), "")
+    notes = [f"This is taken at {label}{_described(place)}.", *place.notes]
+    if isinstance(place, Equilibrium) and not any(place is each for each in candidates(found, output)):
+        is_free = output.kind == "r0"
+        notes.append(
+            f"That equilibrium is {'unstable even without disease' if is_free else place.stability}."
+        )
+    return place, notes + ["The list of equilibria is not proved complete."] * (
+        not found.complete and not near
+    )
+
+
+def _by_label(found: Equilibria, label: str) -> Equilibrium:
+    if (point := found.labelled().get(label.strip().upper())) is None:
+        raise InputError(f"There is no equilibrium '{excerpt(label)}'. {suggestion('', found.labelled())}")
+    return point
+
+
+def _the_only_one(found: Equilibria, output: Output) -> Place:
+    places = candidates(found, output)
+    if output.kind == "r0":
+        # Where nobody lives, nobody can be infected.
+        others: list[Place] = [point for point in found if point.r0 is not None]
+        places = [p for p in places if p.r0] or [p for p in others if p.r0] or places or others
+    else:
+        places = places or [point for point in found if all(point.state.values())]
+    if len(places) == 1:
+        return places[0]
+    if output.kind == "r0" and not places:
+        causes = [note for place in (*found, *found.continua) for note in place.notes if "R0" in note]
+        raise InputError(causes[0] if causes else "The model has no disease-free equilibrium, and so no R0.")
+    if not places and found.continua:
+        raise InputError(ON_A_CONTINUUM.format(name=output.name))
+    listed = [
+        f"{label} ({point.persists})"
+        for label, point in found.labelled().items()
+        if not places or any(point is place for place in places)
+    ]
+    if not listed:
+        raise InputError("No isolated equilibrium can be meant. Ask for a run's final value instead.")
+    raise InputError(
+        f"{output.label} could be taken at {' or '.join(listed[:8])}. "
+        f"Choose one as in --near {listed[-1].split()[0]}, or with near= in Python."
+    )
+
+
+ON_A_CONTINUUM = (
+    "The equilibria form a continuum, so where the model comes to rest depends on its run. "
+    "Ask for {name}_final, with a late end time."
+)
+
+
+def _described(place: Any) -> str:
+    is_start = isinstance(place, Continuum)
+    state = place.point if is_start else getattr(place, "state", place)
+    values = ", ".join(f"{name} = {number(float(value))}" for name, value in list(state.items())[:12])
+    return f"the {'disease-free start' if is_start else 'equilibrium'} with {values}"
