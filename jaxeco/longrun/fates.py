@@ -19,6 +19,7 @@ UNSTABLE = "lingers at an unstable equilibrium"
 SHRINKS, GROWS = "swings less and less", "swings more and more"
 NEUTRAL = "repeats, but is not seen to attract"
 IRREGULAR = "neither repeats nor is clearly chaotic"
+CONTRACTS = "draws its neighbours in, but shows no period"
 LOST = "lost a population below 1e-280"
 
 FEWEST_TURNS = 2 * rhythm.FEWEST_PERIODS
@@ -49,7 +50,7 @@ def judge(history: History, cells: Cells, is_sound: np.ndarray, separate: Separa
     verdicts.settle(at_rest, EQUILIBRIUM, resting.point[at_rest], resting.point[at_rest])
     verdicts.lyapunov[at_rest] = resting.exponent[at_rest]
     verdicts.doubt[resting.is_unstable & ~at_rest] = UNSTABLE
-    for cell in np.flatnonzero(is_sound & ~at_rest & (history.watch.turns.count.max(1) >= TURNS_OF_SINKING)):
+    for cell in np.flatnonzero(is_sound & ~at_rest & (history.watch.count.max(1) >= TURNS_OF_SINKING)):
         if rhythm.is_heteroclinic(history, cell):
             verdicts.settle(cell, HETEROCLINIC, np.nan, np.nan)  # type: ignore[arg-type]
     swings = (_turn_counts(history) >= FEWEST_TURNS) & is_sound & (verdicts.fate == NOT_SETTLED)
@@ -74,12 +75,14 @@ def _judge_swinging(
     # The most in a quarter is taken over a whole period, so the phase at its ends does not matter.
     trends = np.diff(growth.most[:, 1:].reshape(-1, 4, QUARTER).max(2))
     repeats = np.isfinite(periods)
-    is_cycle = repeats & is_measured & (trends < -np.log(2)).all(1)
     is_chaos = (exponent * duration > LEAST_GROWTH) & (exponent > STANDARD_ERRORS * error)
     is_chaos &= (trends > 0).all(1) & (slopes[:, -QUARTER:].mean(1) > exponent / 3)
     is_chaos &= ~repeats & (_turn_counts(history) >= TURNS_OF_CHAOS) & _keeps_its_range(history)
 
-    verdicts.doubt[places] = np.where(repeats, NEUTRAL, _trend(history))
+    attracts = is_measured & (trends < -np.log(2)).all(1)
+    is_cycle, trend = repeats & attracts, _trend(history)
+    unrepeated = np.where(attracts & (trend == IRREGULAR), CONTRACTS, trend)
+    verdicts.doubt[places] = np.where(repeats, NEUTRAL, unrepeated)
     for fate, found, start in ((CYCLE, is_cycle, SPANS - QUARTER), (CHAOS, is_chaos, 0)):
         low, high = (np.where(history.fading, 0.0, each)[found] for each in history.between(start))
         verdicts.settle(places[found], fate, low, high)

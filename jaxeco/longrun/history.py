@@ -14,6 +14,8 @@ from jaxeco.longrun.watching import NOISE, TURNS, Watch
 CLOSE = 1e-3
 """A state has arrived when it is this near its limit: relatively, or if that is zero, beside its highest."""
 GONE = 1e-250
+PEAKS = 64
+"""How many of its last peaks are reported for each state."""
 
 
 @dataclass(frozen=True)
@@ -96,12 +98,12 @@ class History:
     @cached_property
     def turns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The times and levels of the turns, with the latest last and NaN for none; and which are peaks."""
-        places = (self.watch.turns.count[..., None] + np.arange(TURNS)) % TURNS
-        ordered = np.take_along_axis(self.watch.turns.ring, places[..., None], 2)
+        places = (self.watch.count[..., None] + np.arange(TURNS)) % TURNS
+        ordered = np.take_along_axis(self.watch.ring, places[..., None], 2)
         return ordered[..., 0], ordered[..., 1], places % 2 == 0
 
     def peaks(self) -> np.ndarray:
         """The peaks after the transient, the latest first, and then NaN."""
         times, levels, is_peak = self.turns
         found = np.where(times > self.transient, self.values(levels), np.nan)
-        return found[is_peak].reshape(*found.shape[:2], TURNS // 2)[..., ::-1]
+        return found[is_peak].reshape(*found.shape[:2], TURNS // 2)[..., ::-1][..., :PEAKS]

@@ -12,14 +12,14 @@ from jaxeco.batch.job import NOT_COMPUTED
 from jaxeco.dynamics.course import Course, Status
 from jaxeco.dynamics.methods import Method
 from jaxeco.longrun import fates
-from jaxeco.longrun.history import History
+from jaxeco.longrun.history import PEAKS, History
 from jaxeco.longrun.passes import Cells, run_pass
 from jaxeco.longrun.separation import Growth, Separator
-from jaxeco.longrun.watching import TURNS, Watcher
+from jaxeco.longrun.watching import Watcher
 
 NUMBERS = ("period", "lyapunov", "lyapunov_error")
-STATES_AT_ONCE = 2**15
-"""Cells times states. The turns of one take 2 kB, and are dropped once they are judged."""
+STATES_AT_ONCE = 2**14
+"""Cells times states. The turns of one take 4 kB, and are dropped once they are judged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class LongRun:
                 [*NUMBERS, *ranges], np.float64("nan")
             )
         if "peaks" in self.keep:
-            blanks |= {f"{state}_peaks": np.full(TURNS // 2, np.nan) for state in states}
+            blanks |= {f"{state}_peaks": np.full(PEAKS, np.nan) for state in states}
         return blanks
 
     def compute(self, part: Grid, progress: bool | None) -> tuple[dict[str, np.ndarray], np.ndarray]:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -71,12 +72,48 @@ def course_of(course: Course, names: Sequence[str], values: Sequence[Array]) -> 
     return dataclasses.replace(course, field=dataclasses.replace(course.field, model=model))
 
 
-def next_step(course: Course, transient: Array, now: Position) -> tuple[Array, Array]:
-    """The span that the next step lies in, or −1 in the transient, and the time at which it should end."""
-    length = (course.until - transient) / SPANS
-    span = jnp.clip(jnp.floor((now.t - transient) / length + 1e-9), -1, SPANS - 1)
-    border = jnp.where(span < SPANS - 1, transient + (span + 1) * length, course.until)
-    return span.astype(int), jnp.minimum(stepping.next_time(course, now), border)
+def _borders(course: Course) -> Array:
+    """Where the transient and then each span ends. The last goes on until the solver is done."""
+    transient = course.interpolated_from
+    return jnp.append(transient + (course.until - transient) * np.arange(SPANS) / SPANS, jnp.inf)
+
+
+@jax.custom_batching.custom_vmap
+def _in_any_lane(holds: Array) -> Array:
+    return holds
+
+
+_in_any_lane.def_vmap(lambda _, __, holds: (holds.any(), False))
+
+
+def over_spans(
+    course: Course,
+    state: tuple[Position, Any, Any],
+    advance: Callable[[Position, Any, Any, Array, Array], tuple[Position, Any, Any]],
+    renewed: Callable[[Position, Any], Any],
+) -> tuple[tuple[Position, Any, Any], Any]:
+    """Step through the transient and each span. Gives the last state, and the notes at the end of each.
+
+    The state is a position, notes that are `renewed` as each span begins, and a large archive. `advance`
+    gets these, the time at which its step should end, and whether the step counts. It must itself leave the
+    archive alone if not: a loop under `vmap` would copy all of it in every step to do so.
+    """
+
+    def span(state: tuple[Position, Any, Any], border: Array) -> tuple[Any, Any]:
+        def goes_on(now: Position) -> Array:
+            return stepping.is_running(now) & (now.t < border * (1 - 1e-12))
+
+        def step(state: tuple[Position, Any, Any]) -> tuple[Position, Any, Any]:
+            now, counts = state[0], goes_on(state[0])
+            *new, archive = advance(*state, jnp.minimum(stepping.next_time(course, now), border), counts)
+            return *jax.tree.map(partial(jnp.where, counts), tuple(new), state[:2]), archive
+
+        now, notes, archive = state
+        begun = (now, renewed(now, notes), archive)
+        state = jax.lax.while_loop(lambda state: _in_any_lane(goes_on(state[0])), step, begun)
+        return state, state[1]
+
+    return jax.lax.scan(span, state, _borders(course))
 
 
 def in_blocks(function: Callable[..., Any], *tables: np.ndarray) -> Any:

@@ -19,7 +19,7 @@ from jaxeco.dynamics.course import Course, Position
 from jaxeco.dynamics.failures import final_status
 from jaxeco.dynamics.field import constant, pick
 from jaxeco.dynamics.methods import Method
-from jaxeco.longrun.passes import SPANS, course_of, next_step
+from jaxeco.longrun.passes import course_of, over_spans
 
 WIPED_OUT = 1e-13
 """A tangent that shrinks more in one step, as at a pulse that resets a state, is nothing but rounding."""
@@ -63,27 +63,20 @@ class Separator:
         frame = Frame.from_row(values[len(self.names) :], len(start.u))
         seed = jnp.where(frame.weights > 0, np.cos(2.4 * np.arange(len(start.u)) + 0.7), 0.0)
 
-        def advance(state: tuple[Position, Array, Array, Growth]) -> tuple[Position, Array, Array, Growth]:
-            now, tangent, total, growth = state
-            span, end_time = next_step(course, course.interpolated_from, now)
+        def advance(now: Position, notes: Any, _: None, end_time: Array, __: Array) -> tuple[Any, Any, None]:
+            tangent, growth = notes
             there, tangent = self._carried(course, frame, now, tangent, end_time)
             tangent = _transverse(course, frame, there, tangent)
             length = jnp.linalg.norm(tangent)
-            total += jnp.log(jnp.maximum(length, WIPED_OUT))
-            is_current = np.arange(SPANS + 1) == span + 1
-            most = jnp.where(is_current, jnp.maximum(growth.most, total), growth.most)
-            growth = Growth(jnp.where(is_current, total, growth.last), most)
-            return (
-                there,
-                jnp.where(length < WIPED_OUT, seed / jnp.linalg.norm(seed), tangent / length),
-                total,
-                growth,
-            )
+            total = growth.last + jnp.log(jnp.maximum(length, WIPED_OUT))
+            tangent = jnp.where(length < WIPED_OUT, seed / jnp.linalg.norm(seed), tangent / length)
+            return there, (tangent, Growth(total, jnp.maximum(growth.most, total))), None
 
-        growth = Growth(jnp.zeros(SPANS + 1), jnp.full(SPANS + 1, -jnp.inf))
-        end, _, _, growth = jax.lax.while_loop(
-            lambda state: stepping.is_running(state[0]), advance, (start, seed, jnp.zeros(()), growth)
-        )
+        def renewed(_: Position, notes: Any) -> Any:
+            return notes[0], Growth(notes[1].last, notes[1].last)
+
+        state = (start, (seed, Growth(jnp.zeros(()), jnp.zeros(()))), None)
+        (end, _, _), (_, growth) = over_spans(course, state, advance, renewed)
         return growth, final_status(course, end).astype("int8")
 
     def _carried(

@@ -5,6 +5,7 @@ A trough of 1e-5000 is then still told from one of 1e-4000.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,12 +19,12 @@ from jaxeco.dynamics.course import TINY, Course, Position, Trial
 from jaxeco.dynamics.failures import final_status
 from jaxeco.dynamics.field import EPSILON, Field, pick
 from jaxeco.dynamics.methods import Method, derivative, value_at
-from jaxeco.longrun.passes import SPANS, course_of, next_step
+from jaxeco.longrun.passes import course_of, over_spans
 from jaxeco.model.base import rates
 from jaxeco.model.expressions import TIME
 from jaxeco.model.symbolic import SymbolicModel
 
-TURNS = 128
+TURNS = 256
 """How many of its last peaks and troughs are kept for each state."""
 NOISE = 100
 """A change of less than this many tolerances may be the solver's, and makes no peak."""
@@ -31,17 +32,26 @@ NEWTON_STEPS = 4
 
 
 class Turns(NamedTuple):
-    """For each state, a ring of its peaks and troughs, and the extreme that may become the next."""
+    """For each state, how often it has turned, and the extreme that may become its next turn."""
 
-    ring: Any
-    """The time and level of each. Peaks have the even places."""
     count: Any
     time: Any
     level: Any
 
 
-class Watch(NamedTuple):
+class Notes(NamedTuple):
     turns: Turns
+    depths: Any
+    low: Any
+    high: Any
+    is_forced: Any
+    """These three cover the present span."""
+
+
+class Watch(NamedTuple):
+    ring: Any
+    """For each state, the time and level of its last turns. Peaks have the even places."""
+    count: Any
     low: Any
     high: Any
     """By state and span. The transient is the first span."""
@@ -62,33 +72,39 @@ class Watcher:
 
     def __call__(self, course: Course, values: tuple[Array, ...]) -> tuple[Watch, Array]:
         course = course_of(course, self.names, values)
-        start = stepping.start(course)
-        end, watch = jax.lax.while_loop(
-            lambda state: stepping.is_running(state[0]),
-            lambda state: self._advance(course, *state),
-            (start, _begun(course.field, start)),
-        )
-        is_sliding = end.regime.sliding.any() if course.field.can_slide else jnp.array(False)
-        watch = watch._replace(end=_levels(course.field, end.u, end.regime.factor), is_sliding=is_sliding)
+        field, start = course.field, stepping.start(course)
+        level, size = _levels(field, start.u, start.regime.factor), len(start.u)
+        turns = Turns(jnp.zeros(size, int), jnp.zeros(size), level)
+
+        def renewed(now: Position, notes: Notes) -> Notes:
+            level = _levels(field, now.u, now.regime.factor)
+            return notes._replace(low=level, high=level, is_forced=jnp.array(False))
+
+        notes = Notes(turns, jnp.zeros(size, "int8"), level, level, jnp.array(False))
+        state = (start, notes, jnp.full((size, TURNS, 2), jnp.nan))
+        (end, last, ring), spans = over_spans(course, state, partial(self._advance, course), renewed)
+        level = _levels(field, end.u, end.regime.factor)
+        is_sliding = end.regime.sliding.any() if field.can_slide else jnp.array(False)
+        by_span = (spans.low.T, spans.high.T, spans.is_forced[1:].any())
+        watch = Watch(ring, last.turns.count, *by_span, last.depths, level, is_sliding)
         return watch, final_status(course, end).astype("int8")
 
-    def _advance(self, course: Course, now: Position, watch: Watch) -> tuple[Position, Watch]:
-        span, end_time = next_step(course, course.interpolated_from, now)
+    def _advance(
+        self, course: Course, now: Position, notes: Notes, ring: Array, end_time: Array, counts: Array
+    ) -> tuple[Position, Notes, Array]:
         trial = stepping.attempt(course, self.method, now, end_time)
         there, passage = stepping.conclude(course, self.method, now, trial)
-        points, turns = _points(course.field, now, trial, there, passage.fraction), watch.turns
+        points, turns = _points(course.field, now, trial, there, passage.fraction), notes.turns
         for time, level in points:
-            turns = _turned(course, turns, time, level)
+            before, turns = turns, _turned(course, turns, time, level)
+            place = jnp.where(counts & (turns.count > before.count), before.count % TURNS, TURNS)
+            entry = jnp.stack([before.time, before.level], -1)
+            ring = ring.at[np.arange(len(level)), place].set(entry, mode="drop")
         levels = jnp.stack([level for _, level in points])
-        is_current = np.arange(SPANS + 1) == span + 1
-        is_forced = self._is_forced(course, now, there, levels) & (span >= 0)
-        return there, watch._replace(
-            turns=turns,
-            low=jnp.where(is_current, jnp.minimum(watch.low, levels.min(0)[:, None]), watch.low),
-            high=jnp.where(is_current, jnp.maximum(watch.high, levels.max(0)[:, None]), watch.high),
-            is_forced=watch.is_forced | is_forced,
-            depths=underflow.watched(course, watch.depths, now.u, there.u),
-        )
+        depths = underflow.watched(course, notes.depths, now.u, there.u)
+        low, high = jnp.minimum(notes.low, levels.min(0)), jnp.maximum(notes.high, levels.max(0))
+        is_forced = notes.is_forced | self._is_forced(course, now, there, levels)
+        return there, Notes(turns, depths, low, high, is_forced), ring
 
     def _is_forced(self, course: Course, now: Position, there: Position, levels: Array) -> Array:
         """Tested in each cell, since a grid may include an amplitude of zero."""
@@ -106,13 +122,6 @@ class Watcher:
             # At rest a rate is all rounding, so the change is judged by what it would do in this step.
             is_moved |= abs(after - before) * (there.t - now.t) > 1e-11 * abs(x)
         return (is_moved & ~np.array(self.tallies)).any()
-
-
-def _begun(field: Field, start: Position) -> Watch:
-    level, size = _levels(field, start.u, start.regime.factor), len(start.u)
-    turns = Turns(jnp.full((size, TURNS, 2), jnp.nan), jnp.zeros(size, int), jnp.zeros(size), level)
-    low, high = (jnp.full((size, SPANS + 1), x).at[:, 0].set(level) for x in (jnp.inf, -jnp.inf))
-    return Watch(turns, low, high, jnp.array(False), jnp.zeros(size, "int8"), None, None)
 
 
 def _levels(field: Field, u: Array, factor: Array) -> Array:
@@ -165,11 +174,5 @@ def _turned(course: Course, turns: Turns, time: Array, level: Array) -> Turns:
     gain = jnp.where(turns.count % 2 == 0, level - turns.level, turns.level - level)
     has_turned = gain < -margin - TINY
     is_new = has_turned | (gain > 0)
-    place = jnp.where(has_turned, turns.count % TURNS, TURNS)
-    entry = jnp.stack([turns.time, turns.level], -1)
-    return Turns(
-        turns.ring.at[np.arange(len(level)), place].set(entry, mode="drop"),
-        turns.count + has_turned,
-        jnp.where(is_new, time, turns.time),
-        jnp.where(is_new, level, turns.level),
-    )
+    time, level = jnp.where(is_new, time, turns.time), jnp.where(is_new, level, turns.level)
+    return Turns(turns.count + has_turned, time, level)

@@ -82,7 +82,7 @@ def _portion(count: int, sweep: "xarray.Dataset") -> list[str]:
 
 
 def basin_rows(sweep: "xarray.Dataset", most: int = MOST_BASINS) -> list[tuple[np.ndarray, str, str, int]]:
-    """The largest basins and then the rest: for each its labels, its number as text, its name and its cells."""
+    """The largest basins and then the rest, each as its labels, its mark, its name and its size."""
     labels, counts = np.unique(sweep["basin"].values, return_counts=True)
     names = np.ravel(sweep.attrs["attractors"])
     is_shown = np.isin(labels, labels[labels > basins.UNKNOWN][:most])
