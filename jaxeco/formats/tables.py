@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,7 @@ def read_table(path: Path, expected: Collection[str]) -> Sheet:
 
 def table_in_text(text: str, expected: Collection[str]) -> Sheet:
     lines = io.StringIO(text, newline=None).readlines()
-    delimiter = max(";\t,| ", key=lambda delimiter: _plausibility(lines[:TOP_ROWS], delimiter))
+    delimiter = max(";\t,| ", key=lambda delimiter: _plausibility(lines[:TOP_ROWS], delimiter, expected))
     try:
         return _sheet(list(_split(lines, delimiter)), expected, delimiter)
     except csv.Error as error:
@@ -89,20 +89,19 @@ def _refuse_open_quote(text: str, line: int) -> None:
         raise csv.Error(f"line {line} runs on to the end of the file")
 
 
-def _plausibility(lines: list[str], delimiter: str) -> int:
-    """The right delimiter frees the most values, and leaves no scraps such as `0;30`."""
-    score = 0
-    for line in lines:
-        try:
-            cells = next(_split([line], delimiter)).cells
-        except csv.Error:
-            continue
-        scraps = sum(bool(re.search(r"\d\s*[;\t|]|[;\t|]\s*\d|\d,$", str(cell))) for cell in cells)
-        words = sum(not is_value(cell) and not is_missing(cell) for cell in cells)
-        # Spaces would cut the words of a remark or a date apart, so they must explain nearly everything.
-        scraps += words * (delimiter == " ")
-        score += (sum(map(is_value, cells)) - 2 * scraps) * (len(cells) > 1)
-    return score
+def _plausibility(lines: list[str], delimiter: str, expected: Collection[str]) -> tuple[int, ...]:
+    """The right delimiter gives a header with values below it. Spaces also cut titles and numbers apart."""
+    try:
+        rows = [row for line in lines for row in _split([line], delimiter) if _filled(row)]
+        top = _header_place(rows, expected)
+    except (csv.Error, InputError):
+        return ()
+    values = [sum(map(is_value, row.cells)) for row in rows[top + 1 :]]
+    return max(values, default=0) > 1, delimiter != " ", _matches(rows[top].cells, expected), sum(values)
+
+
+def _matches(cells: Iterable[Cell], expected: Collection[str]) -> int:
+    return len(set(map(loose, expected)) & {loose(str(cell).removeprefix("#")) for cell in cells})
 
 
 def _filled(row: Row) -> list[Cell]:
@@ -113,7 +112,8 @@ def _sheet(rows: list[Row], expected: Collection[str], delimiter: str) -> Sheet:
     rows = [row for row in rows if _filled(row)]
     top = _header_place(rows[:TOP_ROWS], expected)
     header = [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in rows[top].cells]
-    header[0] = header[0].removeprefix("#").strip()
+    header = header[1:] if delimiter == " " and header[0] == "#" else header
+    header[0] = header[0].removeprefix("# ")
     body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells and not _is_remark(row)]
     kept = _without_margins(body)
     if not kept:
@@ -140,12 +140,12 @@ def _sheet(rows: list[Row], expected: Collection[str], delimiter: str) -> Sheet:
 
 def _header_place(rows: list[Row], expected: Collection[str]) -> int:
     """The row of words with the most expected names, and of those the nearest above the values."""
-    wanted, values = set(map(loose, expected)), [sum(map(is_value, row.cells)) for row in rows]
+    values = [sum(map(is_value, row.cells)) for row in rows]
     ranks = {}
     for place, row in enumerate(rows):
-        words = [str(cell).removeprefix("#") for cell in _filled(row) if not is_value(cell)]
+        words = [cell for cell in _filled(row) if not is_value(cell)]
         if len(words) > max(1, values[place]):
-            ranks[place] = (sum(loose(word) in wanted for word in words), place)
+            ranks[place] = (_matches(words, expected), place)
         elif values[place] > 1 and any(matches for matches, _ in ranks.values()):
             break
     first_values = next((place for place, count in enumerate(values) if count > 1), len(rows))
@@ -156,7 +156,7 @@ def _header_place(rows: list[Row], expected: Collection[str]) -> int:
 
 
 def _is_remark(row: Row) -> bool:
-    return str(row.cells[0]).startswith(("# ", "```"))
+    return f"{row.cells[0]} ".startswith(("# ", "```"))
 
 
 def _without_margins(rows: list[Row]) -> list[Row]:
@@ -175,7 +175,7 @@ def _from_workbook(path: Path, expected: Collection[str]) -> Sheet:
     """The first sheet among those whose header has the most expected names."""
     from jaxeco.formats.table_workbooks import worksheets
 
-    found, problems, wanted = {}, [], set(map(loose, expected))
+    found, problems = {}, []
     for title, rows in worksheets(path, MAX_CELLS):
         try:
             found[title] = _sheet(rows, expected, "")
@@ -183,6 +183,6 @@ def _from_workbook(path: Path, expected: Collection[str]) -> Sheet:
             problems.append(problem)
     if not found:
         raise problems[0] if problems else InputError(f"The workbook has no sheet. {_SHAPE}")
-    title = max(found, key=lambda title: len(wanted & set(map(loose, found[title].header))))
+    title = max(found, key=lambda title: _matches(found[title].header, expected))
     note = [f"The data are those of the sheet '{excerpt(title)}'."] * (len(found) > 1)
     return Sheet(found[title].header, found[title].rows, "", (*note, *found[title].notes))

@@ -1,7 +1,6 @@
 """Elasticities by automatic differentiation, each checked against differences on both sides."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -24,36 +23,50 @@ ROUNDING = 1e-13
 PEAK_TIMES, PEAKS_FOLLOWED, ZOOMS = 4096, 8, 4
 
 
-@dataclass(frozen=True)
 class Measure:
-    """An output as a function of a model. `place` is the equilibrium that it follows."""
+    """An output as a function of the `inputs` that are not zero. `place` is its equilibrium."""
 
-    output: Output
-    until: float | None = None
-    place: Any = None
+    def __init__(self, model: Model, output: Output, until: float | None, place: Any) -> None:
+        self.model, self.output, self.until, self.place = model, output, until, place
+        # An initial value that is a formula follows its parameters, and is no input itself.
+        typed = model.values if isinstance(model, SymbolicModel) else {}
+        self.inputs = {name: float(value) for name, value in (model.parameters | typed).items()}
+        self.names = [name for name, size in self.inputs.items() if size]
+        self.sizes = np.array([self.inputs[name] for name in self.names])
+        # One compilation serves values and slopes.
+        self._steady = jax.jit(jax.jacfwd(lambda sizes: (self._at_rest(sizes),) * 2, has_aux=True))
 
-    def __call__(self, model: Model) -> float:
+    def __call__(self, sizes: np.ndarray) -> float:
         if self.output.kind == "max":
-            return self.peak(model)[1]
-        return float(self.smooth(model)(model))
+            return self.peak(sizes)[1]
+        return float(self._run(sizes, [self.until])[0] if self.output.is_of_a_run else self._steady(sizes)[1])
 
-    def smooth(self, model: Model) -> Callable[[Model], Array]:
-        """A function that JAX can differentiate, with the output's value and slopes at `model`."""
-        if self.output.kind == "r0":
-            return partial(r0, near=self.place)
-        if self.output.kind == "equilibrium":
-            return lambda m: self.output.at(m, 0.0, jnp.stack(list(equilibrium(m, self.place).values())))
+    def slopes(self) -> np.ndarray:
+        if not self.output.is_of_a_run:
+            return np.asarray(self._steady(self.sizes)[0])
         # At a smooth peak the slope in time is zero, so the shift of its time adds nothing.
-        t = self.peak(model)[0] if self.output.kind == "max" else self.until
-        return lambda m: simulate(m, self.until, at=[t], rtol=RTOL)[self.output.name][0]
+        t = self.peak(self.sizes)[0] if self.output.kind == "max" else self.until
+        return np.asarray(jax.jacfwd(self._run)(self.sizes, [t])[0])
 
-    def peak(self, model: Model) -> tuple[float, float]:
+    def _with(self, sizes: Any) -> Model:
+        return self.model.replace(dict(zip(self.names, sizes, strict=True)))
+
+    def _at_rest(self, sizes: Array) -> Array:
+        model = self._with(sizes)
+        if self.output.kind == "r0":
+            return r0(model, self.place)
+        return self.output.at(model, 0.0, jnp.stack(list(equilibrium(model, self.place).values())))
+
+    def _run(self, sizes: Any, times: Any) -> Array:
+        return simulate(self._with(sizes), self.until, at=times, rtol=RTOL)[self.output.name]
+
+    def peak(self, sizes: np.ndarray) -> tuple[float, float]:
         """The time and height of the highest value. Several rivals are each sampled ever more finely."""
         assert self.until is not None
         early = np.geomspace(1e-7 * self.until, self.until, PEAK_TIMES // 4, endpoint=False)
         times = np.sort(np.append(np.linspace(0, self.until, PEAK_TIMES - len(early)), early))
         for zoom in range(ZOOMS + 1):
-            values = np.asarray(simulate(model, self.until, at=times, rtol=RTOL)[self.output.name])
+            values = np.asarray(self._run(sizes, times))
             values = np.where(np.isnan(values), -np.inf, values)
             if zoom < ZOOMS:
                 times = _around_peaks(times, values)
@@ -71,53 +84,41 @@ def _around_peaks(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.sort(np.append(finer, times[peaks]))
 
 
-def elasticities(model: Model, measure: Measure) -> tuple[float, dict[str, float], list[str]]:
-    """The output, its elasticity to each parameter and typed initial value, and notes."""
-    label, value = measure.output.label, measure(model)
-    if value == 0 or not np.isfinite(value):
-        cause = "is 0 here, so a relative change of it has no meaning" if value == 0 else "has no value here"
-        raise InputError(f"{label} {cause}. Choose another output, or other values.")
-    everything = _inputs(model)
-    inputs = {name: size for name, size in everything.items() if size}
-    smooth, sizes = measure.smooth(model), np.array(list(inputs.values()))
-    if not inputs:
+def elasticities(measure: Measure) -> tuple[float, dict[str, float], list[str]]:
+    """The output, its elasticity to each parameter and each typed initial value that matters, and notes."""
+    if not measure.names:
         raise InputError("The model has no parameter other than zero. Give names to its numbers.")
-    slopes = jax.jacfwd(lambda p: smooth(model.replace(dict(zip(inputs, p, strict=True)))))(sizes)
-    found, notes = dict.fromkeys(everything, 0.0), _time_of_peak(model, measure)
-    for (name, size), slope in zip(inputs.items(), np.asarray(slopes) * sizes / value, strict=True):
-        sides = partial(_one_sided, model, measure, value, name, size)
-        found[name], note = _checked(float(slope) if not abs(slope) < ROUNDING else 0.0, sides)
+    label, value, parameters = measure.output.label, measure(measure.sizes), measure.model.parameters
+    if not np.isfinite(value):
+        raise ComputationError(f"{label} has no value here. Look for a rate that has no derivative.")
+    if value == 0:
+        raise InputError(f"{label} is 0 here, so it has no relative change. Choose another output or values.")
+    found, notes = dict.fromkeys(measure.inputs, 0.0), _time_of_peak(measure)
+    for place, slope in enumerate(measure.slopes() * measure.sizes / value):
+        name, sides = measure.names[place], partial(_one_sided, measure, value, place)
+        found[name], note = _checked(0.0 if abs(slope) < ROUNDING else float(slope), sides)
         notes += [note.format(label=label, name=name)] * bool(note)
-    if zero := [name for name in model.parameters if name not in inputs]:
-        notes.append(
-            f"An elasticity is 0 for whatever is 0 itself, however much it matters: {', '.join(zero)}."
-        )
-    is_shown = {name: name in model.parameters or found[name] != 0 for name in found}
-    return value, {name: each for name, each in found.items() if is_shown[name]}, notes
+    if zero := [name for name in parameters if name not in measure.names]:
+        notes.append(f"What is 0 has an elasticity of 0, however much it matters: {', '.join(zero)}.")
+    return value, {name: each for name, each in found.items() if each != 0 or name in parameters}, notes
 
 
-def _inputs(model: Model) -> dict[str, float]:
-    """An initial value that is a formula follows its parameters, and is no input itself."""
-    typed = model.values if isinstance(model, SymbolicModel) else {}
-    return {name: float(value) for name, value in (model.parameters | typed).items()}
-
-
-def _time_of_peak(model: Model, measure: Measure) -> list[str]:
+def _time_of_peak(measure: Measure) -> list[str]:
     if measure.output.kind != "max":
         return []
-    t, name = measure.peak(model)[0], measure.output.name
-    is_last = t >= (measure.until or 0.0) * (1 - 1e-9)
-    return [f"{name} is highest at t = {number(t)}{', where the run ends. It may rise further' * is_last}."]
+    t = measure.peak(measure.sizes)[0]
+    ending = ", where the run ends. It may rise further" * (t >= (measure.until or 0.0) * (1 - 1e-9))
+    return [f"{measure.output.name} is highest at t = {number(t)}{ending}."]
 
 
-def _one_sided(
-    model: Model, measure: Measure, value: float, name: str, size: float, step: float
-) -> np.ndarray:
+def _one_sided(measure: Measure, value: float, place: int, step: float) -> np.ndarray:
     """The elasticity by a step down and by a step up. It is NaN where that leaves what the model allows."""
 
     def towards(change: float) -> float:
+        sizes = measure.sizes.copy()
+        sizes[place] *= 1 + change
         try:
-            return (measure(model.replace({name: size * (1 + change)})) / value - 1) / change
+            return (measure(sizes) / value - 1) / change
         except (ComputationError, InputError):
             return np.nan
 

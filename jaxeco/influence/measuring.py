@@ -52,11 +52,7 @@ def sensitivity(
             raise InputError(
                 "A method and samples need ranges. Give them as in --vary beta=0.1:1, or ranges=."
             )
-        place, notes = (None, []) if output.is_of_a_run else places.chosen(model, output, near, time_limit)
-        value, found, more = elasticities(model, Measure(output, end, place))
-        return Sensitivity(
-            model, output.label, "elasticity", value, end, {"elasticities": found}, (*notes, *more)
-        )
+        return _local(model, output, end, near, time_limit)
     spans, method = read_ranges(model, ranges), _method(method)
     seed = int(
         options.number("seed", seed, lambda n: 0 <= n < 2**32 and n % 1 == 0, "a whole number from 0 on")
@@ -77,6 +73,17 @@ def sensitivity(
         {kind: dict(zip(spans, map(tuple, ends.tolist()), strict=True)) for kind, (_, ends) in kinds.items()},
         spans,
         dict(zip(spans, points.axes, strict=True)) | {output.label: outcomes.values},
+    )
+
+
+def _local(model: Model, output: Output, end: float | None, near: Any, time_limit: float) -> Sensitivity:
+    place, notes = None, []
+    if not output.is_of_a_run:
+        place, words, remarks = places.chosen(model, output, near, time_limit)
+        notes = [f"This is taken at {words}.", *remarks]
+    value, found, more = elasticities(Measure(model, output, end, place))
+    return Sensitivity(
+        model, output.label, "elasticity", value, end, {"elasticities": found}, (*notes, *more)
     )
 
 
@@ -123,16 +130,15 @@ def _outcomes(
     if output.is_of_a_run:
         return sampled.of_runs(model, output, points, np.asarray(end), progress), []
     if near is None:
-        stable = "disease-free equilibrium that is stable without disease"
         note = (
-            f"Each point takes its {stable if output.kind == 'r0' else 'stable equilibrium'}. These are "
+            f"Each point takes its {places.kind(output)}. These are "
             "followed numerically from a few points, so a second one in a small part of the ranges "
             "may be missed."
         )
         return sampled.of_stable_equilibria(model, output, points, time_limit, progress), [note]
-    place, notes = places.chosen(model, output, near, time_limit)
+    place, words, _ = places.chosen(model, output, near, time_limit)
     outcomes, unstable = sampled.of_one_equilibrium(model, output, points, place, progress)
-    notes = [notes[0].replace("This is taken at", "This follows")]
+    notes = [f"This follows {words}."]
     return outcomes, notes + [f"It is not stable at {unstable:,} of {points.size:,} points."] * bool(unstable)
 
 

@@ -14,33 +14,45 @@ from jaxeco.text import number
 Place = Equilibrium | Continuum
 
 
+def kind(output: Output) -> str:
+    return "equilibrium that is stable without disease" if output.kind == "r0" else "stable equilibrium"
+
+
 def candidates(found: Equilibria, output: Output) -> list[Place]:
-    """The stable equilibria, or for R0 the disease-free ones that are stable as long as they stay so."""
+    """The equilibria of that `kind`."""
     if output.kind != "r0":
         return list(found.stable)
     points = [p for p in found if p.r0 is not None and holds_without_disease(found.model, p.jacobian)]
     return [*points, *(continuum for continuum in found.continua if continuum.r0 is not None)]
 
 
-def chosen(model: Model, output: Output, near: Any, time_limit: float) -> tuple[Any, list[str]]:
-    """The state to follow, and notes that say which it is."""
-    if near is not None and not isinstance(near, str):
-        if isinstance(near, Continuum) and output.kind != "r0":
-            raise InputError(ON_A_CONTINUUM.format(name=output.name))
-        state = near if isinstance(near, Continuum) else equilibrium(model, near)
-        return state, [f"This is taken at {_described(state)}.", *getattr(near, "notes", ())]
-    found = equilibria(model, time_limit=time_limit)
-    place = _by_label(found, near) if near else _the_only_one(found, output)
-    label = next((f"{label}, " for label, point in found.labelled().items() if point is place), "")
-    notes = [f"This is taken at {label}{_described(place)}.", *place.notes]
+def chosen(model: Model, output: Output, near: Any, time_limit: float) -> tuple[Any, str, list[str]]:
+    """The state to follow, words for it, and notes."""
+    if near is None or isinstance(near, str):
+        return _among(equilibria(model, time_limit=time_limit), output, near)
+    if isinstance(near, Continuum) and (output.kind != "r0" or near.r0 is None):
+        raise InputError(ON_A_CONTINUUM.format(name=output.name or model.states[0]))
+    place = near if isinstance(near, Continuum) else equilibrium(model, near)
+    _refuse_if_infected(model, output, place)
+    return place, _described(place), list(getattr(near, "notes", ()))
+
+
+def _among(found: Equilibria, output: Output, label: str | None) -> tuple[Place, str, list[str]]:
+    place = _the_only_one(found, output) if label is None else _by_label(found, label)
+    _refuse_if_infected(found.model, output, place)
+    notes = list(place.notes)
     if isinstance(place, Equilibrium) and not any(place is each for each in candidates(found, output)):
-        is_free = output.kind == "r0"
-        notes.append(
-            f"That equilibrium is {'unstable even without disease' if is_free else place.stability}."
-        )
-    return place, notes + ["The list of equilibria is not proved complete."] * (
-        not found.complete and not near
-    )
+        verdict = "unstable even without disease" if output.kind == "r0" else place.stability
+        notes.append(f"That equilibrium is {verdict}.")
+    if not found.complete and label is None:
+        notes.append("The list of equilibria is not proved complete, so there may be another.")
+    name = next((f"{name}, " for name, point in found.labelled().items() if point is place), "")
+    return place, name + _described(place), notes
+
+
+def _refuse_if_infected(model: Model, output: Output, place: Any) -> None:
+    if output.kind == "r0" and not isinstance(place, Continuum) and any(place[n] for n in model.infected):
+        raise InputError("R0 is defined at a disease-free equilibrium. Choose one with no infected.")
 
 
 def _by_label(found: Equilibria, label: str) -> Equilibrium:

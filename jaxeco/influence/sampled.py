@@ -165,11 +165,7 @@ def of_stable_equilibria(
         if continua and not stable and output.kind != "r0":
             raise InputError(places.ON_A_CONTINUUM.format(name=output.name))
     has_rivals = highest - lowest > SAME * abs(highest)
-    kind = (
-        "disease-free equilibrium that is stable without disease"
-        if output.kind == "r0"
-        else "stable equilibrium"
-    )
+    kind = places.kind(output)
     causes = np.where(has_rivals, f"there is more than one {kind}", f"no {kind} is found")
     return Outcomes(np.where(has_rivals, np.nan, highest), causes)
 
