@@ -135,7 +135,7 @@ class _Builder:
             return getattr(self, node.data)(node.children)
         if node.type == "NUMBER":
             return exact_decimal(node)
-        if node in FUNCTIONS and not self.scope.declares(node):
+        if self._is_function(node):
             raise InputError(f"'{node}' is a function. Put its argument in round brackets: {node}(x).")
         return self.scope.lookup(node)
 
@@ -162,7 +162,7 @@ class _Builder:
         return _product(factors)
 
     def operand(self, parts: list, is_divisor: bool = False) -> Expr:
-        powers = [part for part in parts if isinstance(part, Tree)]
+        powers = self._with_calls_in_exponents([part for part in parts if isinstance(part, Tree)])
         factors = self._side_by_side(powers)
         if is_divisor and len(factors) > 1:
             first = self._source(powers[0], powers[factors[1][0] - 1])
@@ -181,6 +181,24 @@ class _Builder:
                 f"Only a function takes commas in its brackets. The functions: {', '.join(FUNCTIONS)}."
             )
         return self.build(parts[0])
+
+    def call(self, parts: list) -> Expr:
+        return self._function(parts[0], parts[1].children)
+
+    def _with_calls_in_exponents(self, powers: list[Tree]) -> list[Tree]:
+        """The grammar sees 2^sin(x) as 2^sin beside (x)."""
+        joined = powers[:1]
+        for power in powers[1:]:
+            (*tower, last), (first, *rest) = joined[-1].children, power.children
+            if tower and isinstance(first, Tree) and self._is_function(last):
+                joined[-1].children = [*tower, Tree("call", [last, first]), *rest]
+                joined[-1].meta.end_pos = power.meta.end_pos
+            else:
+                joined.append(power)
+        return joined
+
+    def _is_function(self, node: Tree | Token) -> bool:
+        return isinstance(node, Token) and node in FUNCTIONS and not self.scope.declares(node)
 
     def _side_by_side(self, powers: list[Tree]) -> list[tuple[int, Expr]]:
         """The factors of an implicit product, each with the index of the item that it starts at."""
@@ -212,7 +230,7 @@ class _Builder:
         """The value of exp(x), S(t) or S(0); None when the two are simply multiplied."""
         if not (isinstance(name, Token) and name.type == "NAME" and isinstance(bracket, Tree)):
             return None
-        if name in FUNCTIONS and not self.scope.declares(name):
+        if self._is_function(name):
             return self._function(name, bracket.children)
         return self.scope.applied(name, self._source(bracket, bracket)[1:-1].strip(), list(FUNCTIONS))
 

@@ -30,7 +30,7 @@ def ode_lines(text: str) -> list[Line]:
 
 
 def _joined(text: str) -> Iterator[Line]:
-    start, parts = 0, []
+    start, parts = 0, list[str]()
     for number, physical in enumerate([*physical_lines(text), ""], start=1):
         if re.match(r"\s*#include\s+\S+\.\w+\s*$", physical):
             raise InputError(f"line {number}: #include is not supported. Paste that file's lines here.")

@@ -69,7 +69,8 @@ def _range(node: Expr, parts: list[Range]) -> Range:
     if isinstance(node, ex.If):
         return min(lows[1:]), max(highs[1:])
     if isinstance(node, ex.Least | ex.Greatest):
-        return node.on_numbers(lows), node.on_numbers(highs)
+        choose = min if isinstance(node, ex.Least) else max
+        return choose(lows), choose(highs)
     if node.func in _RISING:
         return _RISING[node.func](lows[0]), _RISING[node.func](highs[0])
     return _FIXED.get(node.func, ANY)

@@ -51,6 +51,7 @@ def _model(result: "Analysis") -> Iterator[Block]:
     model = result.model
     if isinstance(model, SymbolicModel):
         yield from models.equations(model.system)
+        yield from [Bullets([[note] for note in model.notes])] * bool(model.notes)
     else:
         yield Paragraph(f"The equations are code, in the states {', '.join(model.states)}.")
     starts = {f"{name}(0)": value for name, value in initial_values(model).items()}

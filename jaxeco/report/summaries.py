@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.report import fate_tables, pieces
 from jaxeco.text import Table, counted, number
 
@@ -22,8 +23,10 @@ def run_table(run: "Run") -> Table:
     rows, times = np.arange(len(run.t)), np.asarray(run.t)
     if len(rows) > ALL_ROWS_UP_TO:
         rows = np.unique([np.abs(times - t).argmin() for t in np.linspace(times[0], times[-1], 11)])
-    columns = np.array([run.t, *run.values.values()])
-    return Table(["t", *run.values], [[number(value) for value in columns[:, row]] for row in rows])
+    constants = dict(run.model.system.reported) if isinstance(run.model, SymbolicModel) else {}
+    shown = {name: values for name, values in run.values.items() if name not in constants}
+    columns = np.array([run.t, *shown.values()])
+    return Table(["t", *shown], [[number(value) for value in columns[:, row]] for row in rows])
 
 
 def run_remarks(run: "Run") -> list[str]:
