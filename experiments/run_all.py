@@ -1,4 +1,4 @@
-"""Check the claims of all five papers, and redraw their figures.
+"""Check the claims of all five papers, redraw their figures, and look beyond equilibria.
 
 python experiments/run_all.py [FOLDER]
 """
@@ -6,6 +6,7 @@ python experiments/run_all.py [FOLDER]
 import constant_harvest
 import gause
 import linear_theory
+import long_run
 import output
 import sick_predator
 import two_predators
@@ -14,4 +15,5 @@ if __name__ == "__main__":
     # The slowest comes last.
     for paper in (gause, sick_predator, constant_harvest, linear_theory, two_predators):
         paper.main()
+    long_run.main()
     print(f"\nThe tables and figures are in {output.folder().resolve()}")

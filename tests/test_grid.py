@@ -148,8 +148,23 @@ data = jaxeco.sweep(jaxeco.parse("x' = r*x\\nr = 1; x(0) = 1"), {"r": r}, 2, kee
 np.testing.assert_allclose(data["x_final"], np.exp(2 * r), rtol=1e-7)
 print(len(used))
 """
+AND_A_SCAN = """
+used.clear()
+a = np.linspace(-1, 1, 2**21)
+scan = jaxeco.scan(jaxeco.parse("x' = x*(a - x)\\na = 1"), {"a": a})
+np.testing.assert_array_equal(scan["n_equilibria"], 1 + (a > 0))
+print(len(used))
+"""
 
 
 def test_a_sweep_spreads_over_all_devices():
     done = subprocess.run([sys.executable, "-c", ON_FOUR_DEVICES], capture_output=True, text=True)
     assert done.stdout == "4\n", done.stderr
+
+
+@pytest.mark.thorough
+def test_a_scan_spreads_over_all_devices():
+    done = subprocess.run(
+        [sys.executable, "-c", ON_FOUR_DEVICES + AND_A_SCAN], capture_output=True, text=True
+    )
+    assert done.stdout == "4\n4\n", done.stderr

@@ -1,5 +1,6 @@
 """Whether runs have come to rest. A run that only lingers, as at a saddle or in a trough, has not."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -7,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxeco.dynamics import schedule
 from jaxeco.dynamics.course import Course
 from jaxeco.longrun.history import CLOSE, History
 from jaxeco.longrun.passes import SPANS, Cells, course_of, in_blocks
@@ -15,6 +17,8 @@ from jaxeco.steady.linear import slopes
 
 NEWTON_STEPS = 5
 ROUNDING = 1e-10
+UNEVEN_SHARES = np.arange(8) * 0.6180339887 % 1
+"""Of the time after the transient. No period of forcing fits all their gaps."""
 
 
 class Rest(NamedTuple):
@@ -41,14 +45,25 @@ def rest(history: History, cells: Cells) -> Rest:
     is_near &= ~(history.is_population & (point < 0)).any(1)
     exponent, attracts, repels = _stability(matrix, present)
     is_smooth = ~history.watch.is_forced & ~history.watch.is_sliding & np.isfinite(matrix).all((1, 2))
+    is_smooth &= _keeps_its_jacobian(history, cells, point)
     is_still = ~history.moving.any(1)
     by_newton = is_smooth & is_near & (attracts | is_still & ~repels)
     # Where no Jacobian applies, the run itself is all the evidence.
     by_sight = is_still & (~is_smooth | (history.fading | history.tallies).all(1))
+    if any(pulse.repeats for pulse in schedule.pulses(history.course.field.model)):
+        # A pulse that leaves this point alone still moves its neighbours.
+        exponent = np.full_like(exponent, np.nan)
     point = np.where(by_newton[:, None], point, np.where(history.fading, 0.0, history.final))
     return Rest(
         by_newton | by_sight, is_smooth & is_near & repels, point, np.where(by_newton, exponent, np.nan)
     )
+
+
+def _keeps_its_jacobian(history: History, cells: Cells, point: np.ndarray) -> np.ndarray:
+    """Seasons that leave an equilibrium in its place, as they do one without disease, still act beside it."""
+    times = history.until - (history.until - history.transient) * UNEVEN_SHARES
+    matrices = np.array([_linearised(history, cells, time, point)[1] for time in times])
+    return (np.ptp(matrices, axis=0) <= ROUNDING * abs(matrices[0])).all((1, 2))
 
 
 def _largest(values: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -57,9 +72,9 @@ def _largest(values: np.ndarray, present: np.ndarray) -> np.ndarray:
 
 def _newton(history: History, cells: Cells, present: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, ...]:
     """The root, the first step towards it, the scaled Jacobian there, and whether it is a root."""
-    point, steps, values = np.nan_to_num(history.final), [], np.stack(cells.axes, 1)
+    point, steps = np.nan_to_num(history.final), []
     for _ in range(NEWTON_STEPS + 1):
-        flow, matrix = in_blocks(lambda *rows: _linearised(history.course, cells.names, *rows), values, point)
+        flow, matrix = _linearised(history, cells, history.until, point)
         flow = np.where(present, flow / scale, 0.0)
         matrix = np.where(
             present[:, None] & present[..., None], matrix * scale[:, None] / scale[..., None], 0.0
@@ -87,10 +102,15 @@ def _stability(matrix: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.
     return np.where(present.any(1), real.max(1), np.nan), attracts, (real > 0).any(1)
 
 
+def _linearised(history: History, cells: Cells, time: float, points: np.ndarray) -> tuple[Any, Any]:
+    compiled = partial(_rates_and_slopes, history.course, cells.names, np.asarray(time))
+    return in_blocks(compiled, np.stack(cells.axes, 1), points)
+
+
 @eqx.filter_jit
-def _linearised(course: Course, names: tuple[str, ...], values: Any, points: Any) -> tuple[Array, Array]:
+def _rates_and_slopes(course: Course, names: tuple[str, ...], t: Any, values: Any, points: Any) -> Any:
     def at(values: Array, x: Array) -> tuple[Array, Array]:
         model = course_of(course, names, tuple(values)).field.model
-        return rates(model, course.until, x), slopes(model, course.until, x)
+        return rates(model, t, x), slopes(model, t, x)
 
     return jax.vmap(at)(values, points)
