@@ -134,6 +134,12 @@ class Arc(NamedTuple):
     def length(self) -> float:
         return length((self.end.u - self.start.u) / self.end.curve.scales(self.end.u))
 
+    @property
+    def turn(self) -> float:
+        """About the angle between the two tangents."""
+        scales = self.end.curve.scales(self.end.u)
+        return length((self.end.heading(scales) - self.start.heading(scales)) / scales)
+
     def at(self, s: float) -> Node:
         """The node at a fraction of the way. It is not corrected."""
         scales, rise = self.end.curve.scales(self.end.u), self.end.u - self.start.u

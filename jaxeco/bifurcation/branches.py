@@ -1,19 +1,20 @@
 """One branch of equilibria on one face, with its folds, branch points and Hopf points."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxeco.bifurcation import spectra
-from jaxeco.bifurcation.arcs import Arc, Curve, Node, Window, nodes_of
-from jaxeco.bifurcation.continuation import BOUNDARY, EDGE, UNBOUNDED, Path
+from jaxeco.bifurcation.arcs import Arc, Curve, Node, Window, corrected, length, nodes_of
+from jaxeco.bifurcation.continuation import BOUNDARY, EDGE, PARAMETER_INSET, POPULATION_INSET, UNBOUNDED, Path
 from jaxeco.bifurcation.family import Family
 from jaxeco.bifurcation.normal_forms import Onset, signed_word
 from jaxeco.bifurcation.results import Branch, End, Point
 from jaxeco.bifurcation.zeros import Zero, zeros
 
 FLOOR = 0.05
-"""A state is measured against itself, down to this share of its largest value."""
+"""A state is measured against itself, down to this share of its size, so that it can reach zero."""
 LARGEST_GROWTH = 1e10
 
 
@@ -29,6 +30,7 @@ class OnFace(Curve):
         # A signed state that is near zero at the seed says nothing of its units.
         sizes = np.where(family.signed, np.maximum(sizes, 1e-3), sizes)
         self.sizes = np.where(sizes > 0, sizes, 1.0)[self.face]
+        self.least = np.where(family.signed[self.face], 1.0, 1e-12) * self.sizes
         self.largest = LARGEST_GROWTH * self.sizes.max(initial=1.0)
 
     def whole(self, u: np.ndarray) -> np.ndarray:
@@ -37,27 +39,35 @@ class OnFace(Curve):
         z[self.kept] = u[self.placing]
         return z
 
+    def place(self, u: np.ndarray) -> np.ndarray:
+        """All states and parameters, without the rounding that is left of a zero."""
+        return self.whole(np.where(np.abs(u) < 1e-12 * self.scales(u), 0.0, u))
+
     def scales(self, u: np.ndarray) -> np.ndarray:
         states = np.maximum(np.abs(u[: len(self.face)]), FLOOR * self.sizes)
         return np.concatenate([states, self.window.scales(u[-self.count :])])
 
     def refitted(self, node: Node) -> Node:
-        self.sizes = np.maximum(self.sizes, np.abs(node.u[: len(self.face)]))
-        return node
+        """A size is the largest value so far, but no more than the present slope could make up again.
+
+        So a state that falls like 1/p keeps its digits, and is not taken to have reached zero.
+        """
+        states, parameters = np.s_[: len(self.face)], np.s_[-self.count :]
+        travel = length(node.tangent[parameters] / self.window.scales(node.u[parameters]))
+        reach = 5 * np.abs(node.tangent[states]) / (travel + 1e-150)
+        curve = copy.copy(self)
+        curve.sizes = np.maximum(np.abs(node.u[states]), np.clip(reach, self.least, self.sizes))
+        return node._replace(curve=curve)
 
     def ending(self, arcs: list[Arc]) -> str | None:
-        if np.abs(arcs[-1].end.u[: len(self.face)]).max(initial=0) < self.largest:
-            return None
-        # The way back is on the scale of the seed, not on that of the way to infinity.
-        self.sizes = np.minimum(self.sizes, self.largest / LARGEST_GROWTH)
-        return UNBOUNDED
+        return UNBOUNDED if np.abs(arcs[-1].end.u[: len(self.face)]).max(initial=0) > self.largest else None
 
     def slopes(self, nodes: list[Node]) -> np.ndarray:
         """Of all rates, in all states and parameters."""
         return np.array([self.family.linearised(self.present, self.whole(node.u))[1] for node in nodes])
 
     def onset(self, u: np.ndarray, block: np.ndarray, frequency: float) -> Onset:
-        z, scales = self.whole(u), self.whole(self.scales(u))
+        z, scales = self.place(u), self.whole(self.scales(u))
         slopes = self.family.linearised(self.present, z)[1]
         return Onset(self.family, self.present, z, scales, slopes, block, frequency)
 
@@ -95,25 +105,67 @@ class Found(NamedTuple):
 
 
 def examined(path: Path) -> tuple[Path, Branch, list[Found]]:
-    curve: Rest = path.arcs[0].end.curve
-    blocks = spectra.blocks_of(curve.slopes(nodes_of(path.arcs)[::4])[:, :, :-1])
+    spectrum = _Spectrum(nodes_of(path.arcs))
+    arcs, crossings = zeros(path.arcs, spectrum.growth)
+    path, nodes = path._replace(arcs=arcs), nodes_of(arcs)
+    growth, noise = growth_beside(nodes, crossings, *spectrum.growth(nodes))
+    is_small = np.abs(growth[[0, -1]]) < 1e-3 * np.abs(growth).max(axis=0)
+    for stop, last, is_critical in zip(path.stops, (nodes[0].reversed(), nodes[-1]), is_small, strict=False):
+        # Where a rate is zero, eigenvalues vanish as a matter of course.
+        if stop.cause == EDGE and stop.node.u[-1] and is_critical.any():
+            crossings += _at_edge(last, spectrum)
+    found = [each for zero in crossings for each in spectrum.points(zero)]
+    return path, spectrum.curve.branch("equilibria", path, spectra.verdicts(growth, noise)), found
 
-    def spectrum(nodes: list[Node]) -> tuple[np.ndarray, np.ndarray]:
-        return spectra.eigenvalues(curve.slopes(nodes), blocks)
 
-    def growth(nodes: list[Node]) -> tuple[np.ndarray, np.ndarray]:
-        values, noise = spectrum(nodes)
+class _Spectrum:
+    """The eigenvalues along a branch."""
+
+    def __init__(self, nodes: list[Node]) -> None:
+        self.curve: Rest = nodes[0].curve
+        self.blocks = spectra.blocks_of(self.curve.slopes(nodes[::4])[:, :, :-1])
+        self.owners = spectra.owners(self.blocks)
+
+    def values(self, nodes: list[Node]) -> tuple[np.ndarray, np.ndarray]:
+        return spectra.eigenvalues(self.curve.slopes(nodes), self.blocks)
+
+    def growth(self, nodes: list[Node]) -> tuple[np.ndarray, np.ndarray]:
+        values, noise = self.values(nodes)
         return values.real, noise
 
-    arcs, crossings = zeros(path.arcs, growth)
-    path, nodes, found = path._replace(arcs=arcs), nodes_of(arcs), []
-    for zero in crossings:
-        value = spectrum([zero.node])[0][0, zero.column]
-        if value.imag >= 0:
-            onset = curve.onset(zero.node.u, spectra.owners(blocks)[zero.column], value.imag)
-            found.append(Found(_point(onset, zero), curve.whole(zero.node.tangent)))
-    stability = spectra.verdicts(*growth_beside(nodes, crossings, *growth(nodes)))
-    return path, curve.branch("equilibria", path, stability), found
+    def points(self, zero: Zero) -> list[Found]:
+        """A real eigenvalue and a pair that cross at once, in opposite directions, show as one zero."""
+        node, block = zero.node, self.owners[zero.column]
+        frequencies = {abs(self.values([node])[0][0, zero.column].imag)}
+        # Those of a centre are on the axis all along.
+        if (others := self._on_axis(node, block) - frequencies) and not self._on_axis(_past(node), block):
+            frequencies |= others
+        onsets = [node.curve.onset(node.u, block, frequency) for frequency in sorted(frequencies)]
+        tangent = self.curve.whole(node.tangent)
+        return [Found(_point(onset, zero, len(onsets) == 1), tangent) for onset in onsets]
+
+    def _on_axis(self, node: Node | None, block: np.ndarray) -> set[float]:
+        """The frequencies of the block's eigenvalues without a real part."""
+        if node is None:
+            return set()
+        (values,), (noise,) = self.values([node])
+        is_on_axis = (np.abs(values.real) < 1e3 * noise) & [owner is block for owner in self.owners]
+        return set(np.abs(values[is_on_axis].imag))
+
+
+def _past(node: Node) -> Node | None:
+    return corrected(node._replace(u=node.u + 1e-3 * node.heading(node.curve.scales(node.u))))
+
+
+def _at_edge(last: Node, spectrum: _Spectrum) -> list[Zero]:
+    """A point at the very end of the range shows only in a step past it."""
+    curve, scales, beyond = last.curve, last.curve.scales(last.u), _past(last)
+    return [
+        zero
+        for zero in (zeros([Arc(last, beyond)], spectrum.growth)[1] if beyond else [])
+        if abs(zero.node.u[-1] - last.u[-1]) < 2 * PARAMETER_INSET * scales[-1]
+        and (zero.node.u > POPULATION_INSET * scales)[curve.populations].all()
+    ]
 
 
 def growth_beside(
@@ -127,15 +179,18 @@ def growth_beside(
     return growth, noise
 
 
-def _point(onset: Onset, zero: Zero) -> Point:
+def _point(onset: Onset, zero: Zero, is_alone: bool) -> Point:
     place = onset.family.named(onset.z)
     if onset.frequency and onset.is_invasion:
         return Point("hopf", *place, detail="its cycles have negative populations", onset=onset)
+    if onset.frequency and not is_alone:
+        detail = "another eigenvalue is critical too"
+        return Point("hopf", *place, "degenerate", onset.period, detail=detail, onset=onset)
     if onset.frequency:
         value, noise = onset.lyapunov_coefficient()
         criticality = signed_word(value, noise, "supercritical", "subcritical")
         coefficient = None if criticality is None else float(value * (abs(value) > noise))
-        return Point("hopf", *place, criticality, 2 * np.pi / onset.frequency, coefficient, onset=onset)
+        return Point("hopf", *place, criticality, onset.period, coefficient, onset=onset)
     if not onset.is_invasion:
         return Point("fold" if zero.is_turning else "branch", *place, onset=onset)
     if (onset.right[~onset.present] < 0).any():

@@ -109,7 +109,9 @@ class Collocation(Curve):
         rises, slopes = durations * rates[..., self.face], slopes[:, :, self.face]
         # Of all shifts in time, the one nearest to the anchor is taken.
         phase = (WEIGHTS[:, None] * VALUES).T @ (SLOPES @ self.pieces(anchor))
-        residual = np.append(SLOPES @ pieces - rises, (phase * (pieces - self.pieces(anchor))).sum())
+        # Without its level, a small cycle keeps more digits in its slopes.
+        defects = SLOPES @ (pieces - pieces[:, :1]) - rises
+        residual = np.append(defects, (phase * (pieces - self.pieces(anchor))).sum())
         parts = (variational(slopes[..., self.face], durations), -rises, -durations * slopes[..., -1], phase)
         return residual, np.concatenate([part.ravel() for part in parts])
 

@@ -122,7 +122,9 @@ def _at_bound(node: Node, limit: int) -> Stop:
     bounds = np.zeros(len(u))
     bounds[-count:] = np.where(node.tangent[-count:] > 0, window.upper, window.lower)
     end = u + node.tangent * (bounds[limit] - u[limit]) / node.tangent[limit]
-    populations = node.curve.populations
+    populations, states = node.curve.populations, node.curve.placing[:-count]
+    if (np.abs(end[states]) - np.abs(u[states]) > 0.2 * node.curve.scales(u)[states]).any():
+        return Stop(UNBOUNDED, node)
     # Classes of one infection vanish together.
     end[populations] *= end[populations] > 1e-2 * u[populations]
     end[limit] = bounds[limit]

@@ -6,8 +6,8 @@ import numpy as np
 from jaxeco.bifurcation import spectra
 from jaxeco.bifurcation.arcs import Arc, Node, Window, nodes_of
 from jaxeco.bifurcation.branches import growth_beside
-from jaxeco.bifurcation.continuation import Stop, followed
-from jaxeco.bifurcation.floquet import NOISE, Floquet, totals_on
+from jaxeco.bifurcation.continuation import STALLED, Stop, followed
+from jaxeco.bifurcation.floquet import Floquet, totals_on
 from jaxeco.bifurcation.normal_forms import Onset
 from jaxeco.bifurcation.orbits import LOST, SHRUNK, first_cycle
 from jaxeco.bifurcation.results import Branch, End, Point, where
@@ -31,7 +31,11 @@ def cycles_from(points: list[Point], window: Window) -> tuple[list[Branch], list
         if not arcs or stop is None:
             failures.append(f"No cycle could be started at the Hopf point at {where(hopf.parameters)}.")
             continue
-        last = _hopf_near(stop.node, hopfs) if stop.cause == SHRUNK else None
+        # Rounding may stall a cycle just before it is as small as the first.
+        is_small = stop.node.curve.amplitude(stop.node.u) < 0.05 and stop.cause.startswith(STALLED)
+        others = [point for point in hopfs if point is not hopf]
+        last = _hopf_near(stop.node, others) if stop.cause == SHRUNK or is_small else None
+        stop = stop._replace(cause=SHRUNK) if last else stop
         waiting = [point for point in waiting if point is not last]
         branch, own = _examined(arcs, stop, hopf, last)
         branches.append(branch)
@@ -41,32 +45,19 @@ def cycles_from(points: list[Point], window: Window) -> tuple[list[Branch], list
 
 def _examined(arcs: list[Arc], stop: Stop, first: Point, last: Point | None) -> tuple[Branch, list[Point]]:
     floquet = Floquet(arcs[len(arcs) // 2].end, _totals(first.onset))
-    known: dict[int, tuple[Node, np.ndarray]] = {}
-
-    def logarithms(nodes: list[Node]) -> np.ndarray:
-        # Holding the node keeps its address from being used again.
-        known.update({id(n.u): (n, floquet.logarithms(n)) for n in nodes if id(n.u) not in known})
-        return np.array([known[id(node.u)][1] for node in nodes])
-
-    def growth(nodes: list[Node]) -> tuple[np.ndarray, np.ndarray]:
-        values = logarithms(nodes).real
-        return values, np.full(values.shape, NOISE)
-
-    arcs, crossings = zeros(arcs, growth)
-    nodes, points = nodes_of(arcs), []
-    for zero in crossings:
-        if (angle := logarithms([zero.node])[0, zero.column].imag) > -1e-6 or angle < 1e-6 - np.pi:
-            points.append(_point(zero, abs(angle), floquet.owners[zero.column]))
+    arcs, crossings = zeros(arcs, floquet.growth)
+    nodes = nodes_of(arcs)
+    points = [point for zero in crossings if (point := _point(zero, floquet))]
     if stop.cause.startswith(LOST):
         detail = f"threshold of {stop.cause.removeprefix(LOST).strip()}"
         points.append(Point("cycle-branch", *_place(stop.node), period=_period(stop.node), detail=detail))
-    values, noise = growth_beside(nodes, crossings, *growth(nodes))
+    values, noise = growth_beside(nodes, crossings, *floquet.growth(nodes))
     # A multiplier is unresolved only far below a larger one.
     stability = spectra.verdicts(np.nan_to_num(values, nan=-np.inf), noise)
     stability[np.isnan(values).all(axis=1)] = "marginal"
     end = End(stop.cause, last.parameters, last.state) if last else End(stop.cause, *_place(stop.node))
     ends = (End(BORN, first.parameters, first.state), end)
-    return _branch(nodes, stability, np.exp(logarithms(nodes)), ends), points
+    return _branch(nodes, stability, np.exp(floquet.logarithms(nodes)[0]), ends), points
 
 
 def _totals(onset: Onset) -> np.ndarray:
@@ -77,12 +68,20 @@ def _totals(onset: Onset) -> np.ndarray:
     return totals_on(np.asarray(eqx.filter_jit(totals.fixed)(local)[0]), onset.present)
 
 
-def _point(zero: Zero, angle: float, block: np.ndarray) -> Point:
-    curve, detail = zero.node.curve, ""
-    if angle > 1e-6:
-        kind = "period-doubling" if angle > np.pi - 1e-6 else "torus"
+def _point(zero: Zero, floquet: Floquet) -> Point | None:
+    """None for the second of a complex pair."""
+    curve, block, detail = zero.node.curve, floquet.owners[zero.column], ""
+    angle = floquet.logarithms([zero.node])[0][0, zero.column].imag
+    if abs(angle) > np.pi - 1e-6:
+        kind = "period-doubling"
+    elif angle < -1e-6:
+        return None
+    elif angle > 1e-6:
+        kind = "torus"
     elif curve.present[block].any():
-        kind = "cycle-fold" if zero.is_turning else "cycle-branch"
+        # In a canard explosion the parameter moves too little to show its turn.
+        is_still = abs(zero.node.heading(curve.scales(zero.node.u))[-1]) < 1e-7 * curve.window.width[0]
+        kind = "cycle-fold" if zero.is_turning or is_still else "cycle-branch"
     else:
         kind, detail = "cycle-branch", f"threshold of {curve.family.listed(block)}"
     return Point(kind, *_place(zero.node), period=_period(zero.node), detail=detail)
@@ -126,8 +125,7 @@ def _hopf_near(node: Node, hopfs: list[Point]) -> Point | None:
         scales[node.curve.face] = np.maximum(scales[node.curve.face], node.curve.units)
         return np.abs((z - point.onset.z) / scales).max() + abs(np.log(_period(node) / point.period))
 
-    nearest = min(hopfs, key=distance)
-    return nearest if distance(nearest) < 0.05 else None
+    return min((point for point in hopfs if distance(point) < 0.05), key=distance, default=None)
 
 
 def _coincide(one: Point, other: Point, window: Window) -> bool:

@@ -38,7 +38,7 @@ def bifurcations(
     """Every branch of equilibria over a range such as {"p": (0, 1)}, with its bifurcations.
 
     `cycles` adds the periodic orbits from each Hopf point. Two ranges give the curves of folds, branch
-    points and Hopf points. Values between the ends of a range are used for the scan that checks the diagram.
+    points and Hopf points. A range of more values than the scan that checks the diagram has refines it.
     """
     model = concrete(model, time_limit)
     ranges = _ranges(model, grid, cycles)
@@ -74,7 +74,9 @@ def _along_line(survey: Survey, regimes: "xarray.Dataset", cycles: bool) -> Find
     more, points, failures = cycles_from(survey.points, survey.window) if cycles else ([], [], [])
     changes, is_accounted = checks.unexplained_changes(survey, regimes)
     failures = survey.failures + failures + checks.disagreements(survey, regimes)
-    return survey.points + points, branches + more, failures + changes, is_accounted and not failures
+    gaps = checks.without_attractor(branches + more, survey.window, regimes) if cycles else []
+    notes = failures + changes + gaps
+    return survey.points + points, branches + more, notes, is_accounted and not failures
 
 
 def _ranges(model: Model, grid: Mapping[str, Any], cycles: bool) -> Grid:
@@ -109,8 +111,11 @@ def _cells(ranges: Grid, method: str) -> dict[str, np.ndarray]:
             least = max(low, 1e-6 * high)
             decades = least * (high / least) ** fractions[::4] if 0 <= 10 * low < high else []
             cells[name] = np.unique([*values, *decades, *given[(given > low) & (given < high)]])
+        elif len(given) > count:
+            cells[name] = np.unique(given)
         else:
-            cells[name] = np.unique(given) if len(given) > 2 else values
+            is_logarithmic = low > 0 and np.median(given) < 0.9 * (low + high) / 2
+            cells[name] = low * (high / low) ** fractions if is_logarithmic else values
     return cells
 
 

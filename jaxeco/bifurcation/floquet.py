@@ -1,5 +1,7 @@
 """The Floquet multipliers of a collocated cycle."""
 
+import dataclasses
+
 import numpy as np
 from scipy.linalg import null_space
 
@@ -25,16 +27,41 @@ class Floquet:
         blocks = spectra.blocks_of(slopes.reshape(-1, *slopes.shape[2:]))
         self.invaders = [block for block in blocks if not curve.present[block].any()]
         within = len(curve.face) - len(totals) - 1
+        self.is_planar = within == 1
         self.owners = [curve.face] * within + spectra.owners(self.invaders)
+        # Holding a node keeps its address from being used again.
+        self._known: dict[int, tuple[Node, np.ndarray, np.ndarray]] = {}
 
-    def logarithms(self, node: Node) -> np.ndarray:
-        """Of the multipliers, by size within each block. The trivial one is left out."""
+    def logarithms(self, nodes: list[Node]) -> tuple[np.ndarray, np.ndarray]:
+        """Of the multipliers, by size within each block, and the error of their real parts."""
+        self._known.update({id(n.u): (n, *self._estimates(n)) for n in nodes if id(n.u) not in self._known})
+        _, values, errors = zip(*(self._known[id(node.u)] for node in nodes), strict=True)
+        return np.array(values), np.array(errors)
+
+    def growth(self, nodes: list[Node]) -> tuple[np.ndarray, np.ndarray]:
+        values, errors = self.logarithms(nodes)
+        return values.real, errors
+
+    def _estimates(self, node: Node) -> tuple[np.ndarray, np.ndarray]:
+        """A mesh that resolves the cycle may not resolve the orbits beside it. Halving it tells."""
         curve: Collocation = node.curve
-        pieces, durations = curve.pieces(node.u), curve.durations(node.u)
-        slopes = curve.flow(VALUES @ pieces, node.u[-1:])[1]
-        frames = self._frames(curve, pieces[:, 0], node.u[-1:])
-        steps = _transfers(slopes[..., curve.face[:, None], curve.face], durations)
-        parts = [_of_product(np.roll(frames, -1, axis=0).mT @ steps @ frames)]
+        halved = dataclasses.replace(curve, mesh=np.union1d(curve.mesh, curve.mesh[:-1] + curve.widths / 2))
+        coarse = self._on_mesh(curve, node.u)
+        fine = self._on_mesh(halved, curve.resampled(node.u, halved.times))
+        return fine, NOISE + np.nan_to_num(np.abs(fine.real - coarse.real))
+
+    def _on_mesh(self, curve: Collocation, u: np.ndarray) -> np.ndarray:
+        """The trivial multiplier is left out."""
+        pieces, durations = curve.pieces(u), curve.durations(u)
+        slopes = curve.flow(VALUES @ pieces, u[-1:])[1]
+        own = slopes[..., curve.face[:, None], curve.face]
+        if self.is_planar:
+            # Liouville's formula holds however stiff the cycle is. Each total adds a rate of its own.
+            divergence = np.trace(own, axis1=2, axis2=3) + len(self.totals) * (curve.family.flow.pace or 0.0)
+            parts = [np.array([durations @ divergence @ WEIGHTS], complex)]
+        else:
+            frames = self._frames(curve, pieces[:, 0], u[-1:])
+            parts = [_of_product(np.roll(frames, -1, axis=0).mT @ _transfers(own, durations) @ frames)]
         for block in self.invaders:
             inner = slopes[..., block[:, None], block]
             # The mesh follows the present states alone. The leading rate is integrated exactly, however fast.

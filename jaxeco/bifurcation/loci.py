@@ -79,7 +79,7 @@ def examined(path: Path) -> tuple[Path, Branch, list[tuple[Point, Node]]]:
         found += [(kind, zero.node) for zero in crossings]
     path = path._replace(arcs=arcs)
     branch = curve.branch(curve.kind, path, spectra.verdicts(*others.growth(nodes_of(arcs))))
-    return path, branch, [(Point(kind, *curve.family.named(curve.whole(n.u))), n) for kind, n in found]
+    return path, branch, [(Point(kind, *curve.family.named(n.curve.place(n.u))), n) for kind, n in found]
 
 
 def _gauge(

@@ -14,7 +14,7 @@ CANCELLED = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Onset:
-    """`block` holds the states whose eigenvalue is i·`frequency`, and `slopes` are those of the rates in z."""
+    """`block` holds the states whose eigenvalue is i·`frequency`. `slopes` are those of the rates in z."""
 
     family: Family
     present: np.ndarray
@@ -31,6 +31,10 @@ class Onset:
     @property
     def is_invasion(self) -> bool:
         return not self.present[self.block].any()
+
+    @property
+    def period(self) -> float:
+        return float(2 * np.pi / self.frequency)
 
     @cached_property
     def right(self) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxeco.bifurcation import spectra
 from jaxeco.bifurcation.arcs import Arc, Node, Window, corrected
-from jaxeco.bifurcation.collocation import DEGREE, TO_LEGENDRE, VALUES, Collocation
-from jaxeco.bifurcation.continuation import STALLED
+from jaxeco.bifurcation.collocation import DEGREE, TO_LEGENDRE, VALUES, WEIGHTS, Collocation
+from jaxeco.bifurcation.continuation import EDGE, STALLED
 from jaxeco.bifurcation.normal_forms import Onset
 
 FIRST_INTERVALS, MOST_INTERVALS = 20, 400
@@ -16,11 +16,14 @@ TOLERANCE = 1e-6
 DEEPEST = 1e-100
 VANISHED = 1e-9
 """A population whose peak has fallen this far has left the cycle."""
-SETTLED = 1e-7
-LONGEST_PERIODS = 1e4
+SETTLED = 5e-6
+LINGERING = 1 / 3
+"""The share of its period that a cycle near a homoclinic orbit spends at equilibria."""
+LONGEST_PERIODS = 10_000
 
 SHRUNK = "shrinks to a Hopf point"
 LOST = "meets a cycle without"
+LEFT = "is not followed further,"
 
 
 @dataclasses.dataclass(eq=False)
@@ -63,42 +66,49 @@ class Orbits(Collocation):
             return SHRUNK
         if (lost := self.is_logarithm & (high < self.peaks + np.log(VANISHED))).any():
             return f"{LOST} {self.family.listed(self.face[lost])}"
-        period, is_long = (
-            f"with period {np.exp(u[-2]):.6g}",
-            u[-2] > np.log(LONGEST_PERIODS * self.first_period),
-        )
+        if self.window.is_at_edge(u[-1:]):
+            return EDGE
+        period = f"with period {np.exp(u[-2]):.6g}"
         if _has_settled(arcs) and (count := self._equilibria_passed(u)):
             return f"ends near a {'homoclinic' if count == 1 else 'heteroclinic'} orbit, {period}"
         if (deep := self.is_logarithm & (low < self.peaks + np.log(DEEPEST))).any():
-            return f"is left {period}, as {self.family.listed(self.face[deep])} falls below {DEEPEST:g} of its peak"
-        if is_long or np.abs(high).max() > np.where(self.is_logarithm, 200, 1e10).max():
-            return f"is left {period}, as its {'period' if is_long else 'size'} grows without bound"
+            fallen = self.family.listed(self.face[deep])
+            return f"{LEFT} {period}, as {fallen} falls below {DEEPEST:g} of its peak"
+        if u[-2] > np.log(LONGEST_PERIODS * self.first_period):
+            return f"{LEFT} {period}, which is {LONGEST_PERIODS:,} times its first"
+        if (np.abs(high) > np.where(self.is_logarithm, 200, 1e10)).any():
+            return f"{LEFT} {period}, as its size seems to grow without bound"
         if self._errors(u).max() > 1e3 * TOLERANCE:
             return f"{STALLED}: {len(self.widths)} intervals do not resolve the cycle, {period}"
         return None
 
     def _equilibria_passed(self, u: np.ndarray) -> int:
-        """How many the orbit nearly touches. One step of Newton's method tells how far off each is."""
+        """How many the orbit lingers at. One step of Newton's method tells how far off each is."""
         states = self.states(VALUES @ self.pieces(u)).reshape(-1, self.family.size)
         rates, slopes = self.family.linearised_at_each(self.present, states, u[-1:])
         face = self.face
         extent = np.ptp(states[:, face], axis=0) + 1e-6 * np.abs(states[:, face]).max(axis=0) + 1e-300
         steps = spectra.solution(slopes[:, face[:, None], face], rates[:, face, None])[..., 0] / extent
-        near = (states[:, face] / extent - steps)[np.abs(steps).max(axis=1) < 0.01]
-        count = 0
+        is_near = np.abs(steps).max(axis=1) < 0.01
+        if np.outer(self.widths, WEIGHTS).ravel() @ is_near < LINGERING:
+            return 0
+        near, count = (states[:, face] / extent - steps)[is_near], 0
         while len(near):
             near, count = near[np.abs(near - near[0]).max(axis=1) > 0.1], count + 1
         return count
 
 
 def _has_settled(arcs: list[Arc]) -> bool:
-    """Whether the period has grown by a quarter while the parameter stood still."""
+    """Whether the period has grown by a quarter while the parameter and the peaks stood still.
+
+    In a canard explosion the parameter stands still too, but the cycle grows.
+    """
     curve, u = arcs[-1].end.curve, arcs[-1].end.u
-    for arc in reversed(arcs):
-        if abs(arc.start.u[-1] - u[-1]) > 50 * SETTLED * curve.window.scales(u[-1:])[0]:
+    for node, _ in reversed(arcs):
+        if abs(node.u[-1] - u[-1]) > SETTLED * curve.window.scales(u[-1:])[0]:
             return False
-        if u[-2] - arc.start.u[-2] > np.log(1.25):
-            return True
+        if u[-2] - node.u[-2] > np.log(1.25):
+            return bool(np.abs(node.curve.extremes(node.u)[1] - curve.extremes(u)[1]).max() < 0.01)
     return False
 
 
@@ -108,8 +118,8 @@ def first_cycle(onset: Onset, window: Window) -> Node | None:
     y, wave = onset.z[face], onset.right[face]
     units = np.where(is_signed, _signed_units(onset)[face], y)
     centre, wave = np.where(is_signed, y / units, np.log(np.abs(y))), wave / units
-    mesh, period = np.linspace(0, 1, FIRST_INTERVALS + 1), 2 * np.pi / onset.frequency
-    for amplitude in (3e-3, 3e-4, 3e-5):
+    mesh, period = np.linspace(0, 1, FIRST_INTERVALS + 1), onset.period
+    for amplitude in (3e-3, 3e-4, 3e-5, 3e-2):
         curve = Orbits(onset.family, window, onset.present, units, mesh, amplitude / 2, period, centre)
         swing = (np.exp(2j * np.pi * curve.times)[:, None] * wave).real * np.sqrt(2) / np.linalg.norm(wave)
         u = np.append(centre + amplitude * swing, [np.log(period), onset.z[-1]])

@@ -1,6 +1,7 @@
 """What `bifurcations` returns."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,10 @@ LABELS = {
 
 def where(values: dict[str, float], digits: int = 8) -> str:
     return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
+
+
+def _numbers(values: dict[str, float], digits: int) -> list[str]:
+    return [number(value, digits) for value in values.values()]
 
 
 @dataclass(frozen=True)
@@ -157,8 +162,7 @@ class Diagram:
 
     def table(self) -> Table:
         rows = [
-            [label, p.kind, *(number(v, 9) for v in p.parameters.values())]
-            + [*map(number, p.state.values()), p.remark]
+            [label, p.kind, *_numbers(p.parameters, 9), *_numbers(p.state, 6), p.remark]
             for label, p in self.labelled().items()
         ]
         return Table(["", "kind", *self.grid, *self.model.states, ""], rows)
@@ -188,6 +192,17 @@ def stretches(stability: np.ndarray) -> list[tuple[str, slice]]:
     starts = np.flatnonzero(np.append(True, steps[1:] != steps[:-1]))
     stops = [*starts[1:], len(steps)]
     return [(str(steps[start]), slice(start, stop + 1)) for start, stop in zip(starts, stops, strict=True)]
+
+
+def counts(branches: Sequence[Branch], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How often the branches pass each value of their one parameter, and how often they are stable there."""
+    total, stable = np.zeros((2, len(values)), int)
+    for branch in branches:
+        (p,) = branch.parameters.values()
+        spans = (p[:-1, None] <= values) != (p[1:, None] <= values)
+        is_stable = (branch.stability[:-1] == "stable") | (branch.stability[1:] == "stable")
+        total, stable = total + spans.sum(axis=0), stable + spans[is_stable].sum(axis=0)
+    return total, stable
 
 
 def _stable_spans(branch: Branch) -> str:

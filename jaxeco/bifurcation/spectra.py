@@ -49,7 +49,7 @@ def verdicts(growth: np.ndarray, noise: np.ndarray) -> np.ndarray:
 
 
 def eigenvector(matrix: np.ndarray, block: np.ndarray, value: complex) -> np.ndarray:
-    """For the block's eigenvalue nearest to `value`. States that the block does not act on are exactly zero."""
+    """For the block's eigenvalue nearest to `value`. States that it does not act on are exactly zero."""
     values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
     nearest = np.abs(values - value).argmin()
     vector = np.zeros(len(matrix), complex)

@@ -13,7 +13,7 @@ from jaxeco.bifurcation.arcs import SAME_PLACE, Node, Window, corrected, length,
 from jaxeco.bifurcation.branches import FLOOR, Found, Rest, examined
 from jaxeco.bifurcation.continuation import BOUNDARY, Path, both_ways
 from jaxeco.bifurcation.family import Family
-from jaxeco.bifurcation.results import Branch, Point, where
+from jaxeco.bifurcation.results import Branch, Point, counts, where
 from jaxeco.errors import InputError
 from jaxeco.model.base import rates_at_each
 from jaxeco.steady.finding import equilibria
@@ -33,21 +33,11 @@ class Survey:
         self.failures: list[str] = []
         self._crossings: deque[Found] = deque()
 
-    def counts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How many equilibria the branches have at each value, and how many stable ones."""
-        total, stable = np.zeros((2, len(values)), int)
-        for branch in self.branches:
-            (p,) = branch.parameters.values()
-            spans = (p[:-1, None] <= values) != (p[1:, None] <= values)
-            is_stable = (branch.stability[:-1] == "stable") | (branch.stability[1:] == "stable")
-            total, stable = total + spans.sum(axis=0), stable + spans[is_stable].sum(axis=0)
-        return total, stable
-
-    def fill(self, values: np.ndarray, counts: np.ndarray) -> None:
+    def fill(self, values: np.ndarray, wanted: np.ndarray) -> None:
         """Search until the branches have as many equilibria at these values as were counted."""
         is_untried, fruitless = np.ones(len(values), bool), 0
         for _ in range(MOST_SEARCHES):
-            lacking = np.flatnonzero((self.counts(values)[0] < counts) & is_untried)
+            lacking = np.flatnonzero((counts(self.branches, values)[0] < wanted) & is_untried)
             if not lacking.size or fruitless == MOST_FRUITLESS_SEARCHES:
                 return
             cell, known = lacking[len(lacking) // 2], len(self.branches)
@@ -66,7 +56,7 @@ class Survey:
     def _start_at(self, z: np.ndarray) -> None:
         sizes = np.abs(z[:-1])
         for path in self.paths:
-            curve = path.arcs[0].end.curve
+            curve = path.arcs[len(path.arcs) // 2].end.curve
             is_shared = self.family.signed[curve.face]
             sizes[curve.face] = np.where(
                 is_shared, np.maximum(sizes[curve.face], curve.sizes), sizes[curve.face]
@@ -119,7 +109,7 @@ class Survey:
         point = found.point
         for place, other in enumerate(self.points):
             kinds = {point.kind, other.kind}
-            if kinds != {"fold"} and (len(kinds) == 1 or "hopf" not in kinds) and _coincide(point, other):
+            if (len(kinds) == 1 or "hopf" not in kinds) and _coincide(point, other):
                 if _rank(point) > _rank(other):
                     self.points[place] = point
                 if not point.onset.is_invasion:
@@ -127,7 +117,7 @@ class Survey:
                 break
         else:
             self.points.append(point)
-        if point.kind == "branch":
+        if point.kind == "branch" and not self.window.is_at_edge(point.onset.z[-1:]):
             self._crossings.append(found)
 
     def _switch(self, point: Point, tangent: np.ndarray) -> None:
@@ -180,4 +170,6 @@ def _coincide(one: Point, other: Point) -> bool:
     scales = np.maximum(one.onset.scales, other.onset.scales)
     gaps = np.abs(one.onset.z - other.onset.z) / np.where(scales > 0, scales, 1.0)
     is_same_rhythm = np.isclose(one.onset.frequency, other.onset.frequency, rtol=1e-6, atol=0)
-    return bool(gaps[-1] < 1e-9 and gaps.max() < 1e-4 and is_same_rhythm)
+    # The two folds beside a cusp differ far less in the parameter than in the state.
+    reach = 1e-7 if one.kind == other.kind == "fold" else 1e-4
+    return bool(gaps[-1] < 1e-9 and gaps.max() < reach and is_same_rhythm)

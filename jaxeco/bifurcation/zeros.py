@@ -8,8 +8,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 from jaxeco.bifurcation.arcs import Arc, Node, corrected, nodes_of
 
-NARROW = 1e-3
-"""Half the length of an arc on which the cubic is exact to rounding."""
+NARROW, NARROW_TURN = 1e-3, 4e-3
+"""Half the length and half the turn of an arc on which the cubic is exact to rounding."""
 DIP_ROUNDS = 4
 
 Gauge = Callable[[list[Node]], tuple[np.ndarray, np.ndarray]]
@@ -97,16 +97,18 @@ def _located(arc: Arc, gauge: Gauge, column: int) -> Zero | None:
         except ValueError:
             # The ends have one sign only by rounding, so that one of them is the zero.
             s = float(abs(value(arc.end)) < abs(value(arc.start)))
-        if arc.length < 4 * NARROW or (narrower := _narrowed(arc, s, value)) is None:
+        if (narrower := _narrowed(arc, s, value)) is None:
             break
         arc = narrower
     node = arc.at(s)
-    values, noise = (part[:, column] for part in gauge([node, *arc]))
-    return Zero(column, node, arc) if abs(values[0]) <= 1e-3 * abs(values[1:]).max() + noise[0] else None
+    values, noise = (part[:, column] for part in gauge([node, arc.at(s - 0.01), arc.at(s + 0.01)]))
+    return Zero(column, node, arc) if abs(values[0]) <= 0.1 * abs(values[1:]).min() + noise[0] else None
 
 
 def _narrowed(arc: Arc, s: float, value: Callable[[Node], float]) -> Arc | None:
-    reach = NARROW / arc.length
+    reach = min(NARROW / arc.length, NARROW_TURN / (arc.turn + 1e-300))
+    if reach > 1 / 4:
+        return None
     inner = [corrected(arc.at(f)) for f in (s - reach, s + reach) if reach / 4 < f < 1 - reach / 4]
     nodes = [arc.start, *filter(None, inner), arc.end]
     signs = np.sign([value(node) for node in nodes])
