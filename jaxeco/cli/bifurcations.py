@@ -31,7 +31,8 @@ def bifurcations(
     from jaxeco.model.names import resolve
     from jaxeco.report.saving import FIGURES
 
-    model, grid = reading.model(source, scenario, settings), reading.grid(list(map(_with_count, vary)))
+    # A diagram needs no count of values. Three are the fewest that show a range to be logarithmic.
+    model, grid = reading.model(source, scenario, settings), reading.grid(reading.with_counts(vary, 3))
     drawn = (
         None if states is None else [resolve(name, model.states, "state") for name in reading.names(states)]
     )
@@ -47,11 +48,3 @@ def bifurcations(
     with showing.working("Following the branches."):
         diagram = jaxeco.bifurcations(model, grid, cycles=cycles, time_limit=time_limit)
     destination.show(diagram)
-
-
-def _with_count(text: str) -> str:
-    """A diagram needs no count of values. Three are the fewest that show a range to be logarithmic."""
-    ends = text.removesuffix(":log")
-    if ends.count(":") != 1:
-        return text
-    return f"{ends}:2" if ends == text else f"{ends}:3:log"

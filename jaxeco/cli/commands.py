@@ -9,8 +9,12 @@ from typer import Argument, Option
 import jaxeco
 from jaxeco import catalog
 from jaxeco.cli import options as o
+from jaxeco.cli.bifurcations import bifurcations
 from jaxeco.cli.control import control
+from jaxeco.cli.convert import convert
+from jaxeco.cli.fit import fit
 from jaxeco.cli.grids import scan, show, sweep
+from jaxeco.cli.sensitivity import sensitivity
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.text import Table
 
@@ -52,7 +56,7 @@ def analyze(
     from jaxeco.report import records
 
     model, folder = reading.model(source, scenario, settings), output or Path(f"{Path(source).stem}-analysis")
-    grid = reading.grid(vary) if vary else None
+    grid = reading.grid(reading.with_counts(vary, 200 if len(vary) < 3 else 20)) if vary else None
     result = jaxeco.analyze(
         model,
         folder,
@@ -160,4 +164,18 @@ def simulate(
     destination.show(run)
 
 
-ALL = (analyze, equilibria, formulas, simulate, scan, sweep, show, control, models)
+ALL = (
+    analyze,
+    equilibria,
+    formulas,
+    simulate,
+    scan,
+    sweep,
+    show,
+    bifurcations,
+    control,
+    fit,
+    sensitivity,
+    convert,
+    models,
+)

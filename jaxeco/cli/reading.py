@@ -100,6 +100,12 @@ def grid(texts: Sequence[str], option: str = "--vary") -> dict[str, np.ndarray]:
     return {name: numbers(f"{option} {name}", text) for name, text in pairs.items()}
 
 
+def with_counts(texts: Sequence[str], count: int) -> list[str]:
+    """Give this count to the ranges that have none, such as p=0:1 or p=0.1:10:log."""
+    parts = [(text.removesuffix(":log"), ":log" * text.endswith(":log")) for text in texts]
+    return [f"{ends}:{count}{log}" if ends.count(":") == 1 else ends + log for ends, log in parts]
+
+
 def steered(model: Model, policy: Path | None) -> Model:
     return model if policy is None else load_policy(policy).apply(model)
 

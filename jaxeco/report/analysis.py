@@ -11,7 +11,8 @@ from jaxeco.algebra.budget import Deadline
 from jaxeco.batch.grid import make_grid
 from jaxeco.batch.scanning import scan
 from jaxeco.batch.sweeping import sweep
-from jaxeco.derivation.deriving import formulas
+from jaxeco.bifurcation.diagrams import bifurcations
+from jaxeco.derivation.deriving import checked_formulas
 from jaxeco.dynamics import options
 from jaxeco.dynamics.run import Run
 from jaxeco.dynamics.simulation import simulate
@@ -21,6 +22,7 @@ from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.report.figures import FACTORS
 from jaxeco.report.findings import Analysis, Settings
 from jaxeco.report.folder import checked_folder, write_folder
+from jaxeco.report.style import is_logarithmic
 from jaxeco.steady.finding import TIME_LIMIT, concrete, equilibria
 from jaxeco.steady.time_scale import telling_duration
 
@@ -41,8 +43,8 @@ def analyze(
 ) -> Analysis:
     """Find the equilibria and their formulas, run the model, vary its parameters, and optimise its controls.
 
-    With a `grid`, also scan it and sweep a thinned copy. With a `directory`, write index.html, report.tex,
-    results.json and the figures there.
+    With a `grid`, also scan it, find its bifurcations and sweep a thinned copy. With a `directory`, write
+    index.html, report.tex, results.json and the figures there.
     A part that does not apply or that fails is named, and the rest is still done.
     """
     model = concrete(model, time_limit)
@@ -55,7 +57,13 @@ def analyze(
     with _part(result, "Equilibria"):
         result.equilibria = equilibria(model, time_limit=time_limit)
     with _part(result, "Formulas"):
-        result.formulas = formulas(model, time_limit=time_limit)
+        has_given_up = result.equilibria is not None and result.equilibria.method != "exact"
+        result.formulas = checked_formulas(model, time_limit, tries_exact=not has_given_up)
+    if isinstance(model, SymbolicModel) and model.notes and not model.infected:
+        result.skipped.append(
+            "R0: the file names no infected classes. If this is a disease, write it as model text with "
+            "jaxeco convert, and add a line such as: infected E, I"
+        )
     with _part(result, "Run"):
         until = _duration(result, until)
         result.run = _resolved_run(model, until)
@@ -64,6 +72,8 @@ def analyze(
     else:
         with _part(result, "Scan"):
             result.scan = scan(model, grid, time_limit=time_limit, progress=progress)
+        with _part(result, "Bifurcations"):
+            result.diagram = bifurcations(model, _spans(grid), time_limit=time_limit)
         with _part(result, "Sweep"):
             result.sweep = sweep(model, _thinned(grid), until, progress=progress)
     if all(
@@ -119,6 +129,12 @@ def _resolved_run(model: Model, until: float) -> Run:
         dense = np.interp((np.arange(RUN_POINTS // 2) + 0.5) / (RUN_POINTS // 2) * path[-1], path, times)
         run = simulate(model, at=np.sort(np.concatenate([even, dense])))
     return run
+
+
+def _spans(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """A diagram needs only the ends of each range, and whether it is logarithmic."""
+    axes = {name: np.unique(np.asarray(axis, float)) for name, axis in grid.items()}
+    return {n: np.geomspace(a[0], a[-1], 3) if is_logarithmic(a) else a[[0, -1]] for n, a in axes.items()}
 
 
 def _thinned(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxeco.dynamics.run import Run
-from jaxeco.report import portraits, style
+from jaxeco.report import diagrams, portraits, style
 from jaxeco.report.control_figures import comparison_figure
 from jaxeco.report.regime_maps import regime_bands, regime_map
 from jaxeco.report.series import time_series
@@ -25,6 +25,7 @@ CAPTIONS = {
     "nearby": "Who persists as each parameter moves from a tenth to ten times its value while the others "
     "stay. Parameters at zero are left out.",
     "scan": "Who persists at the stable equilibria.",
+    "diagram": "The bifurcation diagram, by numerical continuation. The labels are those of the table.",
     "sweep": "Each state late in the run, from the same initial values.",
     "control": "The optimal policy, and the run that it gives beside those of simpler strategies.",
 }
@@ -58,6 +59,8 @@ def _figures(result: "Analysis") -> dict[str, Figure]:
         figures["nearby"] = regime_bands(result.nearby, FACTORS)
     if result.scan is not None:
         figures["scan"] = regime_map(result.scan)
+    if result.diagram is not None and result.diagram.branches:
+        figures["diagram"] = diagrams.figure(result.diagram, False)
     if result.sweep is not None:
         figures["sweep"] = sweep_figure(result.sweep)
     if result.control is not None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray
 
+from jaxeco.bifurcation.results import Diagram
 from jaxeco.derivation import describing
 from jaxeco.derivation.formulas import Formulas
 from jaxeco.dynamics.run import Run
@@ -42,6 +43,7 @@ class Analysis:
     run: Run | None = None
     nearby: dict[str, xarray.Dataset] = field(default_factory=dict)
     scan: xarray.Dataset | None = None
+    diagram: Diagram | None = None
     sweep: xarray.Dataset | None = None
     control: "Optimum | None" = None
     skipped: list[str] = field(default_factory=list)
@@ -54,7 +56,7 @@ class Analysis:
     def record(self) -> Record:
         parts = {
             name: getattr(self, name)
-            for name in ("equilibria", "formulas", "run", "scan", "sweep", "control")
+            for name in ("equilibria", "formulas", "run", "scan", "diagram", "sweep", "control")
         }
         return {
             "kind": "analysis",
@@ -83,6 +85,8 @@ class Analysis:
             blocks += [*[found.table()] * bool(found), *sentences(found.remarks())]
         if self.formulas is not None and 0 < len(self.formulas.equilibria) <= MOST_FAMILIES_PRINTED:
             blocks += [Heading(2, ["Equilibria in general"]), describing.overview(self.formulas)]
-        if left_out := [*self.skipped, *(self.formulas.gaps if self.formulas else ())]:
+        gaps = self.formulas.gaps if self.formulas else []
+        is_said = self.equilibria is None
+        if left_out := [*self.skipped, *(g for g in gaps if not (is_said and g.startswith("Equilibria:")))]:
             blocks += [Heading(2, ["Left out"]), Bullets([[line] for line in left_out])]
         return terminal.as_plain(blocks)

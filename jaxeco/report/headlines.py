@@ -1,6 +1,7 @@
 """The findings of an analysis in a few plain sentences."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxeco.text import number
 from jaxeco.typeset.blocks import listed
 
 if TYPE_CHECKING:
+    from jaxeco.bifurcation.results import Diagram
     from jaxeco.optimal.results import Optimum
     from jaxeco.report.findings import Analysis
 
@@ -35,6 +37,8 @@ def headlines(result: "Analysis") -> list[str]:
         lines.append(
             f"As written, the term {as_text(term)} can take {name} below zero. Runs stop it at zero."
         )
+    if result.diagram is not None:
+        lines.append(_bifurcations(result.diagram))
     if result.control is not None:
         lines.append(_control(result.control))
     return [line for line in lines if line]
@@ -142,20 +146,37 @@ def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
     ]
     near.sort(key=lambda name: points[name].stability != "stable")
     start = f"By t = {number(times[-1])} the run from the initial values"
+    ends = [f"{name} = {_rounded(value)}" for name, value in zip(model.states, states[-1], strict=True)]
     if near:
         verdict = points[near[0]].stability
         yield f"{start} is near {near[0]}{f', which is {verdict}' * (verdict != 'stable')}."
     elif (np.ptp(tail, axis=0) <= ARRIVED * spans / 10).all():
-        ends = [f"{name} = {_rounded(value)}" for name, value in zip(model.states, states[-1], strict=True)]
         yield f"{start} hardly moves, at {_words(ends)}."
+        if found is not None and found.complete and not points and not found.continua:
+            yield "With no equilibrium to rest at, it keeps drifting."
     else:
         yield f"{start} has not settled."
-    for name in model.infected[-2:]:
-        values = states[:, model.states.index(name)]
-        # The highest of many like waves is no news.
-        if values.max() > 1.5 * max(values[0], values[times >= times[-1] / 2].max()):
-            yield f"{name} peaks at {_rounded(values.max())} near t = {_rounded(times[values.argmax()], 3)}."
+    yield from islice(_peaks(run, model.infected[-2:] or (() if near else model.states)), MOST_NAMED)
     yield from (f"{event.state} dies out at t = {number(event.t, 4)}." for event in run.events[:MOST_NAMED])
+
+
+def _bifurcations(diagram: "Diagram") -> str:
+    places = [
+        f"{label} at {', '.join(f'{name} = {_rounded(value)}' for name, value in point.parameters.items())}"
+        + (f" ({point.remark})" if point.remark else "")
+        for label, point in diagram.labelled().items()
+    ]
+    doubt = "" if diagram.consistent else " The diagram may be incomplete: see its notes."
+    return f"Bifurcations over the grid: {_words(places)}.{doubt}" if places else ""
+
+
+def _peaks(run: Run, names: Sequence[str]) -> Iterator[str]:
+    times = np.asarray(run.t)
+    for name in names:
+        values = np.asarray(run[name])
+        # The highest of many like waves is no news.
+        if values.max() > 1.5 * max(abs(values[0]), np.abs(values[times >= times[-1] / 2]).max()):
+            yield f"{name} peaks at {_rounded(values.max())} near t = {_rounded(times[values.argmax()], 3)}."
 
 
 def _control(best: "Optimum") -> str:

@@ -106,6 +106,11 @@ def _runs_and_maps(result: "Analysis") -> list[Block]:
     if (scan := result.scan) is not None:
         blocks += [Heading(2, ["Equilibria over the grid"]), Paragraph(summaries.grid_heading(scan))]
         blocks += [_picture("scan"), summaries.scan_table(scan), *sentences(summaries.scan_remarks(scan))]
+    if (diagram := result.diagram) is not None:
+        blocks += [Heading(2, ["Bifurcations"]), Paragraph(diagram.summary), _picture("diagram")]
+        blocks += [*diagram.tables(), *sentences(diagram.notes)]
+        if diagram.of_kind("hopf"):
+            blocks.append(Paragraph("jaxeco bifurcations --cycles follows the cycles from each Hopf point."))
     if (sweep := result.sweep) is not None:
         blocks += [Heading(2, ["Runs over the grid"]), Paragraph(summaries.grid_heading(sweep))]
         blocks += [_picture("sweep"), *sentences(summaries.sweep_remarks(sweep))]
