@@ -97,7 +97,7 @@ else:
 # On a CPU, XLA runs each operation in a loop as a task of its own, unless the loop touches under 1 kB.
 # Steps of a small model, or of a block of cells, touch more, and run several times faster as one function.
 if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
-    _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+    _SMALL_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=16000000"
     os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_SMALL_LOOPS}".strip()
 
 

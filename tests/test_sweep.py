@@ -10,8 +10,10 @@ from jaxeco.batch.sweep_cell import Cell
 from jaxeco.dynamics import options
 from jaxeco.dynamics.methods import UnrolledDopri8
 from jaxeco.dynamics.rosenbrock import Rodas5P
+from jaxeco.dynamics.taylor import Taylor
 
 HARVEST = jaxeco.parse("x' = -if(t > 1, q, 0)\nevery p: x = x + 1\nq = 1; p = 4; x(0) = 2\nhorizon 10")
+LOGISTIC = jaxeco.parse("x' = q*x*(1 - x)\nq = 1; x(0) = 2")
 
 
 def test_gause_matches_scipy_cell_by_cell():
@@ -102,10 +104,12 @@ def test_a_horizon_that_varies_is_refused():
         jaxeco.sweep(jaxeco.parse("x' = -x\nx(0) = 1; T = 2\nhorizon 2*T"), {"T": [1, 2]})
 
 
-@pytest.mark.parametrize("method", [UnrolledDopri8(), Rodas5P()])
-def test_the_kernels_lower_for_cuda(method):
+@pytest.mark.parametrize(
+    ("method", "model"), [(UnrolledDopri8(), HARVEST), (Rodas5P(), HARVEST), (Taylor(), LOGISTIC)]
+)
+def test_the_kernels_lower_for_cuda(method, model):
     settings = {"method": "auto", "dt": None, "rtol": 1e-8, "atol": 0, "max_steps": 100}
-    course = options.make_course(HARVEST, np.array(10.0), **settings, interpolated_from=np.array(5.0))
+    course = options.make_course(model, np.array(10.0), **settings, interpolated_from=np.array(5.0))
     cell = Cell(("q",), ("final", "max", "mean"), method)
     traced = jax.jit(blocks.chunk, static_argnums=(0, 1)).trace(
         cell, *blocks.split_static(course), np.ones((2, 1, 4)), 1

@@ -13,12 +13,13 @@ from jax import Array
 from jaxeco.batch import sweep_summary, underflow
 from jaxeco.batch.sweep_summary import Stretch, Summary
 from jaxeco.dynamics import events, stepping
-from jaxeco.dynamics.course import Course, Position, Status
+from jaxeco.dynamics.course import Course, Position, Status, Trial
 from jaxeco.dynamics.failures import final_status
 from jaxeco.dynamics.methods import Method
 
 MOST_UNROLLED_STATES = 8
 """Up to this many states are handled one by one. For more, compiling that would take too long."""
+MOST_SCALARS = 24
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Cell:
         self, course: Course, now: Position, summaries: list[Summary]
     ) -> tuple[Position, list[Summary]]:
         trial = stepping.attempt(course, self.method, now, stepping.next_time(course, now))
+        if not course.field.finds_extinctions and course.field.mortal.any():
+            now, trial = _short_of_zero(course, now, trial)
         if course.interpolated_from is None:
             return stepping.conclude(course, self.method, now, trial)[0], summaries
         stretches = [Stretch(course, now, trial, part, 1.0) for part in _parts(now)]
@@ -77,6 +80,15 @@ class Cell:
         return there, [
             s.added_to(known, passage.fraction > 0) for s, known in zip(stretches, summaries, strict=True)
         ]
+
+
+def _short_of_zero(course: Course, now: Position, trial: Trial) -> tuple[Position, Trial]:
+    """Refuse a step in which a population may reach zero, and give up where one clearly does."""
+    step = trial.step
+    is_gone = (course.field.mortal & (step.end < -abs(step.error))).any() & (trial.ratio < 1e3)
+    ratio = jnp.maximum(trial.ratio, jnp.where(events.may_cross(course.field, now, trial), 1e3, 0.0))
+    status = jnp.where(is_gone, int(Status.STALLED), now.status)
+    return now._replace(status=status), trial._replace(ratio=ratio)
 
 
 def _parts(now: Position) -> list[Any]:
@@ -98,7 +110,7 @@ def _scalar_loop(goes_on: Callable[[Any], Array], advance: Callable[[Any], Any],
 
     def split(state: Any) -> list[Any]:
         leaves = jax.tree.leaves(state)
-        return [tuple(x) if x.ndim and 0 < len(x) <= MOST_UNROLLED_STATES else x for x in leaves]
+        return [tuple(x) if x.ndim and 0 < len(x) <= MOST_SCALARS else x for x in leaves]
 
     def joined(parts: list[Any]) -> Any:
         return jax.tree.unflatten(shape, map(jnp.asarray, parts))

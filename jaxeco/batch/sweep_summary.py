@@ -8,13 +8,14 @@ from jax import Array
 
 from jaxeco.dynamics.course import UNDERFLOW, Course, Position, Trial
 from jaxeco.dynamics.field import pick
-from jaxeco.dynamics.methods import combination, computed_once, derivative, value_at
+from jaxeco.dynamics.methods import combination, derivative, value_at
+from jaxeco.fusion import computed_once
 
 # Lobatto's rule of four points and Kronrod's extension of it to seven, on [0, 1].
 _NODES = (1 + np.array([-1, -np.sqrt(2 / 3), -np.sqrt(1 / 5), 0, np.sqrt(1 / 5), np.sqrt(2 / 3), 1])) / 2
 _KRONROD = np.array([77, 432, 625, 672, 625, 432, 77]) / 2940
 _LOBATTO = np.array([1, 0, 5, 0, 5, 0, 1]) / 12
-_NEWTON_STEPS = 2
+_NEWTON_STEPS = 3
 
 
 class Summary(NamedTuple):
@@ -35,13 +36,13 @@ class Stretch:
 
     def __init__(self, course: Course, now: Position, trial: Trial, part: int | slice, end: Any) -> None:
         self.course, self.part, self.factor, self.h = course, part, now.regime.factor[part], trial.h
-        self.polynomial = computed_once([term[part] for term in trial.step.polynomial], trial.h)
-        self.start = computed_once(jnp.clip((course.interpolated_from - now.t) / trial.h, 0.0, 1.0), trial.h)
+        self.polynomial = computed_once([term[part] for term in trial.step.polynomial])
+        self.start = computed_once(jnp.clip((course.interpolated_from - now.t) / trial.h, 0.0, 1.0))
         self.end = end
         self.counts = (self.end > self.start) & (trial.h > 0)
         self.duration = (self.end - self.start) * trial.h
         self.fractions = [self.start + node * (self.end - self.start) for node in _NODES]
-        self.coordinates = computed_once([value_at(self.polynomial, x) for x in self.fractions], trial.h)
+        self.coordinates = computed_once([value_at(self.polynomial, x) for x in self.fractions])
         self.states = [course.field.states(u, self.factor, part) for u in self.coordinates]
 
     def added_to(self, summary: Summary, accepted: Array) -> Summary:
@@ -72,10 +73,10 @@ class Stretch:
         for node, u in zip(self.fractions[1:], self.coordinates[1:], strict=True):
             is_better = sign * u > best
             best, fraction = jnp.where(is_better, sign * u, best), jnp.where(is_better, node, fraction)
-        slope, fraction = derivative(self.polynomial), computed_once(fraction, self.h)
+        slope, fraction = derivative(self.polynomial), computed_once(fraction)
         for _ in range(_NEWTON_STEPS):
             bend = value_at(derivative(slope), fraction)
             shift = jnp.where(sign * bend < 0, value_at(slope, fraction) / bend, 0.0)
-            fraction = computed_once(jnp.clip(fraction - shift, self.start, self.end), self.h)
-        best = computed_once(jnp.maximum(best, sign * value_at(self.polynomial, fraction)), self.h)
+            fraction = computed_once(jnp.clip(fraction - shift, self.start, self.end))
+        best = computed_once(jnp.maximum(best, sign * value_at(self.polynomial, fraction)))
         return self.course.field.states(sign * best, self.factor, self.part)

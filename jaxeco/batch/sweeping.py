@@ -5,19 +5,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 from jax import Array
 
-from jaxeco.batch import underflow
-from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid, make_grid
 from jaxeco.batch.job import NOT_COMPUTED, PEAK, Block, Job
 from jaxeco.batch.running import run
-from jaxeco.batch.sweep_cell import MOST_UNROLLED_STATES, Cell
+from jaxeco.batch.sweep_passes import methods_for, run_cells
 from jaxeco.dynamics import options
 from jaxeco.dynamics.course import Course, Status
-from jaxeco.dynamics.methods import Dopri8, Method, UnrolledDopri8
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.longrun import roles
 from jaxeco.longrun.basins import with_basins
@@ -32,11 +28,6 @@ if TYPE_CHECKING:
 STATISTICS = ("final", "min", "max", "mean")
 LONG_TERM = ("fate", "peaks", "basins")
 LOOSEST_FOR_LONG_TERM = 1e-6
-WORTH_UNROLLING = 256
-"""With fewer cells, the long term is judged before the faster kernels would have compiled."""
-TILE = 8
-LANES = TILE**2
-STIFF_LANES = 16
 
 
 def sweep(
@@ -120,8 +111,8 @@ class _Sweep(Job):
     def compute(self, part: Grid, progress: bool | None) -> Block:
         variables, codes = self.long_run.compute(part, progress) if self.long_run else ({}, Status.OK)
         if self.blanks.keys() - variables.keys() - {"status"}:
-            methods = options.METHODS[self.settings["method"]]
-            found, later = run_cells(self.course, part, self.keep, methods, progress)
+            method = self.settings["method"]
+            found, later = run_cells(self.course, part, self.keep, method, self.grid.size, progress)
             codes = np.where(codes == Status.OK, later, codes)
             for place, state in enumerate(self.model.states):
                 variables |= {f"{state}_{name}": found[name][:, place] for name in self.keep}
@@ -143,7 +134,7 @@ def _checked_keep(keep: Any) -> tuple[str, ...]:
 
 
 def _long_run(course: Course, grid: Grid, keep: tuple[str, ...], method: str) -> LongRun | None:
-    model, methods = course.field.model, options.METHODS[method]
+    model = course.field.model
     if not set(keep) & set(LONG_TERM):
         return None
     if course.rtol > LOOSEST_FOR_LONG_TERM:
@@ -162,13 +153,8 @@ def _long_run(course: Course, grid: Grid, keep: tuple[str, ...], method: str) ->
         grid.refuse_if_too_large(64 * len(starts) + 64, may_store=False)
     if "peaks" in keep:
         grid.refuse_if_named_like([PEAK])
-    methods = _unrolled(model, methods) if grid.size >= WORTH_UNROLLING else methods
+    methods = methods_for(course, method, grid.size)
     return LongRun(course, keep, roles.tallies(model), methods)
-
-
-def _unrolled(model: Model, methods: tuple[Method, ...]) -> tuple[Method, ...]:
-    can_unroll = isinstance(methods[0], Dopri8) and len(model.states) <= MOST_UNROLLED_STATES
-    return (UnrolledDopri8(), *methods[1:]) if can_unroll else methods
 
 
 def _end_time(model: Model, grid: Grid, until: Any) -> Array:
@@ -196,35 +182,3 @@ def _check_cells(model: Model, grid: Grid) -> None:
         except InputError as problem:
             problems.append(problem)
     raise problems[0]
-
-
-def run_cells(
-    course: Course, grid: Grid, keep: tuple[str, ...], methods: tuple[Method, ...], progress: bool | None
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Cells that prove stiff are run again together, so that they hold up no others."""
-    order, cell = _in_tiles(grid), Cell(grid.names, keep, _unrolled(course.field.model, methods)[0])
-    results = run_blocks(cell, course, grid, cells=order, lanes=LANES, label="Sweeping", progress=progress)
-    for array in jax.tree.leaves(results):
-        array[order] = array.copy()
-    found, codes = results
-    if (stiff := np.flatnonzero(codes == Status.STIFF)).size:
-        cell = Cell(grid.names, keep, methods[-1])
-        again, codes[stiff] = run_blocks(
-            cell, course, grid, cells=stiff, lanes=STIFF_LANES, label="Stiff cells", progress=progress
-        )
-        for name in found:
-            found[name][stiff] = again[name]
-    if "depths" in found:
-        is_lost = underflow.unreliable(course, grid, found["depths"], found["final"])
-        codes[is_lost & (codes == Status.OK)] = Status.UNDERFLOW
-    return found, codes
-
-
-def _in_tiles(grid: Grid) -> np.ndarray:
-    """The cells, ordered so that neighbours share a block. A block waits for its slowest cell."""
-    wide = [axis for axis, length in enumerate(grid.shape) if length >= TILE][-2:]
-    if len(wide) < 2:
-        return np.arange(grid.size)
-    cells = np.moveaxis(np.arange(grid.size).reshape(grid.shape), wide, (-1, -2))
-    bands = [cells[..., start : start + TILE].ravel() for start in range(0, cells.shape[-1], TILE)]
-    return np.concatenate(bands)

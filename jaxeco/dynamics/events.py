@@ -19,7 +19,7 @@ like -sqrt(x) it only touches zero, and there is no crossing to find."""
 
 
 def can_cross(field: Field) -> bool:
-    return bool(field.surfaces) or bool(field.mortal.any())
+    return bool(field.surfaces) or (field.finds_extinctions and bool(field.mortal.any()))
 
 
 def first_regime(field: Field, t: Array, u: Array, factor: Array) -> tuple[Regime, Array]:
@@ -27,7 +27,7 @@ def first_regime(field: Field, t: Array, u: Array, factor: Array) -> tuple[Regim
     count = len(field.surfaces)
     regime = Regime(
         factor,
-        held=jnp.zeros(len(u), bool) if field.mortal.any() else None,
+        held=jnp.zeros(len(u), bool) if field.finds_extinctions and field.mortal.any() else None,
         sides=jnp.zeros(count) if count else None,
         sliding=jnp.zeros(count, bool) if field.can_slide else None,
         window=schedule.window(field.model, t),
@@ -43,7 +43,8 @@ def may_cross(field: Field, now: Position, trial: Trial) -> Array:
         return jnp.array(True)
     end, end_slope = trial.step.end, trial.step.end_slope
     could_dip = (now.u + trial.h * now.slope < 0) | (end - trial.h * end_slope < 0) & (now.slope < 0)
-    return (field.mortal & (now.regime.held | (end < 0) | could_dip & (end_slope >= 0))).any()
+    held = _flags(now.regime.held, len(end))
+    return (field.mortal & (held | (end < 0) | could_dip & (end_slope >= 0))).any()
 
 
 def arrive(field: Field, now: Position, trial: Trial, accepted: Array) -> tuple[Position, Passage]:

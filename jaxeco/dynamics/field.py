@@ -45,6 +45,8 @@ class Regime(NamedTuple):
 class Field(eqx.Module):
     model: Model
     use_logarithms: bool = eqx.field(static=True)
+    finds_extinctions: bool = eqx.field(static=True, default=True)
+    """Without this, steps are lighter, and whoever drives them must stop short of zero."""
 
     @property
     def structure(self) -> Structure | None:
@@ -116,9 +118,18 @@ class Field(eqx.Module):
         x = pick(self.logarithmic, _exponential(u, regime.factor), u)
         return jnp.stack(self._evaluate([surface.level for surface in self.surfaces], t, x, regime))
 
+    def seen_by_rates(self, u: Any, regime: Regime) -> Any:
+        """The states at which the rates are evaluated."""
+        parts = (regime.factor, self.logarithmic, self.mortal)
+        return jax.tree.map(_seen_by_rates, u, *(_like(u, part) for part in parts))
+
+    def symbol_values(self, t: Array, x: Any, regime: Regime) -> dict[Any, Any]:
+        assert isinstance(self.model, SymbolicModel)
+        return self.model.symbol_values(t, x, None if regime.window is None else regime.window[0])
+
     def _one_sided_slope(self, t: Array, u: Any, regime: Regime) -> Any:
         logarithmic, factor = _like(u, self.logarithmic), _like(u, regime.factor)
-        x = jax.tree.map(_seen_by_rates, u, factor, logarithmic, _like(u, self.mortal))
+        x = self.seen_by_rates(u, regime)
         if self.structure is None:
             return _like(u, rates(self.model, _inside(t, regime), jnp.asarray(x)))
         slopes = self._formulas(self.structure, t, x, regime)
@@ -134,12 +145,17 @@ class Field(eqx.Module):
         return [jnp.where(jnp.isnan(a), b, a) for a, b in zip(slopes, live, strict=True)]
 
     def _evaluate(self, expressions: Any, t: Array, x: Any, regime: Regime, extra: Any = None) -> list[Array]:
-        assert isinstance(self.model, SymbolicModel)
-        return evaluate(
-            expressions,
-            self.model.symbol_values(t, x, None if regime.window is None else regime.window[0])
-            | (extra or {}),
-        )
+        return evaluate(expressions, self.symbol_values(t, x, regime) | (extra or {}))
+
+
+class Rates(NamedTuple):
+    """The slope throughout one step, as a function of time and coordinates."""
+
+    field: Field
+    regime: Regime
+
+    def __call__(self, t: Array, u: Any) -> Any:
+        return self.field.slope(t, u, self.regime)
 
 
 def _inside(t: Array, regime: Regime) -> Array:

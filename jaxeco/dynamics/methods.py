@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.fusion import computed_once
+
 Slope = Callable[[Array, Any], Any]
 
 TERMS = 7
@@ -63,14 +65,6 @@ def combination(weights: Any, vectors: Sequence[Any]) -> Any:
     return jax.tree.map(total, *vectors)
 
 
-def computed_once(values: Any, finite: Array) -> Any:
-    """The same values, which XLA will store instead of computing them afresh for each of their uses.
-
-    Its CPU compiler repeats any formula without a division in it, and drops optimisation barriers.
-    """
-    return jax.tree.map(lambda value: value / (1 + 0 * finite), values)
-
-
 def defect(slope: Slope, t: Array, h: Array, polynomial: Sequence[Array]) -> Array:
     """By how much a polynomial misses the equations at the checkpoint, over one step."""
     found = slope(t + CHECKPOINT * h, value_at(polynomial, CHECKPOINT))
@@ -112,7 +106,7 @@ class UnrolledDopri8(Dopri8):
         start, stages = tuple(u), [tuple(first)]
         for weights, fraction in zip(_TABLEAU.a_lower, _TABLEAU.c, strict=True):
             point = jax.tree.map(lambda u, mean: u + h * mean, start, combination(weights, stages))
-            stages.append(computed_once(slope(t + float(fraction) * h, point), h))
+            stages.append(computed_once(slope(t + float(fraction) * h, point)))
         sums = [jnp.stack([h * mean for mean in combination(weights, stages)]) for weights in _SUMS]
         return _from_sums(slope, t, h, u, jnp.stack(stages[-1]), sums)
 

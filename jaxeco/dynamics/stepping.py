@@ -9,9 +9,10 @@ from jax import Array
 
 from jaxeco.dynamics import events, schedule
 from jaxeco.dynamics.course import UNDERFLOW, Course, Passage, Position, Status, Trial
-from jaxeco.dynamics.field import EPSILON, LOG_RANGE, Field, constant, pick
+from jaxeco.dynamics.field import EPSILON, LOG_RANGE, Field, Rates, constant, pick
 from jaxeco.dynamics.methods import Dopri8, Method, Step
 from jaxeco.dynamics.pacing import paced
+from jaxeco.dynamics.taylor import Taylor
 from jaxeco.model.base import initial_state
 
 FEWEST_STEPS = 10
@@ -73,7 +74,7 @@ def attempt(course: Course, method: Method, now: Position, end_time: Array) -> T
         stop = schedule.next_stop(field.model, now.t, now.pulse_counts)
         end_time = jnp.where(stop <= end_time, stop, end_time)
     h = end_time - now.t
-    step = method.step(lambda t, u: field.slope(t, u, now.regime), now.t, h, now.u, now.slope)
+    step = method.step(Rates(field, now.regime), now.t, h, now.u, now.slope)
     unjudged = Trial(end_time, h, step, h, h, h)
     tolerance, ratio, stiffness = _judge(method, *constant((course, now, unjudged)))
     return Trial(end_time, h, step, tolerance, ratio, stiffness)
@@ -84,7 +85,7 @@ def _judge(method: Method, course: Course, now: Position, trial: Trial) -> tuple
     size = jnp.maximum(abs(now.u), abs(step.end))
     relative = course.rtol * size + course.atol + UNDERFLOW
     tolerance = pick(field.logarithmic, course.rtol + 16 * EPSILON * size, relative)
-    if not (field.logarithmic.all() and isinstance(method, Dopri8)):
+    if not (field.logarithmic.all() and isinstance(method, Dopri8 | Taylor)):
         tolerance += _rounding(field, now, step.response)
         # A population that starts from zero like a high power of time has a large relative error
         # however short the step. At the shortest step, its absolute error is what counts.
@@ -168,7 +169,7 @@ def _next_length(method: Method, now: Position, trial: Trial, accepted: Array) -
 def _status(
     method: Method, course: Course, now: Position, trial: Trial, there: Position, accepted: Array
 ) -> Array:
-    field, hands_over = course.field, course.may_hand_over and isinstance(method, Dopri8)
+    field, hands_over = course.field, course.may_hand_over and isinstance(method, Dopri8 | Taylor)
     is_stuck = ~accepted & (is_shortest(course, now, trial) | (course.dt is not None))
     is_stuck |= there.setbacks > MOST_SETBACKS
     is_huge = pick(

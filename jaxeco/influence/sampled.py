@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxeco.batch.blocks import run_blocks
-from jaxeco.batch.sweeping import run_cells
+from jaxeco.batch.sweep_passes import run_cells
 from jaxeco.dynamics import options
 from jaxeco.dynamics.course import Status
 from jaxeco.errors import InputError
@@ -52,7 +52,7 @@ def of_runs(model: Model, output: Output, samples: Samples, until: Any, progress
         max_steps=1_000_000,
         interpolated_from=np.zeros(()) if output.kind == "max" else None,
     )
-    found, codes = run_cells(course, samples, (output.kind,), options.METHODS["auto"], progress)
+    found, codes = run_cells(course, samples, (output.kind,), "auto", samples.size, progress)
     values = _read(model, output, samples, until, found[output.kind])
     causes = np.array([f"the run fails ({status.label})" for status in Status], object)[codes]
     return Outcomes(np.where(codes == Status.OK, values, np.nan), np.where(codes, causes, "it has no value"))
