@@ -44,7 +44,7 @@ def solve(
 
 
 def _value(polynomial: Polynomial, coordinates: Mapping[int, Ball]) -> Ball:
-    return poly.evaluate(polynomial, coordinates, Ball.of_rational)
+    return poly.evaluate(polynomial, coordinates, Ball.of_rational).stored()
 
 
 def _spread(ball: Ball, like: Any) -> Ball:
@@ -53,7 +53,7 @@ def _spread(ball: Ball, like: Any) -> Ball:
 
 def _roots(parts: list[Any], is_signed: bool) -> Roots:
     if len(parts) == 2:
-        root = -parts[0] / parts[1]
+        root = (-parts[0] / parts[1]).stored()
         return Roots(root, root.has_sign if is_signed else root.is_positive, root.has_sign)
     value, exists, is_sure = positive_roots(parts)
     xp = library(exists)
@@ -62,19 +62,21 @@ def _roots(parts: list[Any], is_signed: bool) -> Roots:
         middle = xp.concatenate([value.middle, -mirrored.value.middle])
         value = Ball(middle, xp.concatenate([value.radius, mirrored.value.radius]))
         exists, is_sure = xp.concatenate([exists, mirrored.exists]), is_sure & mirrored.is_sure
-    return Roots(Ball(value.middle, xp.where(is_sure, value.radius, np.inf)), exists, is_sure)
+    return Roots(Ball(value.middle, xp.where(is_sure, value.radius, np.inf)).stored(), exists, is_sure)
 
 
 def is_stable(blocks: Sequence[Sequence[Sequence[Ratio]]], solutions: Solutions) -> tuple[Any, Any]:
     """Whether each solution is surely stable, and whether it is surely not."""
     stable, unstable = solutions.possible, solutions.possible & False
     for block in blocks:
-        matrix = [
-            [e.evaluate(solutions.coordinates, Ball.of_rational) if e else None for e in row] for row in block
-        ]
-        parts = matrices.characteristic(matrix, Ball.of_rational(1))
+        matrix = [[_entry(ratio, solutions) for ratio in row] for row in block]
+        parts = [part.stored() for part in matrices.characteristic(matrix, Ball.of_rational(1))]
         for entry in matrices.routh_column(parts):
             stable, unstable = stable & entry.is_positive, unstable | entry.is_negative
         for part in parts[:-1]:
             unstable = unstable | part.is_negative
     return stable, unstable
+
+
+def _entry(ratio: Ratio, solutions: Solutions) -> Ball | None:
+    return ratio.evaluate(solutions.coordinates, Ball.of_rational).stored() if ratio else None

@@ -1,17 +1,16 @@
 """The positive roots of polynomials whose coefficients are balls, for many cells at once.
 
 Between two roots of its derivative a polynomial has one root or none, as its signs there tell. So roots
-are found from the highest derivative down, in a fixed number of slots and steps, and none can be missed.
+are found from the highest derivative down, in a fixed number of slots, and none can be missed.
 """
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
-import numpy as np
-
 from jaxeco.algebra.balls import ROUNDING, Ball, library
+from jaxeco.algebra.brackets import root_between
 from jaxeco.algebra.polynomials import horner
+from jaxeco.fusion import computed_once
 
 FAR = 1e150
 
@@ -41,15 +40,15 @@ def positive_roots(parts: Parts) -> Roots:
     zero = xp.zeros_like(leading.middle)[None]
     lower = Ball(xp.concatenate([zero, turns.value.middle]), xp.concatenate([zero, turns.value.radius]))
     upper = xp.concatenate([turns.value.middle, zero + FAR])
-    at_lower = horner(parts, lower)
+    at_lower = horner(parts, lower).stored()
     rises = xp.concatenate([at_lower.is_positive[1:], leading.is_positive[None]])
     exists = at_lower.is_positive != rises
-    root = _bisect(parts, rises, lower.middle, upper, exists)
+    root = root_between(_middles(parts), rises, lower.middle, upper, exists)
     radius, is_enclosed = _enclosure(parts, slope, root, rises)
     is_inside = (lower.middle < root - radius) & (root + radius < upper)
     is_sure = (at_lower.has_sign & (~exists | (is_enclosed & is_inside))).all(axis=0)
     value = Ball(xp.where(exists, root, lower.middle), xp.where(exists, radius, lower.radius))
-    return Roots(value, exists, is_sure & turns.is_sure & leading.has_sign)
+    return Roots(value.stored(), exists, is_sure & turns.is_sure & leading.has_sign)
 
 
 def _no_roots(like: Ball) -> Roots:
@@ -61,30 +60,11 @@ def _middles(parts: Parts) -> list[Any]:
     return [part.middle if part else None for part in parts]
 
 
-def _bisect(parts: Parts, rises: Any, lower: Any, upper: Any, wanted: Any) -> Any:
-    """Positive floats are ordered as their bit patterns are, so 63 halvings of those reach any scale."""
-    middles, bounds = _middles(parts), (lower.view(np.int64), upper.view(np.int64))
-    if library(lower) is not np:
-        return jax.lax.fori_loop(0, 63, lambda _, b: _halved(middles, rises, *b), bounds)[0].view(np.float64)
-    # NumPy need not keep shapes fixed, and so can skip the empty slots.
-    middles = [None if part is None else np.broadcast_to(part, wanted.shape)[wanted] for part in middles]
-    bounds, rises, roots = (bounds[0][wanted], bounds[1][wanted]), rises[wanted], lower.copy()
-    for _ in range(63 if wanted.any() else 0):
-        bounds = _halved(middles, rises, *bounds)
-    roots[wanted] = bounds[0].view(np.float64)
-    return roots
-
-
-def _halved(middles: Sequence[Any], rises: Any, low: Any, high: Any) -> tuple[Any, Any]:
-    middle = low + ((high - low) >> 1)
-    is_past = (horner(middles, middle.view(np.float64)) > 0) == rises
-    return library(low).where(is_past, low, middle), library(low).where(is_past, middle, high)
-
-
 def _enclosure(parts: Parts, slope: Parts, root: Any, rises: Any) -> tuple[Any, Any]:
     """A radius, and whether the polynomial surely changes sign within it."""
     here = horner(parts, Ball(root, 0.0))
     radius = 8 * (abs(here.middle) + here.radius) / abs(horner(_middles(slope), root)) + 4 * ROUNDING * root
+    radius = computed_once(radius)
     left, right = (horner(parts, Ball(root + side * radius, 0.0)) for side in (-1, 1))
     changes = library(root).where(
         rises, left.is_negative & right.is_positive, left.is_positive & right.is_negative

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from flint import arb
 
+from jaxeco.fusion import computed_once
+
 ROUNDING = 2.0**-52
 UNDERFLOW = 2.0**-1000
 
@@ -32,6 +34,10 @@ class Ball:
     def of_rational(value: Any) -> "Ball":
         middle = np.float64(arb(value))
         return Ball(middle, ROUNDING * abs(middle) + UNDERFLOW)
+
+    def stored(self) -> "Ball":
+        """For a ball that compiled code uses several times."""
+        return Ball(*computed_once((self.middle, self.radius)))
 
     def __neg__(self) -> "Ball":
         return Ball(-self.middle, self.radius)
