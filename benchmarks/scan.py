@@ -1,88 +1,103 @@
-"""Time `jaxeco.scan` beside SciPy's fsolve from 30 starts, and count the equilibria that fsolve misses.
+"""Time `jaxeco.scan` beside Newton's method from many starts, and count the equilibria that each misses.
 
-    python benchmarks/scan.py [--side 1000] [--sample 300]
+    python benchmarks/scan.py
 
-SciPy gets the exact Jacobian where that is faster, and solves a random sample of the same cells.
+The peers solve a random sample of the same cells, and are counted against the scan. The scan is counted
+against `jaxeco.equilibria` in single cells, and "more" tells what a peer found beyond it.
 """
 
-import argparse
-import resource
-import sys
-import time
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import sympy
-from scipy.optimize import fsolve
+import scan_peers
+from equations import Equations, cells_of
+from timing import best, timed
 
 import jaxeco
 
 STARTS = 30
+MANY_STARTS = 300
+SAMPLES = {"SciPy": 300, "Numba": 30_000, "exact": 100}
+IVLEV = """
+x' = x*(1 - x/K) - (1 - exp(-x))*y
+y' = (1 - exp(-x))*y - m*y - y*z
+z' = y*z - 0.2*z
+K = 1; m = 1; x(0) = 1; y(0) = 1; z(0) = 1
+"""
+
+
+class Case(NamedTuple):
+    model: Callable[[], jaxeco.Model]
+    ranges: dict[str, tuple[float, float]]
+    side: int
+    largest_start: float
+
+
 CASES = {
-    "gause": ({"beta": (0.005, 1.2), "delta": (0.2, 4.5)}, 10),
-    "sick-predator": ({"e1": (0.003, 0.183), "e2": (0.004, 0.404)}, 100),
+    "gause": Case(partial(jaxeco.load, "gause"), {"beta": (0.005, 1.2), "delta": (0.2, 4.5)}, 1000, 10),
+    "sick-predator": Case(
+        partial(jaxeco.load, "sick-predator"), {"e1": (0.003, 0.183), "e2": (0.004, 0.404)}, 1000, 100
+    ),
+    "Ivlev chain": Case(partial(jaxeco.parse, IVLEV), {"K": (0.21, 6), "m": (0.05, 0.95)}, 100, 6),
 }
 
 
-def plain_functions(model: jaxeco.Model, varied: list[str]) -> tuple[Callable, Callable]:
-    """The rates and Jacobian of a built-in model in scalar Python, as its user would type them."""
-    fixed = {name: float(value) for name, value in model.exact_values().items() if str(name) not in varied}
-    rates, states = sympy.Matrix(model.system.rates).subs(fixed), model.system.state_symbols
-    arguments = [states, *(sympy.Symbol(name, real=True) for name in varied)]
-    plain = [sympy.lambdify(arguments, f, "math") for f in (list(rates), rates.jacobian(states).tolist())]
-    # Python floats are several times faster than NumPy's scalars.
-    return tuple(lambda x, *values, f=f: f(x.tolist(), *values) for f in plain)
-
-
-def fsolve_cell(
-    rates: Callable, slopes: Callable, values: tuple, starts: np.ndarray, exact_slopes: bool
-) -> tuple:
-    roots: list[np.ndarray] = []
-    for start in starts:
-        root, _, flag, _ = fsolve(rates, start, values, slopes if exact_slopes else None, full_output=True)
-        if flag == 1 and root.min() > -1e-9 and not any(abs(root - other).max() < 1e-6 for other in roots):
-            roots.append(root)
-    return len(roots), sum(np.linalg.eigvals(slopes(root, *values)).real.max() < 0 for root in roots)
-
-
-def timed(work: Callable[[], object]) -> tuple[float, object]:
-    started = time.perf_counter()
-    result = work()
-    return time.perf_counter() - started, result
-
-
-def compare(name: str, side: int, sample: int) -> None:
-    (ranges, size), model = CASES[name], jaxeco.load(name)
-    grid = {parameter: np.linspace(*ends, side) for parameter, ends in ranges.items()}
-    cold, scan = timed(lambda: jaxeco.scan(model, grid, progress=False))
-    warm = min(timed(lambda: jaxeco.scan(model, grid, progress=False))[0] for _ in range(3))
-    generator, functions = np.random.default_rng(0), plain_functions(model, list(grid))
-    places, starts = generator.integers(side, size=(2, sample)), size * generator.random((STARTS, 3)) ** 3
-    cells = list(
-        zip(*(axis[place].tolist() for axis, place in zip(grid.values(), places, strict=True)), strict=True)
+def compare(case: Case) -> dict[str, dict[str, float]]:
+    model, generator = case.model(), np.random.default_rng(0)
+    grid = {name: np.linspace(*ends, case.side) for name, ends in case.ranges.items()}
+    cold, scan = timed(partial(jaxeco.scan, model, grid, progress=False))
+    warm = best(partial(jaxeco.scan, model, grid, progress=False))[0]
+    equations, cells, ours = (
+        Equations.of(model, list(grid)),
+        cells_of(grid),
+        scan["n_equilibria"].values.ravel(),
     )
-    seconds, counts = min(
-        timed(lambda exact=exact: [fsolve_cell(*functions, cell, starts, exact) for cell in cells])
-        for exact in (True, False)
+    order, starts = (
+        generator.permutation(len(cells)),
+        case.largest_start * generator.random((MANY_STARTS, 3)) ** 3,
     )
-    true = scan["n_equilibria"].values[tuple(places)]
-    missed = np.maximum(true - np.array(counts)[:, 0], 0).sum()
-    ours, theirs = side**2 / warm, sample / seconds
-    unproved = int((~scan["complete"]).sum())
-    print(f"{name}: cold {cold:.1f} s, warm {warm:.2f} s, {ours:,.0f} cells/s, {unproved} cells unproved")
-    print(f"  fsolve on one core: {theirs:,.0f} cells/s, missed {missed} of {true.sum()} equilibria")
-    print(f"  ratio: {ours / theirs:,.0f}×")
+
+    def row(counter: scan_peers.Counter, size: int) -> dict[str, float]:
+        sample = order[:size]
+        first = timed(partial(counter, cells[sample[:1]]))[0]
+        seconds, counts = best(partial(counter, cells[sample]))
+        surplus = counts[:, 0] - ours[sample]
+        found = {"missed": -surplus.clip(max=0).sum(), "more": surplus.clip(min=0).sum()}
+        return {"cold": first, "rate": len(sample) / seconds, "of": ours[sample].sum()} | found
+
+    sample = order[: SAMPLES["exact"]]
+    one_by_one = [
+        len(jaxeco.equilibria(model.replace(dict(zip(grid, x, strict=True))))) for x in cells[sample]
+    ]
+    own = {"missed": (one_by_one - ours[sample]).clip(min=0).sum(), "of": sum(one_by_one), "more": 0}
+    scipy = [
+        row(scan_peers.scipy_loop(equations, starts[:STARTS], x), SAMPLES["SciPy"]) for x in (True, False)
+    ]
+    return {
+        "jaxeco": {"cold": cold, "rate": len(cells) / warm, "proved": float(scan["complete"].mean())} | own,
+        f"SciPy, {STARTS} starts": max(scipy, key=lambda row: row["rate"]),
+        **{
+            f"Numba, {count} starts": row(
+                scan_peers.numba_newton(equations, starts[:count]), SAMPLES["Numba"]
+            )
+            for count in (STARTS, MANY_STARTS)
+        },
+    }
+
+
+def figures() -> dict[str, dict[str, dict[str, float]]]:
+    return {name: compare(case) for name, case in CASES.items()}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Time jaxeco.scan beside SciPy.")
-    parser.add_argument("--side", type=int, default=1000)
-    parser.add_argument("--sample", type=int, default=300)
-    asked = parser.parse_args()
-    for name in CASES:
-        compare(name, asked.side, asked.sample)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"peak memory: {peak / 1e9:.2f} GB")
+    for name, case in CASES.items():
+        print(name)
+        for solver, row in compare(case).items():
+            print(
+                f"  {solver}: {row['rate']:,.0f} cells/s, missed {row['missed']} of {row['of']}, {row['more']} more"
+            )
 
 
 if __name__ == "__main__":

@@ -1,162 +1,143 @@
-"""Time `jaxeco.sweep` beside two peers on 16,384 runs of the model `gause`.
+"""Error against time for `jaxeco.sweep` and four peers, on 16,384 runs of each of four models.
 
-    python benchmarks/sweep.py [--side 128] [--repeats 5]
+    python benchmarks/sweep.py [MODEL …]
 
-Each peer gets the tightest tolerance of a ladder at which it is still no more accurate than jaxeco,
-so that the rounding favours the peer. The error is the worst |found − exact| / (1 + |exact|) of the
-final states. Times are warm, and the best of several.
+A peer is tried in several settings, and counts with the one that is fastest at jaxeco's default error.
+The slow peers solve a sample of the cells. That favours them, since its worst error is smaller.
 """
 
-import argparse
-import time
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any, NamedTuple
 
 import diffrax
-import jax
-import jax.numpy as jnp
-import numba
 import numpy as np
+import sweep_peers
+from equations import Equations, cells_of
+from timing import best, timed
 
 import jaxeco
 
-UNTIL = 200.0
-START = (2.0, 1.0, 1.0)
-LADDER = [10 ** (-quarter / 4) for quarter in range(28, 49)]
+SIDE = 128
+DEFAULT = 1e-8
+TOLERANCES = (1e-6, 1e-7, DEFAULT, 1e-9, 1e-10, 1e-11, 1e-12)
 
-ABSOLUTE = 1e-2
-"""The peers' absolute tolerance, as a share of their relative one."""
-
-Solver = Callable[[float], np.ndarray]
-
-
-def gause(S: float, I: float, y: float, beta: float, delta: float) -> tuple[float, float, float]:
-    return (
-        S * (1 - (S + I) / 10) - 0.74 * S * y - beta * S * I,
-        beta * S * I - 0.45 * I * y - 0.1 * I,
-        0.4 * S * y + 0.4 * I * y - delta * y,
-    )
+AGE_GROUPS = "\n".join(
+    f"""S{i}' = mu*{size} - force{i}*S{i} - mu*S{i} + w*R{i}
+    E{i}' = force{i}*S{i} - (sigma + mu)*E{i}
+    I{i}' = sigma*E{i} - (gamma + mu)*I{i}
+    R{i}' = gamma*I{i} - (w + mu)*R{i}
+    force{i} = beta*({contacts[0]}*I1 + {contacts[1]}*I2 + {contacts[2]}*I3)
+    S{i}(0) = {size} - 0.001; E{i}(0) = 0; I{i}(0) = 0.001; R{i}(0) = 0"""
+    for i, size, contacts in [(1, 0.25, (4, 1, 0.3)), (2, 0.55, (1, 1.5, 0.5)), (3, 0.2, (0.3, 0.5, 1))]
+)
 
 
-compiled_gause = numba.njit(inline="always")(gause)
+class Case(NamedTuple):
+    model: Callable[[], jaxeco.Model]
+    ranges: dict[str, tuple[float, float]]
+    until: float
 
 
-@numba.njit(inline="always")
-def slope(x: tuple, beta: float, delta: float) -> tuple:
-    return compiled_gause(x[0], x[1], x[2], beta, delta)
+CASES = {
+    "gause": Case(partial(jaxeco.load, "gause"), {"beta": (0.1, 1), "delta": (0.3, 1.5)}, 200.0),
+    "sick-predator": Case(
+        partial(jaxeco.load, "sick-predator"), {"e1": (0.01, 0.15), "e2": (0.01, 0.3)}, 200.0
+    ),
+    "two-predators": Case(partial(jaxeco.load, "two-predators"), {"a2": (0.2, 0.5), "d1": (0.2, 0.5)}, 300.0),
+    "SEIRS, 12 states": Case(
+        partial(jaxeco.parse, AGE_GROUPS + "\nbeta = 0.5; sigma = 0.3; gamma = 0.2; w = 0.01; mu = 0.0001"),
+        {"beta": (0.2, 1), "w": (0.002, 0.05)},
+        730.0,
+    ),
+}
 
 
-@numba.njit(inline="always")
-def plus(x: tuple, weight: float, k: tuple) -> tuple:
-    return (x[0] + weight * k[0], x[1] + weight * k[1], x[2] + weight * k[2])
+def settings(equations: Equations, until: float) -> Iterator[tuple[str, str, int, Equations, Any]]:
+    """The peer, its setting, the stride of its sample of cells, its equations, and a maker of its solver."""
+    forms = {"": equations.factored(), ", in logarithms": equations.in_logarithms()}
+    for words, form in forms.items() if forms[", in logarithms"].logarithmic.any() else [("", forms[""])]:
+        yield "SciPy", f"odeint{words}", 257, form, partial(sweep_peers.scipy_loop, form, until)
+        for method in (diffrax.Tsit5, diffrax.Dopri8):
+            for peer, stride, maker in [
+                ("Diffrax", 31, sweep_peers.vmapped_diffrax),
+                ("Numba", 1, sweep_peers.numba_runge_kutta),
+            ]:
+                yield peer, method.__name__ + words, stride, form, partial(maker, form, until, method)
+        for width in (8, 16):
+            yield (
+                "heyoka",
+                f"{width} lanes{words}",
+                1,
+                form,
+                partial(sweep_peers.heyoka_batches, form, until, width),
+            )
 
 
-@numba.njit(fastmath=True)
-def dormand_prince(beta: float, delta: float, tolerance: float) -> tuple:
-    """One run of Dormand–Prince 5(4), with its states in registers."""
-    t, h, x = 0.0, 0.01, START
-    k1 = slope(x, beta, delta)
-    while t < UNTIL:
-        h = min(h, UNTIL - t)
-        k2 = slope(plus(x, h / 5, k1), beta, delta)
-        k3 = slope(plus(plus(x, h * 3 / 40, k1), h * 9 / 40, k2), beta, delta)
-        k4 = slope(plus(plus(plus(x, h * 44 / 45, k1), -h * 56 / 15, k2), h * 32 / 9, k3), beta, delta)
-        point = plus(plus(x, h * 19372 / 6561, k1), -h * 25360 / 2187, k2)
-        k5 = slope(plus(plus(point, h * 64448 / 6561, k3), -h * 212 / 729, k4), beta, delta)
-        point = plus(plus(plus(x, h * 9017 / 3168, k1), -h * 355 / 33, k2), h * 46732 / 5247, k3)
-        k6 = slope(plus(plus(point, h * 49 / 176, k4), -h * 5103 / 18656, k5), beta, delta)
-        point = plus(plus(plus(x, h * 35 / 384, k1), h * 500 / 1113, k3), h * 125 / 192, k4)
-        end = plus(plus(point, -h * 2187 / 6784, k5), h * 11 / 84, k6)
-        k7 = slope(end, beta, delta)
-        error = plus(plus(plus((0.0, 0.0, 0.0), 71 / 57600, k1), -71 / 16695, k3), 71 / 1920, k4)
-        error = plus(plus(plus(error, -17253 / 339200, k5), 22 / 525, k6), -1 / 40, k7)
-        squares = 1e-30
-        for i in range(3):
-            squares += (h * error[i] / (tolerance * (ABSOLUTE + max(abs(x[i]), abs(end[i]))))) ** 2
-        if squares <= 3:
-            t, x, k1 = t + h, end, k7
-        h *= min(5.0, max(0.2, 0.9 * (squares / 3) ** -0.1))
-    return x
+def worst_error(found: np.ndarray, exact: np.ndarray) -> float:
+    return float(np.nan_to_num(abs(found - exact) / (1 + abs(exact)), nan=np.inf, posinf=np.inf).max())
 
 
-@numba.njit(parallel=True)
-def numba_runs(betas: np.ndarray, deltas: np.ndarray, tolerance: float) -> np.ndarray:
-    finals = np.empty((len(betas), 3))
-    for cell in numba.prange(len(betas)):
-        finals[cell, 0], finals[cell, 1], finals[cell, 2] = dormand_prince(
-            betas[cell], deltas[cell], tolerance
-        )
-    return finals
-
-
-@jax.jit
-def diffrax_runs(betas: jax.Array, deltas: jax.Array, tolerance: float) -> jax.Array:
-    def run(beta: jax.Array, delta: jax.Array) -> jax.Array:
-        term = diffrax.ODETerm(lambda t, x, _: jnp.stack(gause(*x, beta, delta)))
-        controller = diffrax.PIDController(tolerance, ABSOLUTE * tolerance)
-        start, solver = jnp.array(START), diffrax.Tsit5()
-        return diffrax.diffeqsolve(
-            term, solver, 0.0, UNTIL, 0.01, start, stepsize_controller=controller, max_steps=100_000
-        ).ys[0]
-
-    return jax.vmap(run)(betas, deltas)
-
-
-def best_times(works: list[Callable[[], object]], repeats: int) -> list[float]:
-    """The works take turns, so that a busy spell of the machine slows them alike."""
-
-    def once(work: Callable[[], object]) -> float:
-        started = time.perf_counter()
-        work()
-        return time.perf_counter() - started
-
-    return list(np.min([[once(work) for work in works] for _ in range(repeats)], 0))
-
-
-def matched(error_at: Callable[[float], float], ladder: list[float], target: float) -> tuple[float, float]:
-    """The last tolerance before a peer becomes more accurate than the target, and its error there."""
-    found = (ladder[0], error_at(ladder[0]))
-    for tolerance in ladder[1:]:
-        if (error := error_at(tolerance)) < target:
+def curve(solve: Callable[[float], np.ndarray], exact: np.ndarray, scale: float, goal: float) -> dict:
+    """Errors and warm times at ever tighter tolerances, until the error is well below `goal`."""
+    cold, points = timed(lambda: solve(DEFAULT))[0], []
+    for tolerance in TOLERANCES:
+        seconds, found = best(partial(solve, tolerance), enough=0.0 if scale > 1 else 2.0)
+        points.append((worst_error(found, exact), scale * seconds))
+        if points[-1][0] < goal / 5:
             break
-        found = (tolerance, error)
-    return found
+    return {"cold": cold, "points": points}
+
+
+def time_at(points: list[tuple[float, float]], goal: float) -> float:
+    """Interpolated between the tolerances on either side of `goal`. Infinite if none reaches it."""
+    for place, (error, seconds) in enumerate(points):
+        if error <= goal:
+            if place == 0 or points[place - 1][0] == np.inf:
+                return seconds
+            errors, times = np.log([points[place], points[place - 1]]).T
+            return float(np.exp(np.interp(np.log(goal), errors, times)))
+    return np.inf
+
+
+def compare(case: Case, peers: Any = ("heyoka", "Numba", "Diffrax", "SciPy")) -> dict[str, dict]:
+    model, grid = case.model(), {name: np.linspace(*ends, SIDE) for name, ends in case.ranges.items()}
+    equations, cells = Equations.of(model, list(grid)), cells_of(grid)
+    reference = equations.in_logarithms()
+    exact = reference.populations(sweep_peers.heyoka_batches(reference, case.until, 8)(cells, 1e-16))
+
+    def ours(tolerance: float) -> np.ndarray:
+        data = jaxeco.sweep(model, grid, case.until, keep=["final"], rtol=tolerance, progress=False)
+        return np.stack([data[f"{state}_final"].values.ravel() for state in model.states], 1)
+
+    cold, found = timed(lambda: ours(DEFAULT))
+    goal = worst_error(found, exact)
+    own = curve(ours, exact, 1, goal) | {"cold": cold, "setting": "", "error": goal}
+    rows = {"jaxeco": own | {"seconds": time_at(own["points"], goal)}}
+    for peer, setting, stride, form, maker in settings(equations, case.until):
+        if peer in peers:
+            solver, sample = maker(), np.ascontiguousarray(cells[::stride])
+
+            def theirs(tolerance: float, solver: Any = solver, form: Any = form, sample: Any = sample) -> Any:
+                return form.populations(solver(sample, tolerance))
+
+            row = curve(theirs, exact[::stride], len(cells) / len(sample), goal)
+            row |= {"setting": setting, "seconds": time_at(row["points"], goal)}
+            rows[peer] = min(rows.get(peer, row), row, key=lambda row: row["seconds"])
+    return rows
+
+
+def figures() -> dict[str, dict[str, dict]]:
+    return {name: compare(case) for name, case in CASES.items()}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Time jaxeco.sweep beside its peers.")
-    parser.add_argument("--side", type=int, default=128)
-    parser.add_argument("--repeats", type=int, default=5)
-    asked = parser.parse_args()
-    model = jaxeco.load("gause")
-    grid = {"beta": np.linspace(0.1, 1, asked.side), "delta": np.linspace(0.3, 1.5, asked.side)}
-    betas, deltas = (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij"))
-    exact = numba_runs(betas, deltas, 1e-14)
-
-    def ours(keep: tuple[str, ...] = ("final",)) -> np.ndarray:
-        data = jaxeco.sweep(model, grid, UNTIL, keep=keep, progress=False)
-        return np.stack([data[f"{state}_final"].values.ravel() for state in model.states], 1)
-
-    def errors(found: np.ndarray) -> float:
-        return float((abs(found - exact) / (1 + abs(exact))).max())
-
-    print(f"jaxeco.sweep, first call with compilation: {best_times([ours], 1)[0]:.2f} s")
-    target = errors(ours())
-    peers: dict[str, Solver] = {
-        "Numba, Dormand–Prince 5, prange": lambda tolerance: numba_runs(betas, deltas, tolerance),
-        "jit(vmap(diffeqsolve)), Tsit5": lambda tolerance: np.asarray(diffrax_runs(betas, deltas, tolerance)),
-    }
-    ladder = LADDER
-    for name, peer in peers.items():
-        tolerance, error = matched(lambda tolerance, peer=peer: errors(peer(tolerance)), ladder, target)
-        repeats = asked.repeats if ladder is LADDER else 2
-        mine, theirs = best_times([ours, partial(peer, tolerance)], repeats)
-        print(f"{name}: {theirs:.3f} s at tolerance {tolerance:.1e}, worst error {error:.1e}")
-        print(f"  jaxeco.sweep: {mine:.3f} s, worst error {target:.1e}; {theirs / mine:.2f}× as fast")
-        # The second peer is slow, so its search starts near where the first one ended.
-        ladder = [rung for rung in LADDER if rung <= 6 * tolerance]
-    everything = partial(ours, ("final", "min", "max", "mean"))
-    print(f"jaxeco.sweep with min, max and mean too: {best_times([everything], 1 + asked.repeats)[0]:.3f} s")
+    for name in sys.argv[1:] or CASES:
+        rows = compare(CASES[name])
+        print(f"{name}, at an error of {rows['jaxeco']['error']:.1e}")
+        for peer, row in rows.items():
+            print(f"  {peer} {row['setting']}: {row['seconds']:.3g} s warm, {row['cold']:.3g} s cold")
 
 
 if __name__ == "__main__":
