@@ -1,10 +1,12 @@
-"""Check the claims of all five papers, redraw their figures, and look beyond equilibria.
+"""Check the claims of all five papers, redraw their figures, look beyond equilibria, and fit data.
 
 python experiments/run_all.py [FOLDER]
 """
 
 import constant_harvest
 import gause
+import hare_lynx
+import learned_response
 import linear_theory
 import long_run
 import output
@@ -16,4 +18,6 @@ if __name__ == "__main__":
     for paper in (gause, sick_predator, constant_harvest, linear_theory, two_predators):
         paper.main()
     long_run.main()
+    hare_lynx.main()
+    learned_response.main()
     print(f"\nThe tables and figures are in {output.folder().resolve()}")

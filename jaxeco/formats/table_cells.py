@@ -25,6 +25,8 @@ _FIRST_YEAR_OF_LAST_CENTURY = 69
 
 
 def as_cell(value: Any) -> Cell:
+    if getattr(value, "shape", None) == ():
+        value = (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).item()
     if isinstance(value, date):
         return _naive(value) if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -67,6 +67,8 @@ class Sheet:
     def numbers(self, column: int, gaps: bool = False) -> np.ndarray:
         """With `gaps`, a missing value is NaN. Otherwise it is refused."""
         cells = self.cells(column)
+        if all(isinstance(cell, float) for cell in cells) and np.isfinite(values := np.array(cells)).all():
+            return values
         readings = [
             {".": np.nan, ",": np.nan} if gaps and is_missing(c) else number_readings(c) for c in cells
         ]

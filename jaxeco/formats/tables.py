@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.files import read_text
 from jaxeco.formats.table_cells import Cell, as_cell, is_missing, is_value
@@ -46,28 +48,36 @@ def table_in_text(text: str, expected: Collection[str]) -> Sheet:
 
 def table_in_memory(data: Any) -> Sheet:
     """From a data frame, or from a mapping of names to columns."""
-    import pandas
-
-    if not isinstance(data, Mapping | pandas.DataFrame):
-        raise InputError(
-            f"The data must be a path, a data frame or a dict of columns, not {type(data).__name__}."
-        )
+    columns = list(data.items()) if isinstance(data, Mapping) else _frame_columns(data)
     try:
-        frame = pandas.DataFrame(_as_lists(data) if isinstance(data, Mapping) else data)
+        table = list(zip(*(_as_cells(values) for _, values in columns), strict=True))
     except (ValueError, TypeError):
         raise InputError("The columns of the data must be lists of one length.") from None
-    if frame.index.name or isinstance(frame.index, pandas.DatetimeIndex):
-        frame = frame.rename_axis(frame.index.name or "date").reset_index(allow_duplicates=True)
-    if frame.empty:
+    rows = [Row(line, list(cells)) for line, cells in enumerate(table, 1) if not all(map(is_missing, cells))]
+    if not rows:
         raise InputError("The data have no rows.")
-    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = [Row(line, list(map(as_cell, cells))) for line, cells in enumerate(values, 1)]
-    return Sheet([str(name).strip() for name in frame], [row for row in rows if _filled(row)])
+    return Sheet([str(name).strip() for name, _ in columns], rows)
 
 
-def _as_lists(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """Pandas would keep each element of a JAX array as an array."""
-    return {name: each.tolist() if hasattr(each, "devices") else each for name, each in columns.items()}
+def _frame_columns(frame: Any) -> list[tuple[Any, Any]]:
+    import pandas
+
+    if not isinstance(frame, pandas.DataFrame):
+        raise InputError(
+            f"The data must be a path, a data frame or a dict of columns, not {type(frame).__name__}."
+        )
+    if frame.index.name or isinstance(frame.index, pandas.DatetimeIndex):
+        return [(frame.index.name or "date", frame.index), *frame.items()]
+    return list(frame.items())
+
+
+def _as_cells(values: Any) -> list[Cell]:
+    if hasattr(values, "notna"):
+        values = np.where(values.notna(), values.astype(object), None)
+    array = np.array(values, None if hasattr(values, "dtype") else object)
+    if array.ndim != 1:
+        raise ValueError
+    return list(map(as_cell, array.tolist() if array.dtype.kind != "M" else array))
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[Row]:

@@ -5,6 +5,7 @@ Each descent proposes its next point, so that the runs of many can be made in on
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from jaxeco.inference.unknowns import Unknowns
 
 MOST_STEPS = 300
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-9
-CONVERGED, NEARLY_CONVERGED = 1e-11, 1e-6
-"""The share of the cost that a full step promises to save. The second serves where no step saves any."""
+CONVERGED = 1e-10
+"""The share of the cost that a full step may still promise to save."""
+SAME_COST = 1e-6
 FLAT = 1e-8
 """A singular value this far below the largest may be the solver's error."""
-_DAMPINGS = np.append(0.0, np.geomspace(1e-18, 1.0, 200))[:, None]
+_DAMPINGS = np.geomspace(1e-18, 1.0, 200)[:, None]
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,14 @@ class Likelihood:
     noise: Noise
     predictor: Predictor
 
-    @property
+    @cached_property
     def floor(self) -> float:
         """The cost that the solver's error alone can give."""
         return (10 * self.predictor.rtol) ** 2 * self.noise.resolution(self.observed.values)
+
+    def margin(self, cost: float) -> float:
+        """By how much another cost must differ from this one to count as different."""
+        return SAME_COST * cost + 2 * np.sqrt(abs(cost) * self.floor) + 100 * self.floor
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ class Descent:
         until: float = np.inf,
         tolerance: float = CONVERGED,
     ) -> None:
-        self._likelihood, self._tolerance, self._floor = likelihood, tolerance, likelihood.floor
+        self._likelihood, self._tolerance = likelihood, tolerance
         self._rows = slice(None) if until == np.inf else likelihood.observed.t <= until
         self._may_move = np.arange(len(start)) != held
         self._radius, self._steps, self._promised = FIRST_RADIUS, 0, 0.0
@@ -102,7 +108,8 @@ class Descent:
         step, moves = np.zeros(len(point.x)), self._may_move & ~is_blocked
         step[moves], remaining = _step(point.jacobian[:, moves], residuals, self._radius)
         is_over = self._radius < SMALLEST_RADIUS or self._steps >= MOST_STEPS
-        allowed = max(self._tolerance, NEARLY_CONVERGED * is_over) * self.cost + self._floor
+        allowed = self._tolerance * self.cost + self._likelihood.floor
+        allowed += self._likelihood.margin(self.cost) if is_over else 0.0
         self.converged = bool(remaining <= allowed)
         if self.converged or is_over:
             return None
@@ -119,6 +126,8 @@ def _step(jacobian: np.ndarray, residuals: np.ndarray, radius: float) -> tuple[n
     left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
     rank = int((sizes > FLAT * sizes[0]).sum())
     parts, sizes, right = residuals @ left[:, :rank], sizes[:rank], right[:rank]
+    if (undamped := parts / sizes) @ undamped <= radius**2:
+        return undamped @ right, parts @ parts / 2
     pulls = sizes * parts
     # The last damping is enough for any radius.
     steps = pulls / (sizes**2 + _DAMPINGS * (np.sqrt(pulls @ pulls) / radius))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
@@ -39,13 +40,12 @@ class Profile:
 
 @dataclass(frozen=True)
 class Fit:
-    """Estimates with 95% intervals: `fit["beta"]`, `fit.intervals["beta"]`. `fit.model` holds them.
+    """Estimates with 95% intervals: `fit["beta"]`, `fit.intervals["beta"]`.
 
     `sigma` belongs to normal and log-normal noise, and `dispersion` to negative-binomial noise.
     `agreeing` of the `starts` reached this optimum. Read the `notes` before the numbers.
     """
 
-    model: Model
     estimates: dict[str, float]
     intervals: dict[str, tuple[float, float]]
     standard_errors: dict[str, float]
@@ -61,7 +61,13 @@ class Fit:
     starts: int
     agreeing: int
     notes: tuple[str, ...]
+    _given: Model
     _observed: Observations
+
+    @cached_property
+    def model(self) -> Model:
+        """The model at the estimates."""
+        return self._given.replace(self.estimates)
 
     def __getitem__(self, name: str) -> float:
         return self.estimates[resolve(name, self.estimates, "estimate")]

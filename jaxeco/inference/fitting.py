@@ -13,7 +13,7 @@ from jaxeco.inference.fits import Fit, Profile, Series
 from jaxeco.inference.noise import noise_named
 from jaxeco.inference.observations import read_observations
 from jaxeco.inference.prediction import Predictor, Schedule, predicted
-from jaxeco.inference.search import SAME_COST, Search, search
+from jaxeco.inference.search import Search, search
 from jaxeco.inference.uncertainty import Uncertainty, uncertainty, wald_intervals
 from jaxeco.inference.unknowns import read_unknowns, with_initial_values
 from jaxeco.model.base import Model, is_traced, prepare
@@ -35,7 +35,7 @@ def fit(
     profile: bool = False,
     starts: int | None = None,
     seed: int = 0,
-    rtol: float = 1e-9,
+    rtol: float = 1e-8,
 ) -> Fit:
     """The maximum-likelihood values of `free`, such as ["beta", "S(0)"], with 95% intervals.
 
@@ -78,14 +78,10 @@ def _whole(name: str, value: Any, least: int, most: int) -> int:
     return int(options.number(name, value, lambda n: least <= n <= most and n % 1 == 0, allowed))
 
 
-def _at(model: Model, likelihood: Likelihood, values: np.ndarray) -> Model:
-    return model.replace(dict(zip(likelihood.unknowns.names, values, strict=True)))
-
-
 def _explain_failure(model: Model, likelihood: Likelihood) -> NoReturn:
     """Run the first guess outside `jit`, where a failure says its cause."""
     observed, noise = likelihood.observed, likelihood.noise
-    guessed = _at(model, likelihood, likelihood.unknowns.guess)
+    guessed = model.replace(dict(zip(likelihood.unknowns.names, likelihood.unknowns.guess, strict=True)))
     schedule, lead = Schedule.of(observed.series, observed.t, observed.since), "No start could be fitted."
     try:
         means = np.asarray(predicted(guessed, observed.observables, schedule)[0])
@@ -110,7 +106,7 @@ def _profiled(likelihood: Likelihood, found: Search) -> tuple[Search, dict[str, 
         spread = uncertainty(likelihood, best)
         walks = profiles.walk_all(likelihood, best, spread)
         lowest = min((point for walk in walks for point in walk.points), key=lambda point: point.misfit.cost)
-        if lowest.misfit.cost >= best.misfit.cost * (1 - 10 * SAME_COST) - 100 * likelihood.floor:
+        if lowest.misfit.cost >= best.misfit.cost - 10 * likelihood.margin(best.misfit.cost):
             break
         if restart == MOST_RESTARTS:
             found.descents[0].converged = False
@@ -142,7 +138,6 @@ def _result(
         *likelihood.observed.notes,
     )
     return Fit(
-        model=_at(model, likelihood, values),
         estimates=dict(zip(names, values.tolist(), strict=True)),
         intervals=dict(zip(names, map(tuple, intervals.tolist()), strict=True)),
         standard_errors=dict(zip(names, spread.errors.tolist(), strict=True)),
@@ -158,6 +153,7 @@ def _result(
         starts=found.starts,
         agreeing=found.agreeing,
         notes=notes,
+        _given=model,
         _observed=likelihood.observed,
     )
 

@@ -140,7 +140,7 @@ def _times(sheet: Sheet, clock: int, start: Any) -> tuple[np.ndarray, Any]:
 
 
 def _origin(start: Any, has_dates: bool, clock: str) -> Any:
-    cell = as_cell(start.astype("datetime64[us]").item() if isinstance(start, np.datetime64) else start)
+    cell = as_cell(start)
     if has_dates and len(found := set(date_readings(cell).values())) == 1:
         return found.pop()
     if not has_dates and "." in (readings := number_readings(cell)):

@@ -1,6 +1,7 @@
 """What the model predicts for each observation, with its derivatives, for a batch of values at once."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,7 +11,6 @@ import numpy as np
 from jax import Array
 
 from jaxeco.batch.blocks import split_static
-from jaxeco.dynamics.course import Status
 from jaxeco.dynamics.simulation import simulate
 from jaxeco.inference.observables import Observable, readings, with_tallies
 from jaxeco.inference.observations import Observations
@@ -40,14 +40,13 @@ class Prediction(NamedTuple):
     means: Any
     slopes: Any
     """A row for each mean, and a column for each unknown."""
-    code: Any
     steps: Any
 
 
 def predicted(
     model: Model, observables: tuple[Observable, ...], schedule: Schedule, **solver: Any
-) -> tuple[Array, Array, Array]:
-    """The means, the status code of their run, and its steps."""
+) -> tuple[Array, Array]:
+    """The means, and the steps of their run."""
     run = simulate(with_tallies(model, observables), at=schedule.times, **solver)
     levels, factors = jax.vmap(partial(readings, model, observables))(run.t, run.states)
     now, before = levels[schedule.ends, schedule.series], levels[schedule.starts, schedule.series]
@@ -56,60 +55,66 @@ def predicted(
     floor, rise = ROUNDING * abs(now), now - before
     counts = jnp.where(abs(rise) < 1e4 * floor, jnp.maximum(rise, floor), rise)
     means = jnp.where(is_count, counts, now) * factors[schedule.ends, schedule.series]
-    return means, run._outcome.code, run.steps
+    return means, run.steps
 
 
 class Predictor:
-    """The stiff method takes long to compile, so it is left out until `allow_stiffness`."""
+    """The stiff method takes long to compile, so it is left out until `allow_stiffness`.
+
+    Arguments and results travel as few arrays, because passing one costs as much as several steps.
+    """
 
     def __init__(self, model: Model, names: tuple[str, ...], observed: Observations, rtol: float) -> None:
-        self._static, arrays = split_static(model)
         schedule = Schedule.of(observed.series, observed.t, observed.since)
-        self._arrays = jax.device_put((arrays, schedule))
-        self._names, self._observables, self.rtol = names, observed.observables, rtol
-        self.method, self.max_steps = "explicit", EXPLICIT_STEPS + 10 * len(schedule.times)
+        static, arrays = split_static(model)
+        leaves, structure = jax.tree.flatten(arrays)
+        self._arrays = (leaves, schedule.times, np.stack(schedule[1:]))
+        self._kernel_for = partial(_kernel, static, structure, names, observed.observables)
+        self._kernel, self._is_explicit = self._kernel_for("explicit"), True
+        self.rtol, self._max_steps = rtol, EXPLICIT_STEPS + 10 * len(schedule.times)
 
     def allow_stiffness(self) -> None:
-        self.method, self.max_steps = "auto", self.max_steps + STIFF_STEPS
+        self._kernel, self._is_explicit = self._kernel_for("auto"), False
+        self._max_steps += STIFF_STEPS
 
     def is_strained(self, prediction: Prediction) -> bool:
         """Whether the limit on steps may have stopped this run, or one near it."""
-        is_long = prediction.code == Status.TOO_MANY_STEPS or 2 * prediction.steps > self.max_steps
-        return bool(is_long) and self.method == "explicit"
+        return self._is_explicit and 2 * prediction.steps > self._max_steps
 
     def __call__(self, rows: np.ndarray) -> list[Prediction]:
         found: list[Prediction] = []
         for first in range(0, len(rows), BATCH):
             count = min(BATCH, len(rows) - first)
-            padded = np.zeros((BATCH + 1, rows.shape[1] + 2))
-            padded[:count, 2:] = rows[first : first + count]
-            padded[-1, :3] = count, self.rtol, self.max_steps
-            packed = np.asarray(
-                _batch((self._static, self._names, self._observables, self.method), self._arrays, padded)
-            )
-            found += [Prediction(one[:-1, 0], one[:-1, 1:], *one[-1, :2]) for one in packed[:count]]
+            request = np.zeros(3 + BATCH * rows.shape[1])
+            request[:3] = count, self.rtol, self._max_steps
+            request[3 : 3 + count * rows.shape[1]] = rows[first : first + count].ravel()
+            packed = np.asarray(self._kernel(*self._arrays, request))
+            found += [Prediction(one[:-1, 0], one[:-1, 1:], one[-1, 0]) for one in packed[:count]]
         return found
 
 
-@partial(jax.jit, static_argnums=0)
-def _batch(static: Any, arrays: Any, padded: Array) -> Array:
-    """A loop, since under `vmap` every run would wait for the slowest and copy its record at each step.
+@lru_cache(maxsize=64)
+def _kernel(
+    static: Any, structure: Any, names: tuple[str, ...], observables: tuple[Observable, ...], method: str
+) -> Callable[..., Array]:
+    """A loop, since under `vmap` every run would wait for the slowest and copy its record at each step."""
 
-    Arguments and results are one array each, because passing an array costs as much as ten steps.
-    """
-    (leaves, structure), names, observables, method = static
-    model, schedule = eqx.combine(arrays[0], jax.tree.unflatten(structure, leaves)), arrays[1]
-    count, rtol, max_steps = padded[-1, :3]
+    def batch(leaves: list[Array], times: Array, places: Array, request: Array) -> Array:
+        model = eqx.combine(jax.tree.unflatten(structure, leaves), jax.tree.unflatten(*static[::-1]))
+        schedule, rows = Schedule(times, *places), request[3:].reshape(BATCH, -1)
+        solver = {"method": method, "rtol": request[1], "max_steps": request[2]}
 
-    def means_at(values: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-        local = model.replace(dict(zip(names, values, strict=True)))
-        found = predicted(local, observables, schedule, method=method, rtol=rtol, max_steps=max_steps)
-        return found[0], found
+        def means_at(values: Array) -> tuple[Array, tuple[Array, Array]]:
+            local = model.replace(dict(zip(names, values, strict=True)))
+            means, steps = predicted(local, observables, schedule, **solver)
+            return means, (means, steps)
 
-    def fill(row: Array, packed: Array) -> Array:
-        slopes, (means, code, steps) = jax.jacfwd(means_at, has_aux=True)(padded[row, 2:])
-        status = jnp.zeros(len(names) + 1).at[:2].set(jnp.stack([code, steps]))
-        return packed.at[row].set(jnp.vstack([jnp.column_stack([means, slopes]), status]))
+        def fill(row: Array, packed: Array) -> Array:
+            slopes, (means, steps) = jax.jacfwd(means_at, has_aux=True)(rows[row])
+            last = jnp.full(len(names) + 1, steps, float)
+            return packed.at[row].set(jnp.vstack([jnp.column_stack([means, slopes]), last]))
 
-    empty = jnp.zeros((BATCH, len(schedule.series) + 1, len(names) + 1))
-    return jax.lax.fori_loop(0, count.astype(int), fill, empty)
+        empty = jnp.zeros((BATCH, places.shape[1] + 1, len(names) + 1))
+        return jax.lax.fori_loop(0, request[0].astype(int), fill, empty)
+
+    return jax.jit(batch)

@@ -11,7 +11,6 @@ NEAR, FAR = np.log(3), np.log(20)
 STAGES = (0.25, 0.5)
 """Shares of the data that some starts are first fitted to. Over a part of a cycle, there are fewer traps."""
 ROUGHLY = 1e-2
-SAME_COST = 1e-6
 
 
 class Search(NamedTuple):
@@ -24,10 +23,13 @@ class Search(NamedTuple):
 
 def search(likelihood: Likelihood, starts: int | None, seed: int) -> Search:
     unknowns, predictor = likelihood.unknowns, likelihood.predictor
-    first = Descent(likelihood, unknowns.coordinates(unknowns.guess))
-    (at_guess,) = predictor(unknowns.guess[None])
+    guess = unknowns.coordinates(unknowns.guess)
+    first, (at_guess,) = Descent(likelihood, guess), predictor(unknowns.values(guess)[None])
     if predictor.is_strained(at_guess):
         predictor.allow_stiffness()
+    else:
+        with np.errstate(all="ignore"):
+            first.take(at_guess)
     found = _from_all_starts(likelihood, first, starts, seed)
     if (best := found.descents and found.descents[0].point) and predictor.is_strained(best.prediction):
         predictor.allow_stiffness()
@@ -67,7 +69,7 @@ def _scattered(likelihood: Likelihood, count: int, spread: float, seed: int) -> 
 
 def _ranked(likelihood: Likelihood, descents: list[Descent]) -> Search:
     ranked = sorted((each for each in descents if each.point is not None), key=lambda each: each.cost)
-    limit = ranked[0].cost * (1 + SAME_COST) + 100 * likelihood.floor if ranked else 0.0
+    limit = ranked[0].cost + likelihood.margin(ranked[0].cost) if ranked else 0.0
     # Of equally good points, as on a ridge, the one reached from the user's guess surprises least.
     agreeing = sorted((each for each in descents if each.cost <= limit), key=lambda each: not each.converged)
     return Search([*agreeing, *ranked[len(agreeing) :]], len(descents), len(agreeing))

@@ -94,8 +94,9 @@ def read_unknowns(model: Model, free: Any) -> Unknowns:
     if not isinstance(listed, Iterable) or not (listed := list(listed)):
         raise InputError("Name what to estimate, as in --free 'beta,gamma,S(0)', or in a list for free.")
     rows: dict[str, tuple[float, float, float]] = {}
+    settable = model._settable_names()
     for given in listed:
-        name = resolve_settable(model, str(given).strip())
+        name = resolve_settable(model, str(given).strip(), settable)
         if name in rows:
             raise InputError(f"{name} is named twice among the values to estimate. Give it once.")
         guess = _present_value(model, name)
