@@ -70,7 +70,8 @@ def test_a_slow_spiral_is_not_a_cycle():
         return min(max(np.real(point.eigenvalues)) for point in inner)
 
     # So near the Hopf point, a spiral shrinks by under a thousandth in each turn.
-    assert -1e-5 < growth(d2 := 0.0133015) < 0
+    d2 = 0.0133015
+    assert -1e-5 < growth(d2) < 0
     sweep = jaxeco.sweep(CHAIN, {"d2": [d2]}, 10_000, keep="fate")
     assert (sweep["fate"].item(), sweep["doubt"].item()) == ("not settled", "swings less and less")
     assert sweep[["period", "lyapunov", "x_low"]].to_dataarray().isnull().all()

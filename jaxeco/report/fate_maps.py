@@ -27,12 +27,14 @@ COLOURS = {
     fates.FAILED: "#444444",
     NOT_COMPUTED: GREY,
 }
-EXPONENT = "largest Lyapunov exponent"
+MOST_NAMED = 5
 
 
 def fate_map(sweep: xarray.Dataset) -> Figure:
     """Over two or more parameters: a row for each plane, with the fate, the period and the exponent."""
-    whole = list(panels.slices(panels.tidy(sweep[["fate", "period", "lyapunov"]]), most=4))
+    states = np.ravel(sweep.attrs["states"]).tolist()
+    needed = ["fate", *_MEASURES, *(f"{state}_{end}" for state in states for end in ("low", "high"))]
+    whole = list(panels.slices(panels.tidy(sweep[needed]), most=4))
     planes = [(where, pieces.thinned(plane, 3 * len(whole))) for where, plane in whole]
     measures = [name for name in _MEASURES if any(plane[name].notnull().any() for _, plane in planes)]
     columns = 1 + len(measures)
@@ -40,16 +42,49 @@ def fate_map(sweep: xarray.Dataset) -> Figure:
     rows = figure.subplots(len(planes), columns, squeeze=False)
     for (where, plane), (first, *others) in zip(planes, rows, strict=True):
         paint_fates(first, plane)
-        first.set_title("fate" + (f"; {where}" if where else ""))
+        subject = "fate, and who persists" if _name_survivors(first, plane, states) else "fate"
+        first.set_title(subject + (f"; {where}" if where else ""))
         for name, axes in zip(measures, others, strict=True):
-            title, colours, scale = _MEASURES[name]
-            values = np.ma.masked_invalid(plane[name].values)
-            shades = colormaps[colours].with_extremes(bad=GREY)
-            figure.colorbar(panels.paint(axes, plane, values, cmap=shades, norm=scale(values.compressed())))
-            axes.set_title(title)
+            _draw_measure(axes, plane, name)
     note = "; grey where there is no value." if measures else "."
     add_fate_legend(figure, planes, window(sweep) + note + pieces.thinning(whole[0][1], planes[0][1]))
     return figure
+
+
+def _name_survivors(axes: Any, plane: xarray.Dataset, states: list[str]) -> bool:
+    """Extinction and coexistence can both be equilibria. Regions are named if they differ in this way."""
+    low, high = (np.stack([plane[f"{s}_{end}"].values for s in states], -1) for end in ("low", "high"))
+    is_known = np.isfinite(high).any(-1)
+    groups, places = np.unique(((low < 0) | (high > 0))[is_known], axis=0, return_inverse=True)
+    names = [" + ".join(map(style.symbol, np.array(states)[group])) or "none" for group in groups]
+    if len(names) < 2 or groups.sum(1).max() > MOST_NAMED:
+        return False
+    codes = np.zeros(is_known.shape, int)
+    codes[is_known] = places.ravel() + 1
+    number_regions(axes, plane, codes, [(name, "black") for name in ["", *names]], outlined=False)
+    _draw_borders(axes, plane, codes)
+    return True
+
+
+def _draw_borders(axes: Any, plane: xarray.Dataset, codes: np.ndarray) -> None:
+    """Along the edges of cells whose codes differ, where both are known."""
+    across, up = (panels.edges(plane[name].values) for name in panels.axis_names(plane))
+    for draw, sides, crossed, along in ((axes.vlines, codes, across, up), (axes.hlines, codes.T, up, across)):
+        before, places = np.nonzero((sides[1:] != sides[:-1]) & (sides[1:] * sides[:-1] > 0))
+        draw(crossed[before + 1], along[places], along[places + 1], color="#333333", linewidth=0.5)
+
+
+def _draw_measure(axes: Any, plane: xarray.Dataset, name: str) -> None:
+    title, colours, scale = _MEASURES[name]
+    values = np.ma.masked_invalid(plane[name].values)
+    shades = colormaps[colours].with_extremes(bad=GREY)
+    bar = axes.figure.colorbar(
+        panels.paint(axes, plane, values, cmap=shades, norm=scale(values.compressed()))
+    )
+    if name == "lyapunov" and values.count() and values.min() < 0 >= values.max():
+        # A red half of the bar would suggest chaos.
+        bar.ax.set_ylim(top=0)
+    axes.set_title(title)
 
 
 def _period_scale(periods: np.ndarray) -> Any:
@@ -66,7 +101,7 @@ def _exponent_scale(exponents: np.ndarray) -> TwoSlopeNorm:
 
 _MEASURES = {
     "period": ("period of the cycle", "viridis", _period_scale),
-    "lyapunov": (EXPONENT, "RdBu_r", _exponent_scale),
+    "lyapunov": ("largest Lyapunov exponent", "RdBu_r", _exponent_scale),
 }
 
 

@@ -21,6 +21,8 @@ _HEADER = ["period", "largest exponent"]
 
 def fate_table(sweep: "xarray.Dataset") -> Table:
     """Along one axis, a row for each stretch of one fate. Otherwise a row for each fate."""
+    if len(wide := [name for name, length in sweep["fate"].sizes.items() if length > 1]) == 1:
+        sweep = sweep.squeeze([name for name in sweep["fate"].dims if name not in wide])
     cells = sweep["fate"]
     if cells.ndim == 1 and cells.size <= pieces.MOST_ON_A_LINE:
         line = sweep[["fate", "doubt", *_MEASURES, "lyapunov_error"]].sortby(cells.dims[0]).compute()

@@ -86,12 +86,14 @@ def _draw_plane(axes: Any, plane: xarray.Dataset, key: _Key) -> None:
     number_regions(axes, plane, codes, marks)
 
 
-def number_regions(axes: Any, plane: xarray.Dataset, codes: np.ndarray, marks: list[tuple[str, str]]) -> None:
+def number_regions(
+    axes: Any, plane: xarray.Dataset, codes: np.ndarray, marks: list[tuple[str, str]], outlined: bool = True
+) -> None:
     """Outline the cells of each code, and write its mark, a text with a colour, where there is most room."""
     across, up = (plane[name].values for name in panels.axis_names(plane))
     for code in np.unique(codes):
         inside = codes == code
-        if min(codes.shape) >= 100 and not inside.all():
+        if outlined and min(codes.shape) >= 100 and not inside.all():
             axes.contour(across, up, inside.T, [0.5], colors="#333333", linewidths=0.4)
         depth = ndimage.distance_transform_edt(np.pad(inside, 1), 1 / np.array(codes.shape))[1:-1, 1:-1]
         column, row = np.unravel_index(depth.argmax(), depth.shape)
