@@ -95,9 +95,7 @@ def main() -> None:
     for name, case in CASES.items():
         print(name)
         for solver, row in compare(case).items():
-            print(
-                f"  {solver}: {row['rate']:,.0f} cells/s, missed {row['missed']} of {row['of']}, {row['more']} more"
-            )
+            print(f"  {solver}: {row['rate']:,.0f} cells/s, missed {row['missed']} of {row['of']}")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ class _Search(NamedTuple):
 
 
 def root_between(parts: Sequence[Any], rises: Any, low: Any, high: Any, wanted: Any) -> Any:
-    """`parts` are floats from the constant term up, or None for zero. The rest have slots on their first axis."""
+    """`parts` go from the constant term up, with None for zero. The rest have slots on their first axis."""
     xp = library(low)
     size = reduce(xp.maximum, [abs(part) for part in parts if part is not None])
     # Cauchy's bounds on all roots.
