@@ -1,5 +1,6 @@
 """Model text: what it accepts, what it refuses, and files as people save them."""
 
+import jax
 import numpy as np
 import pytest
 from support import model
@@ -102,6 +103,19 @@ def test_definitions_follow_what_they_are_made_from():
     y = np.array([0.0, 0, 0, 1])
     for changed in (model("seir", mu="1/100"), model("seir").replace(mu=0.01)):
         assert changed.vector_field(0.0, y)[0] == pytest.approx(1e4)
+
+
+def test_a_vector_field_can_be_compiled():
+    class Growth(jaxeco.Model):
+        r: float = 0.0
+        states = ("x",)
+
+        def vector_field(self, t, y):
+            return self.r * y
+
+    for growth in (jaxeco.parse("x' = r*x\nr = 0"), Growth()):
+        fields = [jax.jit(growth.replace(r=r).vector_field) for r in (2.0, 3.0)]
+        assert [field(0.0, np.ones(1))[0] for field in fields] == [2, 3]
 
 
 def test_scenarios_and_unknown_names():

@@ -27,14 +27,14 @@ MISSED = "the formulas miss one that the numerical path finds"
 Values = dict[Expr, float]
 
 
-def confirm(result: Formulas, seconds: float) -> bool:
+def confirm(result: Formulas, seconds: float, tries_exact: bool) -> bool:
     """Whether nothing had to be withheld."""
     point, gaps = trials.draws(result), result.gaps
     own = {name: float(value) for name, value in result.model.exact_values().items()}
     for values in (own, trials.at(point, 0), trials.at(point, 1)):
         _check_field(result, values, values is own)
     if result.searched >= 0:
-        _check_equilibria(result, point, seconds)
+        _check_equilibria(result, point, seconds, tries_exact)
     return result.gaps == gaps
 
 
@@ -102,7 +102,7 @@ def _is_bounded(result: Formulas, values: Values, states: np.ndarray, rates: np.
     return not (excess > 1e-7 * (np.abs(rates) + pace * states) @ weights + 1e-9).any()
 
 
-def _check_equilibria(result: Formulas, point: trials.Point, seconds: float) -> None:
+def _check_equilibria(result: Formulas, point: trials.Point, seconds: float, tries_exact: bool) -> None:
     picked, predicted = trials.chosen(result.equilibria, point)
     faults = {(p.entry.label, "state") for p in predicted if p.is_ever_unreal}
     seen, deadline = Counter[str](), None
@@ -111,11 +111,12 @@ def _check_equilibria(result: Formulas, point: trials.Point, seconds: float) -> 
             break
         values = trials.at(point, draw)
         try:
-            found = equilibria(
-                result.model.replace({str(n): v for n, v in values.items()}), time_limit=seconds
-            )
+            model = result.model.replace({str(n): v for n, v in values.items()})
+            found = equilibria(model, time_limit=seconds if tries_exact else 0)
         except InputError:
             continue
+        # Exact algebra that gave up at some values would take as long to give up at the next.
+        tries_exact = found.method == "exact"
         matched = _matched([p for p in predicted if p.exists[draw]], draw, found, faults)
         for prediction, equilibrium in matched:
             faults |= {

@@ -31,23 +31,29 @@ def formulas(model: Model, *, time_limit: float = TIME_LIMIT) -> Formulas:
     Each is compared with the numerical results at random parameters, and is withheld if they differ.
     What the algebra does not reach within `time_limit` seconds is named in `gaps`.
     """
-    model = concrete(model, time_limit)
+    return checked_formulas(concrete(model, time_limit), time_limit, tries_exact=True)
+
+
+def checked_formulas(model: Model, time_limit: float, tries_exact: bool) -> Formulas:
+    """Without `tries_exact`, the formulas are compared with the numerical search alone."""
     if not isinstance(model, SymbolicModel) or follows_policy(model):
         cause = "follows a policy" if follows_policy(model) else "is code"
         raise InputError(f"Formulas need a model made from text, and this one {cause}. Use load or parse.")
-    result, is_confirmed = _derived(model, time_limit, keeps_names=True)
+    result, is_confirmed = _derived(model, time_limit, tries_exact, keeps_names=True)
     if not is_confirmed and result.names:
         # A definition kept as a symbol can hide a tie between parameters, as d = gamma + mu does.
-        result, _ = _derived(model, time_limit, keeps_names=False)
+        result, _ = _derived(model, time_limit, tries_exact, keeps_names=False)
     return result
 
 
-def _derived(model: SymbolicModel, seconds: float, keeps_names: bool) -> tuple[Formulas, bool]:
+def _derived(
+    model: SymbolicModel, seconds: float, tries_exact: bool, keeps_names: bool
+) -> tuple[Formulas, bool]:
     setting = Setting(model, keeps_names, Deadline(seconds))
     result = Formulas(model, setting.names, setting.held, setting.starred_sums)
     with at_most(MOST_TERMS):
         _fill(result, setting, seconds)
-    return result, checking.confirm(result, seconds)
+    return result, checking.confirm(result, seconds, tries_exact)
 
 
 def _fill(result: Formulas, setting: Setting, seconds: float) -> None:

@@ -121,6 +121,7 @@ def _chains_on(
     positive = set(range(equations.ring.context.nvars())) - equations.signed - set(doubtful)
     if not all(nonzero) or any(top and poly.has_fixed_sign(top, positive) for top in tops):
         return []
+    tops = [ratio.top.subs(absent) for ratio in [*equations.shortened_rates, *fixed]]
     present = [state for index, state in enumerate(states) if index not in zero]
     elimination = Elimination(equations.size, equations.signed | set(doubtful), deadline)
     return elimination.chains([*tops, *(states[index] for index in zero)], [*nonzero, *present])

@@ -1,7 +1,6 @@
 """Make a model from a string, a file or a built-in name."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,7 +8,8 @@ from jaxeco import catalog
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.draft import Draft, system_of
 from jaxeco.formats.eco import read_system
-from jaxeco.formats.files import read_text, refuse_if_long
+from jaxeco.formats.files import MAX_BYTES, read_text, refuse_if_long
+from jaxeco.formats.lines import logical_lines
 from jaxeco.formats.ode import read_ode
 from jaxeco.formats.sbml import read_sbml
 from jaxeco.model.base import as_number
@@ -19,8 +19,6 @@ from jaxeco.model.system import System
 SBML_ENDINGS = (".xml", ".sbml")
 MAX_FILE_BYTES = 20_000_000
 """SBML is wordy. The other formats have a lower limit of their own."""
-
-_DONE = re.compile(r"(?im)^[ \t]*done[ \t\r]*$")
 
 
 def parse(
@@ -65,17 +63,22 @@ def _model(system: System) -> SymbolicModel:
 
 def _translated(path: Path, text: str, settable: list[str]) -> Draft | None:
     """None for model text. The content decides where it can, since browsers and mail change endings."""
-    endings = [ending.lower() for ending in path.suffixes]
+    ending = Path(path.name.lower().removesuffix(".txt")).suffix
     if text.lstrip("\ufeff \t\r\n").startswith("<"):
         draft = read_sbml(text, settable)
-    elif path.suffix.lower() in SBML_ENDINGS:
+    elif ending in SBML_ENDINGS:
         raise InputError("This is not XML, which SBML is. If it is model text, end its name in .eco.")
-    elif ".eco" not in endings and ({".ode", ".xpp"} & set(endings) or _DONE.search(text)):
+    elif ending in (".ode", ".xpp") or _ends_as_xppaut(text):
         draft = read_ode(text)
     else:
         return None
     draft.title = draft.title.strip() or path.stem
     return draft
+
+
+def _ends_as_xppaut(text: str) -> bool:
+    """No line of model text is the word 'done', unless it carries on a formula."""
+    return any(line.text.lower() == "done" for line in logical_lines(text[:MAX_BYTES]))
 
 
 def _source_text(source: str) -> str:
@@ -89,6 +92,7 @@ def _source_text(source: str) -> str:
         raise InputError(
             "This looks like model text. Save it in a file, or in Python pass it to jaxeco.parse."
         )
-    beside = [str(other) for other in path.parent.glob("*.eco")] if os.path.isdir(path.parent) else []
+    patterns = ("*.eco", "*.ode", "*.xml") if os.path.isdir(path.parent) else ()
+    beside = [str(other) for pattern in patterns for other in path.parent.glob(pattern)]
     near = suggestion(source, [*catalog.models(), *beside])
     raise InputError(f"There is no file or built-in model '{excerpt(source, 200)}'. {near}")

@@ -59,7 +59,10 @@ class Mathematics:
     def _value(self, node: Any, local: Mapping[str, Expr], depth: int) -> Expr:
         if depth > MAX_EXPANDED_DEPTH:
             raise InputError(f"The formula nests deeper than {MAX_EXPANDED_DEPTH} operations. Simplify it.")
-        kind, name = _kinds().get(node.getType(), ""), node.getName() or node.getOperatorName() or ""
+        kind, name = (
+            _kinds().get(node.getType(), ""),
+            (node.getName() or node.getOperatorName() or "").strip(),
+        )
         if node.isNumber():
             return _literal(node, kind)
         if kind == "NAME":

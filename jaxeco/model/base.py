@@ -85,6 +85,13 @@ class Model(eqx.Module):
         changes = {**(values or {}), **named}
         return self._with_values({resolve_settable(self, name, settable): v for name, v in changes.items()})
 
+    def __hash__(self) -> int:
+        """`jax.jit(model.vector_field)` hashes the model, and Equinox cannot hash one that holds arrays."""
+        try:
+            return super().__hash__()
+        except TypeError:
+            return id(self)
+
     def _at(self, t: Any) -> "Model":
         """The model with the values that hold at one time. Only a policy makes them change."""
         return self

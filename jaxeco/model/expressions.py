@@ -88,6 +88,9 @@ class If(sympy.Function):
         condition, *branches = self.args
         return self.func(condition, *(branch.diff(variable) for branch in branches))
 
+    def _eval_is_positive(self) -> bool | None:
+        return all(branch.is_positive for branch in self.args[1:]) or None
+
 
 COMPARISONS = (Less, LessEqual, Equal)
 

@@ -102,10 +102,6 @@ class SymbolicModel(Model):
             self, system=self.system.with_parameters(values), values=self.values | numbers
         )
 
-    def __hash__(self) -> int:
-        """`jax.jit` hashes the model behind a method, and Equinox cannot hash the dict of values."""
-        return hash(self.system)
-
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
         return f"<{self.title}: states {', '.join(self.states)}; {values or 'no parameters'}>"

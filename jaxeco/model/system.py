@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 
 from sympy import Expr
 
-from jaxeco.model.expressions import substitute, substitute_as_written, symbol
+from jaxeco.model.expressions import denominators, substitute, substitute_as_written, symbol
 from jaxeco.model.names import initial_name
 
 Assignments = tuple[tuple[str, Expr], ...]
@@ -88,6 +88,11 @@ class System:
     @cached_property
     def rates(self) -> tuple[Expr, ...]:
         return tuple(map(self.expand, self.written_rates))
+
+    @cached_property
+    def divisors(self) -> tuple[Expr, ...]:
+        """Where one is zero the rates have no value, even if it cancels from them."""
+        return tuple(self.expand(d) for rate in self.written_rates for d in denominators(self.inline(rate)))
 
     @cached_property
     def _inlined_definitions(self) -> dict[Expr, Expr]:

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxeco.algebra.budget import Deadline
+from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.algebra.ratios import NotRational
 from jaxeco.batch.grid import make_grid
+from jaxeco.batch.scan_exact import ExactScan
 from jaxeco.batch.scanning import scan
 from jaxeco.batch.sweeping import sweep
 from jaxeco.bifurcation.diagrams import bifurcations
@@ -23,12 +25,13 @@ from jaxeco.report.figures import FACTORS
 from jaxeco.report.findings import Analysis, Settings
 from jaxeco.report.folder import checked_folder, write_folder
 from jaxeco.report.style import is_logarithmic
-from jaxeco.steady.finding import TIME_LIMIT, concrete, equilibria
+from jaxeco.steady.finding import TIME_LIMIT, concrete, equilibria, symbolic
 from jaxeco.steady.time_scale import telling_duration
 
 RUN_POINTS = 4001
 SWEEP_CELLS = 4096
 NEARBY_SECONDS = 6.0
+NEARBY_ALGEBRA = 2
 
 
 def analyze(
@@ -143,6 +146,17 @@ def _thinned(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return {name: axis[:: -(-len(axis) // most)] for name, axis in axes.items()}
 
 
+def _is_exact(model: Model, axis: Mapping[str, Any]) -> bool:
+    """The algebra is remembered, so the scan does not repeat it."""
+    try:
+        ExactScan(symbolic(model), make_grid(model, axis), NEARBY_ALGEBRA, workload=0)
+    except TooLarge:
+        return False
+    except NotRational:
+        pass  # An exponent is varied. That scan is numerical, but there are few such parameters.
+    return True
+
+
 def _scan_each_parameter(result: Analysis) -> None:
     """Only where that is quick: a numerical search would compile anew for every parameter."""
     if result.equilibria is None or result.equilibria.method != "exact":
@@ -152,10 +166,9 @@ def _scan_each_parameter(result: Analysis) -> None:
         return
     deadline, left_out = Deadline(NEARBY_SECONDS), []
     for name, value in result.model.parameters.items():
-        if value and not deadline.has_passed:
-            result.nearby[name] = scan(
-                result.model, {name: float(value) * FACTORS}, time_limit=2, progress=False
-            )
+        axis = {name: float(value) * FACTORS}
+        if value and not deadline.has_passed and _is_exact(result.model, axis):
+            result.nearby[name] = scan(result.model, axis, time_limit=NEARBY_ALGEBRA, progress=False)
         elif value:
             left_out.append(name)
     if left_out:

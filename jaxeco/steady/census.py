@@ -103,6 +103,9 @@ class Census:
         is_never_stable = all(
             any(spectrum.has_mirrored_pair(b, s, deadline) for b in blocks) for s in generic
         )
+        for block in () if is_never_stable else blocks:
+            # A block that is too large must show now, while the caller can still choose another method.
+            matrices.characteristic([[1 if entry else None for entry in row] for row in block], 1)
         self.families.append(_Family(chain, nonzero, holders, None if is_never_stable else blocks))
 
     def _is_one_cell(self, chain: Chain) -> bool:

@@ -10,16 +10,19 @@ from flint import fmpq_mat
 from sympy import Expr
 
 from jaxeco.algebra import matrices
+from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.chains import Chain, Elimination
 from jaxeco.algebra.kept_chains import kept_chains
 from jaxeco.algebra.ratios import NotRational, Ratio, Ring, indivisible_parts
 from jaxeco.errors import InputError
-from jaxeco.model.expressions import denominators, has_no_value, substitute
+from jaxeco.model.expressions import has_no_value, substitute
 from jaxeco.model.symbolic import initial_formulas
 from jaxeco.model.system import System
 
 APPROXIMATE_DIGITS = 80
+LONG_RATE = 24
+"""In terms. Shorter rates are quick to solve as they are, and then give the more natural formulas."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,7 @@ class Equations:
         self, system: System, values: Mapping[Expr, Expr], deadline: Deadline, approximate: bool = False
     ) -> None:
         self.system, self.size, self.deadline = system, len(system.states), deadline
-        divisors = [
-            system.expand(d) for rate in system.written_rates for d in denominators(system.inline(rate))
-        ]
-        rates, divisors = (_with_values(system, part, values) for part in (system.rates, divisors))
+        rates, divisors = (_with_values(system, part, values) for part in (system.rates, system.divisors))
         starts = {state: substitute(formula, values) for state, formula in initial_formulas(system).items()}
         self.constants = _constants(system, [*rates, *divisors, *starts.values()])
         self._close = {c: sympy.Rational(c.evalf(APPROXIMATE_DIGITS)) for c in self.constants if approximate}
@@ -105,7 +105,26 @@ class Equations:
         fixed = [self.weighted_sum(total) - total.value for total in self.totals if total.value is not None]
         elimination = Elimination(self.size, self.signed | set(signed_constants), self.deadline)
         nonzero = [*self.divisors, *(ratio.bottom for ratio in [*self.rates, *fixed])]
-        return kept_chains(elimination, [ratio.top for ratio in [*self.rates, *fixed]], nonzero), elimination
+        tops = [ratio.top for ratio in [*self.shortened_rates, *fixed]]
+        return kept_chains(elimination, tops, nonzero), elimination
+
+    @cached_property
+    def shortened_rates(self) -> list[Ratio]:
+        """Ratios with the same common zeros as the rates.
+
+        Where the rates divide by a population N = S + I + R, the rate of N, in which the infections cancel,
+        stands in for the longest of theirs. For hosts and vectors this turns minutes into milliseconds.
+        """
+        rows, states = list(self.rates), self.ring.context.gens()[: self.size]
+        if max(len(row.top) for row in rows) < LONG_RATE:
+            return rows
+        for factor in poly.distinct_factors(self.divisors):
+            group = [state for state in poly.variables(factor) if state < self.size]
+            if len(group) > 1 and factor == matrices.total(states[state] for state in group):
+                longest = max(group, key=lambda state: len(rows[state].top))
+                whole = matrices.total(rows[state] for state in group)
+                rows[longest] = min(rows[longest], whole, key=lambda row: len(row.top))
+        return rows
 
     def jacobian(self, zero: frozenset[int]) -> list[list[Ratio]]:
         """Valid at the equilibria where just these states are zero, and reduced to the fixed totals."""

@@ -4,6 +4,8 @@ Populations are sought by their logarithms, so none turns negative and units do 
 are taken per capita, which removes the roots on smaller faces that would otherwise attract the steps.
 """
 
+import operator
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -12,8 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.fusion import computed_once
 from jaxeco.model.base import Model, rates, signed_mask
-from jaxeco.steady import totals
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.steady import small_steps, totals
 
 MAX_STEPS = 80
 MAX_COORDINATE = 140.0
@@ -55,25 +59,45 @@ class Problem(eqx.Module):
         idle = (size <= 1e3 * roughness).all(axis=0) & (size > 0).any(axis=0) & (size < jnp.inf).all(axis=0)
         return Problem(self.model, self.projector, self.start, idle)
 
-    def state(self, present: Array, u: Array, absent: float = 0.0) -> Array:
-        signed = signed_mask(self.model)
-        y = jnp.where(signed, SIGNED_UNIT * jnp.sinh(u), jnp.exp(u)) if signed.any() else jnp.exp(u)
-        return jnp.where(present, y, absent)
+    def state(self, present: Array, u: Any, absent: float = 0.0) -> Any:
+        """`u` is an array, or a tuple of scalars."""
+
+        def state(u: Array, present: Array, signed: np.ndarray) -> Array:
+            y = jnp.where(signed, SIGNED_UNIT * jnp.sinh(u), jnp.exp(u)) if signed.any() else jnp.exp(u)
+            return jnp.where(present, y, absent)
+
+        return jax.tree.map(state, u, _like(u, present), _like(u, signed_mask(self.model)))
 
     def coordinates(self, y: Array) -> Array:
         logarithms = jnp.log(jnp.where(y > 0, y, 1.0))
         return jnp.where(signed_mask(self.model), jnp.arcsinh(y / SIGNED_UNIT), logarithms)
 
-    def residual(self, present: Array, u: Array, absent: float = 0.0) -> Array:
+    def residual(self, present: Array, u: Any, absent: float = 0.0) -> Any:
         y = self.state(present, u, absent)
-        per_capita = rates(self.model, 0.0, y) / jnp.where(present & ~signed_mask(self.model), y, 1.0)
-        per_capita = jnp.where(self.idle, 0.0, per_capita)
+        flags = present & ~signed_mask(self.model), self.idle & np.ones(len(u), bool)
+        parts = (_like(u, part) for part in (rates(self.model, 0.0, jnp.asarray(y)), *flags))
+        per_capita = jax.tree.map(_per_capita, y, *parts)
+        if isinstance(u, tuple):
+            gaps = [x - start for x, start in zip(y, self.start, strict=True)]
+            return (*per_capita, *(sum(map(operator.mul, row, gaps)) for row in self.projector))
         return jnp.concatenate([per_capita, (self.projector * (y - self.start)).sum(axis=1)])
 
-    def slopes(self, present: Array, u: Array) -> Array:
+    def slopes(self, present: Array, u: Any) -> Any:
+        """A matrix, or for a tuple a list of its columns."""
         # At exactly zero, the infinite slope of a square root would turn every column into NaN.
-        slopes = jax.jacfwd(lambda v: self.residual(present, v, absent=1e-280))(u)
-        return jnp.where(jnp.abs(slopes) < 1e-100, 0.0, slopes)
+        residual = partial(self.residual, present, absent=1e-280)
+        slopes = (
+            small_steps.columns_of_slopes(residual, u) if isinstance(u, tuple) else jax.jacfwd(residual)(u)
+        )
+        return jax.tree.map(lambda slope: jnp.where(jnp.abs(slope) < 1e-100, 0.0, slope), slopes)
+
+
+def _like(u: Any, values: Any) -> Any:
+    return tuple(values) if isinstance(u, tuple) else values
+
+
+def _per_capita(y: Array, rate: Array, is_logarithmic: Array, is_idle: Array) -> Array:
+    return jnp.where(is_idle, 0.0, rate / jnp.where(is_logarithmic, y, 1.0))
 
 
 class Root(NamedTuple):
@@ -85,25 +109,40 @@ class Root(NamedTuple):
     conditioning: Any
 
 
-def solve(problem: Problem, present: Array, start: Array) -> Root:
-    """A root at which just the `present` states are not zero, from the coordinates `start`."""
-    problem = problem.on_face(present)
+def solve(problem: Problem, present: Array, start: Array, unrolled: bool = False) -> Root:
+    """A root at which just the `present` states are not zero, from the coordinates `start`.
 
-    def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        u, step, count = carry
-        next_step = _step(problem, present, u + step)
-        has_value = jnp.isfinite(next_step).all()
-        return jnp.where(has_value, u + step, u), jnp.where(has_value, next_step, step / 4), count + 1
+    `unrolled` code compiles more slowly, and runs faster.
+    """
+    problem, each = problem.on_face(present), jax.tree.map
 
-    def goes_on(carry: tuple[Array, Array, Array]) -> Array:
+    def advance(carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
         u, step, count = carry
-        is_moving = (jnp.abs(step).max() > 1e-11) & (jnp.abs(u).max() < MAX_COORDINATE)
+        moved = each(operator.add, u, step)
+        next_step = (_unrolled_step if unrolled else _step)(problem, present, moved)
+        either = partial(jnp.where, _largest(each(lambda x: ~jnp.isfinite(x), next_step)) == 0)
+        return each(either, moved, u), each(lambda new, old: either(new, old / 4), next_step, step), count + 1
+
+    def goes_on(carry: tuple[Any, Any, Array]) -> Array:
+        u, step, count = carry
+        is_moving = (_largest(step) > 1e-11) & (_largest(u) < MAX_COORDINATE)
         return (count == 0) | (is_moving & (count < MAX_STEPS))
 
-    u, step, _ = jax.lax.while_loop(goes_on, advance, (start, jnp.zeros_like(start), jnp.array(0)))
+    first = tuple(start) if unrolled else start
+    u, step, _ = jax.lax.while_loop(goes_on, advance, (first, each(jnp.zeros_like, first), jnp.array(0)))
+    u, step = jnp.asarray(u), jnp.asarray(step)
     u = jnp.where(present, u + jnp.where(jnp.abs(step) < 1e-9, step, 0.0), 0.0)
     u = jnp.where(signed_mask(problem.model) & (jnp.abs(u) < 1e-12), 0.0, u)
-    return Root(problem.state(present, u), u, *_judged(problem, present, start, u, step))
+    y, (found, conditioning) = problem.state(present, u), _judged(problem, present, start, u, step)
+    return Root(y, u, found & _has_value(problem.model, y), conditioning)
+
+
+def _has_value(model: Model, y: Array) -> Array | bool:
+    """N*I/N has no value at N = 0, though the evaluated rates no longer show it."""
+    if not isinstance(model, SymbolicModel):
+        return True
+    divisors = [d for d in dict.fromkeys(model.system.divisors) if d.has(*model.system.state_symbols)]
+    return jnp.stack(model.evaluate(divisors, 0.0, y)).all() if divisors else True
 
 
 def _step(problem: Problem, present: Array, u: Array) -> Array:
@@ -112,6 +151,19 @@ def _step(problem: Problem, present: Array, u: Array) -> Array:
     error = jnp.abs(residual / scale).max()
     step, _ = least_squares(slopes / scale[:, None], -residual / scale, damping=1e-8 * error**2 + 1e-24)
     return step / jnp.maximum(1.0, jnp.abs(step).max() / 2)
+
+
+def _unrolled_step(problem: Problem, present: Array, u: tuple) -> tuple:
+    residual, slopes = computed_once((problem.residual(present, u), problem.slopes(present, u)))
+    inverses = [1 / _nonzero(sum(map(abs, row))) for row in zip(residual, *slopes, strict=True)]
+    target, *columns = (list(map(operator.mul, column, inverses)) for column in (residual, *slopes))
+    damping = computed_once(1e-8 * _largest(target) ** 2 + 1e-24)
+    step = small_steps.least_squares(columns, [-x for x in target], damping)
+    return tuple(x / jnp.maximum(1.0, _largest(step) / 2) for x in step)
+
+
+def _largest(values: Any) -> Array:
+    return reduce(jnp.maximum, [jnp.abs(leaf).max() for leaf in jax.tree.leaves(values)])
 
 
 def scaled_residual(problem: Problem, present: Any, u: Array) -> tuple[Array, Array, Array]:
