@@ -50,7 +50,8 @@ def judge(history: History, cells: Cells, is_sound: np.ndarray, separate: Separa
     verdicts.settle(at_rest, EQUILIBRIUM, resting.point[at_rest], resting.point[at_rest])
     verdicts.lyapunov[at_rest] = resting.exponent[at_rest]
     verdicts.doubt[resting.is_unstable & ~at_rest] = UNSTABLE
-    for cell in np.flatnonzero(is_sound & ~at_rest & (history.watch.count.max(1) >= TURNS_OF_SINKING)):
+    may_sink = is_sound & ~at_rest & (history.watch.count.max(1) >= TURNS_OF_SINKING)
+    for cell in np.flatnonzero(may_sink).tolist():
         if rhythm.is_heteroclinic(history, cell):
             verdicts.settle(cell, HETEROCLINIC, np.nan, np.nan)  # type: ignore[arg-type]
     swings = (_turn_counts(history) >= FEWEST_TURNS) & is_sound & (verdicts.fate == NOT_SETTLED)

@@ -92,7 +92,7 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-def _stability(matrix: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _stability(matrix: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, Any, Any]:
     """The largest real part, and the verdicts. A zero eigenvalue, as of a conserved total, is allowed."""
     matrix = _finite(matrix)
     size = abs(np.linalg.eigvals(matrix)).max(1, keepdims=True)

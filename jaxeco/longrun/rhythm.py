@@ -24,7 +24,7 @@ class Beat(NamedTuple):
 
 def period(history: History, cell: int) -> float:
     """The time after which the turns of every moving state repeat, or NaN."""
-    beats = [_beat(history, cell, state) for state in np.flatnonzero(history.moving[cell])]
+    beats = [_beat(history, cell, state) for state in np.flatnonzero(history.moving[cell]).tolist()]
     # The time of a flat peak is vague, so it is enough that some states keep time.
     timed = [beat for beat in beats if beat and beat.scatter < ALIKE]
     if None in beats or not timed:
@@ -63,7 +63,7 @@ def is_heteroclinic(history: History, cell: int) -> bool:
 
     On the way to a large cycle the troughs deepen too, but by less each time.
     """
-    states = np.flatnonzero(history.is_population & ~history.tallies & ~history.absent[cell])
+    states = np.flatnonzero(history.is_population & ~history.tallies & ~history.absent[cell]).tolist()
     return not history.watch.is_forced[cell] and any(_sinks(history, cell, state) for state in states)
 
 
