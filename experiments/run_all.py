@@ -7,6 +7,7 @@ import constant_harvest
 import gause
 import hare_lynx
 import learned_response
+import harvest_threshold
 import linear_theory
 import long_run
 import output
@@ -17,6 +18,7 @@ if __name__ == "__main__":
     # The slowest comes last.
     for paper in (gause, sick_predator, constant_harvest, linear_theory, two_predators):
         paper.main()
+    harvest_threshold.main()
     long_run.main()
     hare_lynx.main()
     learned_response.main()

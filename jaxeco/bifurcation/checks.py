@@ -80,10 +80,13 @@ def unexplained_changes(survey: Survey, scan: "xarray.Dataset") -> tuple[list[st
 
 
 def endings(branches: list[Branch]) -> list[str]:
-    """How each branch of cycles ends, and where any branch stalls."""
-    return [
-        f"Branch {place} ({branch.kind}) {end}" + (f", where {where(end.state, 6)}." if end.is_stall else ".")
-        for place, branch in enumerate(branches, 1)
-        for end in (branch.ends[1:] if branch.kind == "cycles" else branch.ends)
-        if end.is_stall or (branch.kind == "cycles" and end.cause != EDGE)
-    ]
+    """How each branch of cycles starts and ends, and where any branch stalls."""
+    notes = []
+    for place, branch in enumerate(branches, 1):
+        ends = [
+            f"{end}, where {where(end.state, 6)}" if end.is_stall else str(end)
+            for end in branch.ends
+            if end.is_stall or (branch.kind == "cycles" and end.cause != EDGE)
+        ]
+        notes += [f"Branch {place} ({branch.kind}) {', and '.join(ends)}."] * bool(ends)
+    return notes

@@ -1,5 +1,6 @@
 """Pseudo-arclength continuation, for equilibria, cycles and curves of bifurcations alike."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,8 @@ def both_ways(seed: Node) -> Path:
     return Path(turned + ahead, (first, last))
 
 
-def followed(seed: Node) -> tuple[list[Arc], Stop]:
+def followed(seed: Node, ending: Callable[[Node], str | None] = lambda _: None) -> tuple[list[Arc], Stop]:
+    """`ending` may give a cause to stop at a node, beside those that the curve knows."""
     arcs: list[Arc] = []
     node, step = seed, FIRST_STEP
     while len(arcs) < seed.curve.most_steps:
@@ -61,7 +63,7 @@ def followed(seed: Node) -> tuple[list[Arc], Stop]:
         arcs.append(Arc(node, there))
         if lands:
             return arcs, _at_bound(there, limit)
-        if cause := there.curve.ending(arcs):
+        if cause := there.curve.ending(arcs) or ending(there):
             return arcs, Stop(cause, there)
         node = there.curve.refitted(there)
         step = min(step * np.clip(0.6 * MOST_TURN / (turn + 1e-9), 0.5, 2), node.curve.longest_step)

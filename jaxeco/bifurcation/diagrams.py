@@ -9,7 +9,7 @@ from jaxeco.batch.grid import Grid, make_grid
 from jaxeco.batch.scanning import scan
 from jaxeco.bifurcation import checks
 from jaxeco.bifurcation.arcs import Window
-from jaxeco.bifurcation.cycles import cycles_from
+from jaxeco.bifurcation.cycles import Cycles
 from jaxeco.bifurcation.family import Family, Flow
 from jaxeco.bifurcation.plane import Plane
 from jaxeco.bifurcation.results import Branch, Diagram, Point
@@ -71,12 +71,13 @@ def bifurcations(
 def _along_line(survey: Survey, regimes: "xarray.Dataset", cycles: bool) -> Findings:
     survey.fill(regimes[survey.family.names[0]].values, regimes["n_equilibria"].values)
     branches = sorted(survey.branches, key=lambda b: [sum(v.any() for v in b.state.values()), b.persists])
-    more, points, failures = cycles_from(survey.points, survey.window) if cycles else ([], [], [])
+    orbits = Cycles(survey.points if cycles else [], survey.window)
+    branches += orbits.branches
     changes, is_accounted = checks.unexplained_changes(survey, regimes)
-    failures = survey.failures + failures + checks.disagreements(survey, regimes)
-    gaps = checks.without_attractor(branches + more, survey.window, regimes) if cycles else []
-    notes = failures + changes + gaps
-    return survey.points + points, branches + more, notes, is_accounted and not failures
+    failures = survey.failures + orbits.failures + checks.disagreements(survey, regimes)
+    gaps = checks.without_attractor(branches, survey.window, regimes) if cycles else []
+    notes = failures + changes + orbits.remarks + gaps
+    return survey.points + orbits.points, branches, notes, is_accounted and not failures
 
 
 def _ranges(model: Model, grid: Mapping[str, Any], cycles: bool) -> Grid:

@@ -5,12 +5,11 @@ import dataclasses
 import numpy as np
 
 from jaxeco.bifurcation import spectra
-from jaxeco.bifurcation.arcs import Arc, Node, Window, corrected
+from jaxeco.bifurcation.arcs import Arc, Node, corrected
 from jaxeco.bifurcation.collocation import DEGREE, TO_LEGENDRE, VALUES, WEIGHTS, Collocation
 from jaxeco.bifurcation.continuation import EDGE, STALLED
-from jaxeco.bifurcation.normal_forms import Onset
 
-FIRST_INTERVALS, MOST_INTERVALS = 20, 400
+MOST_INTERVALS = 400
 TOLERANCE = 1e-6
 """For the highest Legendre coefficient of a piece. The error in the parameter is far smaller."""
 DEEPEST = 1e-100
@@ -21,7 +20,6 @@ LINGERING = 1 / 3
 """The share of its period that a cycle near a homoclinic orbit spends at equilibria."""
 LONGEST_PERIODS = 10_000
 
-SHRUNK = "shrinks to a Hopf point"
 LOST = "meets a cycle without"
 LEFT = "is not followed further,"
 
@@ -32,6 +30,8 @@ class Orbits(Collocation):
     first_period: float
     peaks: np.ndarray
     """The highest coordinate of each state so far."""
+
+    shrunk = "shrinks to a Hopf point"
 
     def scales(self, u: np.ndarray) -> np.ndarray:
         """Steps are short beside the amplitude, so that none passes through a Hopf point and back."""
@@ -57,15 +57,22 @@ class Orbits(Collocation):
         return corrected(moved) or node
 
     def _errors(self, u: np.ndarray) -> np.ndarray:
-        return np.abs(TO_LEGENDRE[-1] @ self.pieces(u)).max(axis=1) / min(1.0, self.amplitude(u))
+        return np.abs(TO_LEGENDRE[-1] @ self.pieces(u)).max(axis=1) / min(1.0, Collocation.amplitude(self, u))
+
+    def is_below(self, u: np.ndarray, share: float) -> np.ndarray:
+        return self.is_logarithm & (self.extremes(u)[1] < self.peaks + np.log(share))
+
+    def is_lost(self, u: np.ndarray) -> np.ndarray:
+        """Classes of one infection vanish together, though not at the same step."""
+        return self.is_below(u, 1e3 * VANISHED)
 
     def ending(self, arcs: list[Arc]) -> str | None:
         u = arcs[-1].end.u
         low, high = self.extremes(u)
         if self.amplitude(u) < self.least_amplitude:
-            return SHRUNK
-        if (lost := self.is_logarithm & (high < self.peaks + np.log(VANISHED))).any():
-            return f"{LOST} {self.family.listed(self.face[lost])}"
+            return self.shrunk
+        if self.is_below(u, VANISHED).any():
+            return f"{LOST} {self.family.listed(self.face[self.is_lost(u)])}"
         if self.window.is_at_edge(u[-1:]):
             return EDGE
         period = f"with period {np.exp(u[-2]):.6g}"
@@ -98,6 +105,18 @@ class Orbits(Collocation):
         return count
 
 
+class Doubled(Orbits):
+    """Cycles born at a period doubling."""
+
+    shrunk = "ends at a period doubling"
+
+    def amplitude(self, u: np.ndarray) -> float:
+        """Of the difference between the two halves, which vanishes where the period halves again."""
+        first, second = (self.resampled(u, (self.times + shift) % 1)[:-2] for shift in (0, 0.5))
+        squares = ((first - second) ** 2).reshape(len(self.widths), DEGREE, -1).sum(axis=2).mean(axis=1)
+        return np.sqrt(self.widths @ squares) / 2
+
+
 def _has_settled(arcs: list[Arc]) -> bool:
     """Whether the period has grown by a quarter while the parameter and the peaks stood still.
 
@@ -110,36 +129,3 @@ def _has_settled(arcs: list[Arc]) -> bool:
         if u[-2] - node.u[-2] > np.log(1.25):
             return bool(np.abs(node.curve.extremes(node.u)[1] - curve.extremes(u)[1]).max() < 0.01)
     return False
-
-
-def first_cycle(onset: Onset, window: Window) -> Node | None:
-    """A small cycle beside a Hopf point."""
-    face, is_signed = np.flatnonzero(onset.present), onset.family.signed[onset.present]
-    y, wave = onset.z[face], onset.right[face]
-    units = np.where(is_signed, _signed_units(onset)[face], y)
-    centre, wave = np.where(is_signed, y / units, np.log(np.abs(y))), wave / units
-    mesh, period = np.linspace(0, 1, FIRST_INTERVALS + 1), onset.period
-    for amplitude in (3e-3, 3e-4, 3e-5, 3e-2):
-        curve = Orbits(onset.family, window, onset.present, units, mesh, amplitude / 2, period, centre)
-        swing = (np.exp(2j * np.pi * curve.times)[:, None] * wave).real * np.sqrt(2) / np.linalg.norm(wave)
-        u = np.append(centre + amplitude * swing, [np.log(period), onset.z[-1]])
-        node = corrected(Node(curve, u, np.append(swing, [0.0, 0.0])))
-        if node and abs(node.u[-1] - u[-1]) < 1e-3 * onset.scales[-1] and _is_mostly_growth(node):
-            return node
-    return None
-
-
-def _is_mostly_growth(node: Node) -> bool:
-    """Between two close Hopf points, a first cycle must be smaller than the largest."""
-    scales = node.curve.scales(node.u)
-    return bool(node.curve.amplitude(node.heading(scales)) > 0.7 * node.curve.amplitude(node.u))
-
-
-def _signed_units(onset: Onset) -> np.ndarray:
-    """A signed state may rest at zero. Its unit is then the swing at which the rates cease to be linear."""
-    wave = np.abs(onset.right)
-    first, second = (np.abs(bend[:, :-1]) @ wave for bend in onset.bends(onset.right.real + onset.right.imag))
-    moves = onset.frequency * wave[wave > 0]
-    bending = max((first[wave > 0] / moves).max(), np.sqrt((second[wave > 0] / moves).max()))
-    swing = wave / bending if 0 < bending < np.inf else wave
-    return np.where(wave > 0, swing, np.maximum(onset.scales[:-1], swing.max()))

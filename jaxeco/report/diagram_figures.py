@@ -25,9 +25,11 @@ STROKES: dict[str, dict[str, Any]] = {
     "marginal": {"linestyle": ":", "linewidth": 1.4, "zorder": 2},
 }
 CIRCLES: dict[str, Any] = {"marker": "o", "markersize": 3.5, "markeredgewidth": 0.7, "linewidth": 0.6}
+FILLS = {"unstable": "white", "marginal": "#BBBBBB"}
 CURVES = {"fold": ("#000000", "fold"), "branch": ("#0033AA", "branch point"), "hopf": ("#BB0000", "Hopf")}
 POINT: dict[str, Any] = {"marker": "s", "markersize": 4, "color": "black", "linestyle": "", "zorder": 5}
 HALO = withStroke(linewidth=2.5, foreground="white")
+LEADER = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0}
 LABEL_SIZE = (27, 11)
 """In points."""
 OFFSETS = [(x, y) for y in (9, -9, 21, -21, 33, -33, 45, -45) for x in (17, -17)]
@@ -114,22 +116,28 @@ def _limit_heights(axes: Any, diagram: Diagram, state: str, values: np.ndarray) 
 
 def _draw_cycles(axes: Any, branch: Branch, values: Any, colour: str) -> None:
     (p,) = branch.parameters.values()
-    for verdict, part in stretches(branch.stability):
-        fill = colour if verdict == "stable" else "white"
+    for verdict, part in _visible_stretches(branch):
+        fill = FILLS.get(verdict, colour)
         axes.plot(p[part], values[part], color=colour, markerfacecolor=fill, markevery=0.02, **CIRCLES)
 
 
+def _visible_stretches(branch: Branch) -> list[tuple[str, slice]]:
+    """The last steps to a threshold are marginal, and are too short to see."""
+    columns = [*branch.parameters.values(), *branch.state.values()]
+    return [
+        (verdict, part)
+        for verdict, part in stretches(branch.stability)
+        if verdict != "marginal" or any(np.ptp(each[part]) > 2e-3 * np.abs(each).max() for each in columns)
+    ]
+
+
 def _add_key(figure: Figure, diagram: Diagram, colours: Mapping[str, str]) -> None:
-    seen = {(b.kind, verdict) for b in diagram.branches for verdict, _ in stretches(b.stability)}
+    seen = {(b.kind, verdict) for b in diagram.branches for verdict, _ in _visible_stretches(b)}
     entries = {v: {"color": "black", **stroke} for v, stroke in STROKES.items() if ("equilibria", v) in seen}
     for verdict in STROKES:
         if ("cycles", verdict) in seen:
-            fill = "black" if verdict == "stable" else "white"
-            entries[f"{verdict} cycle:\nleast and greatest"] = {
-                "color": "black",
-                "markerfacecolor": fill,
-                **CIRCLES,
-            }
+            circles = {"color": "black", "markerfacecolor": FILLS.get(verdict, "black"), **CIRCLES}
+            entries[f"{verdict} cycle:\nleast and greatest"] = circles
     for face in list(reversed(list(colours)))[:MOST_FACES_IN_LEGEND]:
         entries[textwrap.fill(style.plain(face), 22)] = {"color": colours[face], "linewidth": 5}
     if entries:
@@ -179,11 +187,13 @@ def _label(axes: Any, spots: Spots) -> None:
     for label, spot in spots.items():
         centres = places[label] + OFFSETS
         clashes = 10 * ((centres - size / 2 < low) | (centres + size / 2 > high)).any(axis=1)
+        # A label should lie nearer to its own point than to any other.
+        gaps = np.linalg.norm(centres[:, None] - list(places.values()), axis=2)
+        clashes = clashes + 0.5 * (gaps.min(axis=1) < np.linalg.norm(OFFSETS, axis=1) - 1)
         best = int(np.argmin(clashes + sum((np.abs(centres - c) < reach).all(axis=1) for c, reach in taken)))
         taken.append((centres[best], size))
         axes.plot(*spot, scalex=False, scaley=False, **POINT)
-        leader = (
-            {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0} if abs(OFFSETS[best][1]) > size[1] else None
-        )
+        neighbours = sum(np.hypot(*(centres[best] - place)) < size[0] + 6 for place in places.values())
+        leader = LEADER if neighbours > 1 or abs(OFFSETS[best][1]) > size[1] else None
         text = axes.annotate(label, spot, OFFSETS[best], textcoords="offset points", arrowprops=leader)
         text.set(ha="center", va="center", fontsize=8, zorder=6, path_effects=[HALO], in_layout=False)
