@@ -6,6 +6,7 @@ import pytest
 from sbml_files import sbml
 
 import jaxeco
+from jaxeco.model.writing import as_text
 from jaxeco.steady.time_scale import telling_duration
 
 HOSTS_AND_VECTORS = """
@@ -26,6 +27,11 @@ def test_a_run_outlasts_the_last_switch_of_the_rates():
     lockdown = jaxeco.parse("x' = if(t > day, -1, 0)*x\nday = 400; x(0) = 1")
     assert telling_duration(lockdown, None) == 1000
     assert telling_duration(jaxeco.parse("x' = if(t > 400, sin(t), 0)*x\nx(0) = 1"), None) == 100
+
+
+def test_a_rate_that_switches_in_time_keeps_its_name_in_the_jacobian():
+    derived = jaxeco.formulas(jaxeco.parse("x' = -k*x\ny' = k*x\nk = if(t > 9, 1, if(t > 4, 2, 3))"))
+    assert [[as_text(entry) for entry in row] for row in derived.slopes] == [["-k", "0"], ["k", "0"]]
 
 
 def test_hosts_and_vectors_are_solved_exactly():

@@ -38,7 +38,11 @@ class Workspace:
             self.deadline,
         )
         self.stars = {state: starred(state) for state in setting.states} if at_rest else {}
-        symbols = [ex.substitute_as_written(_ordered(part), self.stars) for part in self.ring.generators]
+        schedules = {} if at_rest else _schedules(setting)
+        symbols = [
+            schedules.get(part, ex.substitute_as_written(_ordered(part), self.stars))
+            for part in self.ring.generators
+        ]
         order = [self._rank(index, part) for index, part in enumerate(self.ring.generators)]
         self.writer = Writer(symbols, order, self._named_sums("*" * at_rest), self.deadline)
 
@@ -85,6 +89,16 @@ class Workspace:
             if meaning.bottom.is_one() and self.states_in(meaning.top):
                 named[str(meaning.top)] = ex.symbol(name + mark)
         return named
+
+
+def _schedules(setting: Setting) -> dict[Expr, Expr]:
+    """The names of rates that switch in time, such as beta = if(t < 20, 0.5, 0.1)."""
+    meanings = {ex.symbol(n): ex.substitute(setting.as_written(v)) for n, v in setting.system.definitions}
+    return {
+        meaning: name
+        for name, meaning in meanings.items()
+        if isinstance(meaning, ex.If) and meaning.has(ex.TIME) and not meaning.has(*setting.states)
+    }
 
 
 def _ordered(node: Expr) -> Expr:

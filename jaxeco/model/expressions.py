@@ -91,6 +91,9 @@ class If(sympy.Function):
     def _eval_is_positive(self) -> bool | None:
         return all(branch.is_positive for branch in self.args[1:]) or None
 
+    def _eval_is_nonnegative(self) -> bool | None:
+        return all(branch.is_nonnegative for branch in self.args[1:]) or None
+
 
 COMPARISONS = (Less, LessEqual, Equal)
 

@@ -8,6 +8,7 @@ from typing import ClassVar
 import sympy
 from sympy import Expr
 
+from jaxeco.model.expressions import If
 from jaxeco.model.names import GREEK_WORDS, canonical
 from jaxeco.model.writing import ATOM, POWER, PRODUCT, Notation, Written
 from jaxeco.typeset.blocks import Display, Glyph, Math, Matrix
@@ -99,18 +100,22 @@ class _Latex(Notation):
         return f"{base}^{{{exponent}}}", POWER
 
     def call(self, function: str, arguments: Sequence[Expr]) -> Written:
+        if function == "if":
+            return rf"\left\{{\begin{{array}}{{ll}} {self._cases(*arguments)} \end{{array}}\right\}}", ATOM
         parts = [self(argument) for argument in arguments]
         if function == "abs":
             return rf"\left|{_whole(parts[0])}\right|", ATOM
         if function == "floor":
             return rf"\left\lfloor {_whole(parts[0])} \right\rfloor", ATOM
-        if function == "if":
-            condition, then, otherwise = map(_whole, parts)
-            cases = rf"{then} & \text{{if }} {condition} \\ {otherwise} & \text{{otherwise}}"
-            return rf"\left\{{\begin{{array}}{{ll}} {cases} \end{{array}}\right\}}", ATOM
         inside = self.sign(",").join(parts)
         brackets = self.bracket(inside) if width(inside) > WIDEST else rf"\left({_whole(inside)}\right)"
         return rf"\{'arctan' if function == 'atan' else function}{brackets}", POWER
+
+    def _cases(self, condition: Expr, then: Expr, otherwise: Expr, word: str = "if") -> str:
+        row = rf"{_whole(self(then))} & \text{{{word} }} {_whole(self(condition))} \\ "
+        if isinstance(otherwise, If):
+            return row + self._cases(*otherwise.args, word="else if")
+        return row + rf"{_whole(self(otherwise))} & \text{{otherwise}}"
 
 
 in_latex = _Latex()

@@ -25,7 +25,10 @@ def equations(system: System) -> list[Block]:
         for name, value in system.definitions
         if name not in system.initial_names
     ]
-    blocks += [Paragraph("where ", *listed(named), ".")] if named else []
+    if len(named) > 1 and any(value.has(ex.If) for _, value in system.definitions):
+        blocks += [Paragraph("where"), Display(named)]
+    elif named:
+        blocks.append(Paragraph("where ", *listed(named), "."))
     return blocks + [_pulse(pulse) for pulse in system.pulses]
 
 
