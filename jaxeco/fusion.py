@@ -1,10 +1,15 @@
-"""Keep the compiler from computing a value afresh for each of its uses."""
+"""Shape vectorised code so that the compiler makes fast loops of it."""
 
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array, lax
+
+
+def like(vector: Any, values: Any) -> Any:
+    """The values as scalars if `vector` is a tuple of them. Under `vmap`, each is then contiguous."""
+    return tuple(values) if isinstance(vector, tuple) else values
 
 
 def computed_once(values: Any) -> Any:

@@ -1,5 +1,6 @@
 """Scan any model by Newton's method from many starts in each cell."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ PILOT_STARTS = 1024
 MAX_LEARNED = 96
 MAX_SLOTS = 256
 LANES = 64
+MOST_UNROLLED_STATES = 4
 CELLS_PER_PART = 2048
 
 
@@ -95,9 +97,14 @@ class _Search:
     def __call__(self, shared: Any, values: tuple[Array, ...]) -> _Found:
         model, faces, numbers, coordinates = shared
         problem = Problem.of(model.replace(dict(zip(self.names, values, strict=True))))
-        roots = jax.lax.map(
-            lambda start: newton.solve(problem, faces[start[0]], start[1]), (numbers, coordinates)
-        )
+        idle = jax.lax.map(lambda present: problem.on_face(present).idle, faces)
+
+        def solve(start: tuple[Array, Array]) -> Root:
+            face, u = start
+            on_face = dataclasses.replace(problem, idle=idle[face])
+            return newton.solve_on_face(on_face, faces[face], u, len(u) <= MOST_UNROLLED_STATES)
+
+        roots = jax.lax.map(solve, (numbers, coordinates))
 
         def take_next(left: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
             index = jnp.argmax(left)

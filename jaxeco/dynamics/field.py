@@ -18,6 +18,7 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from jaxeco.dynamics.structure import Structure, Surface, structure
+from jaxeco.fusion import like
 from jaxeco.model.base import Model, rates, signed_mask
 from jaxeco.model.evaluate import evaluate
 from jaxeco.model.symbolic import SymbolicModel
@@ -92,7 +93,7 @@ class Field(eqx.Module):
         gap = jnp.where(regime.sliding.any(), speeds[0] - speeds[1], 1.0)
         # Filippov's rule: the mixture of the two sides that keeps the state on the surface.
         share = jnp.where(regime.sliding.any(), speeds[0] / gap, 0.0)
-        return _like(u, slopes[0] + share * (slopes[1] - slopes[0]))
+        return like(u, slopes[0] + share * (slopes[1] - slopes[0]))
 
     def on_both_sides(self, t: Array, u: Array, regime: Regime, chosen: Array) -> tuple[Array, Array]:
         """The slopes below and above the chosen surface, and how fast each makes its level rise."""
@@ -121,17 +122,17 @@ class Field(eqx.Module):
     def seen_by_rates(self, u: Any, regime: Regime) -> Any:
         """The states at which the rates are evaluated."""
         parts = (regime.factor, self.logarithmic, self.mortal)
-        return jax.tree.map(_seen_by_rates, u, *(_like(u, part) for part in parts))
+        return jax.tree.map(_seen_by_rates, u, *(like(u, part) for part in parts))
 
     def symbol_values(self, t: Array, x: Any, regime: Regime) -> dict[Any, Any]:
         assert isinstance(self.model, SymbolicModel)
         return self.model.symbol_values(t, x, None if regime.window is None else regime.window[0])
 
     def _one_sided_slope(self, t: Array, u: Any, regime: Regime) -> Any:
-        logarithmic, factor = _like(u, self.logarithmic), _like(u, regime.factor)
+        logarithmic, factor = like(u, self.logarithmic), like(u, regime.factor)
         x = self.seen_by_rates(u, regime)
         if self.structure is None:
-            return _like(u, rates(self.model, _inside(t, regime), jnp.asarray(x)))
+            return like(u, rates(self.model, _inside(t, regime), jnp.asarray(x)))
         slopes = self._formulas(self.structure, t, x, regime)
         slope = tuple(slopes) if isinstance(u, tuple) else jnp.stack(slopes)
         return jax.tree.map(_idle_if_absent, slope, factor, logarithmic)
@@ -176,10 +177,6 @@ def pick(mask: Any, chosen: Any, other: Any) -> Any:
     return chosen if np.all(mask) else jnp.where(mask, chosen, other) if np.any(mask) else other
 
 
-def _like(u: Any, values: Any) -> Any:
-    return tuple(values) if isinstance(u, tuple) else values
-
-
 def _exponential(z: Array, factor: Array) -> Array:
     return factor * jnp.exp(jax.lax.clamp(LOG_RANGE[0], z, LOG_RANGE[1]))
 
@@ -196,4 +193,4 @@ def _idle_if_absent(slope: Array, factor: Array, logarithmic: Any) -> Array:
 def _without_held(slope: Any, regime: Regime) -> Any:
     if regime.held is None:
         return slope
-    return jax.tree.map(lambda rate, held: jnp.where(held, 0.0, rate), slope, _like(slope, regime.held))
+    return jax.tree.map(lambda rate, held: jnp.where(held, 0.0, rate), slope, like(slope, regime.held))

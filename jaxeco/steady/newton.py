@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.fusion import computed_once
+from jaxeco.fusion import computed_once, like
 from jaxeco.model.base import Model, rates, signed_mask
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.steady import small_steps, totals
@@ -66,7 +66,7 @@ class Problem(eqx.Module):
             y = jnp.where(signed, SIGNED_UNIT * jnp.sinh(u), jnp.exp(u)) if signed.any() else jnp.exp(u)
             return jnp.where(present, y, absent)
 
-        return jax.tree.map(state, u, _like(u, present), _like(u, signed_mask(self.model)))
+        return jax.tree.map(state, u, like(u, present), like(u, signed_mask(self.model)))
 
     def coordinates(self, y: Array) -> Array:
         logarithms = jnp.log(jnp.where(y > 0, y, 1.0))
@@ -75,7 +75,7 @@ class Problem(eqx.Module):
     def residual(self, present: Array, u: Any, absent: float = 0.0) -> Any:
         y = self.state(present, u, absent)
         flags = present & ~signed_mask(self.model), self.idle & np.ones(len(u), bool)
-        parts = (_like(u, part) for part in (rates(self.model, 0.0, jnp.asarray(y)), *flags))
+        parts = (like(u, part) for part in (rates(self.model, 0.0, jnp.asarray(y)), *flags))
         per_capita = jax.tree.map(_per_capita, y, *parts)
         if isinstance(u, tuple):
             gaps = [x - start for x, start in zip(y, self.start, strict=True)]
@@ -92,10 +92,6 @@ class Problem(eqx.Module):
         return jax.tree.map(lambda slope: jnp.where(jnp.abs(slope) < 1e-100, 0.0, slope), slopes)
 
 
-def _like(u: Any, values: Any) -> Any:
-    return tuple(values) if isinstance(u, tuple) else values
-
-
 def _per_capita(y: Array, rate: Array, is_logarithmic: Array, is_idle: Array) -> Array:
     return jnp.where(is_idle, 0.0, rate / jnp.where(is_logarithmic, y, 1.0))
 
@@ -109,12 +105,14 @@ class Root(NamedTuple):
     conditioning: Any
 
 
-def solve(problem: Problem, present: Array, start: Array, unrolled: bool = False) -> Root:
-    """A root at which just the `present` states are not zero, from the coordinates `start`.
+def solve(problem: Problem, present: Array, start: Array) -> Root:
+    """A root at which just the `present` states are not zero, from the coordinates `start`."""
+    return solve_on_face(problem.on_face(present), present, start)
 
-    `unrolled` code compiles more slowly, and runs faster.
-    """
-    problem, each = problem.on_face(present), jax.tree.map
+
+def solve_on_face(problem: Problem, present: Array, start: Array, unrolled: bool = False) -> Root:
+    """`unrolled` code compiles more slowly, and runs faster."""
+    each = jax.tree.map
 
     def advance(carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
         u, step, count = carry

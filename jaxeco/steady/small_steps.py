@@ -1,6 +1,6 @@
 """Newton's step for a few states, written out on scalars.
 
-Under `vmap` each number is then a contiguous vector, and a block of starts runs about five times faster.
+Under `vmap` each number is then a contiguous vector, and a block of starts runs about three times faster.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +17,9 @@ Vector = Sequence[Any]
 
 def columns_of_slopes(function: Callable[[tuple], tuple], u: tuple) -> list[tuple]:
     def by_one(place: int) -> tuple:
-        moved = lambda x: function((*u[:place], x, *u[place + 1 :]))  # noqa: E731
+        def moved(x: Array) -> tuple:
+            return function((*u[:place], x, *u[place + 1 :]))
+
         return jax.jvp(moved, (u[place],), (jnp.ones_like(u[place]),))[1]
 
     return [by_one(place) for place in range(len(u))]
