@@ -39,8 +39,10 @@ def by_scipy(method: str, tolerance: float, guesses: np.ndarray) -> np.ndarray:
 
     if len(guesses) == 1:
         return least_squares(residuals, guesses[0], x_scale="jac").x
-    # Logarithms keep the rates positive from scattered starts, as jaxeco's do.
-    ends = [least_squares(lambda x: residuals(np.exp(x)), np.log(guess)) for guess in guesses]
+    # Without bounds, a step from a scattered start can reach rates at which a run never ends.
+    logarithms = np.log(guesses)
+    bounds = logarithms[0] - np.log(10), logarithms[0] + np.log(10)
+    ends = [least_squares(lambda x: residuals(np.exp(x)), start, bounds=bounds) for start in logarithms]
     return np.exp(min(ends, key=lambda end: end.cost).x)
 
 
@@ -53,7 +55,7 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 def speed(work: Callable[[], Any], optimum: np.ndarray) -> dict[str, float]:
     found, first = timed(work)
     values = list(found.estimates.values()) if isinstance(found, jaxeco.Fit) else found
-    warm = float(np.median([timed(work)[1] for _ in range(REPEATS)]))
+    warm = min(timed(work)[1] for _ in range(REPEATS))
     return {"error": float(abs(values / optimum - 1).max()), "first_seconds": first, "warm_seconds": warm}
 
 

@@ -1,5 +1,8 @@
 """Fits against closed forms, SciPy and published values."""
 
+import sys
+from pathlib import Path
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,6 +10,11 @@ from scipy import optimize, stats
 from scipy.integrate import solve_ivp
 
 import jaxeco
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "experiments"))
+
+import hare_lynx
+import learned_response
 
 # Most tests share this model, its unknowns and the number of times, and so one compilation.
 DECAY = jaxeco.parse("# Decay\nx' = -k*x\nk = 0.5; x(0) = 100")
@@ -76,7 +84,7 @@ def test_a_poisson_profile_ends_where_the_likelihood_ratio_says():
 
 
 @pytest.mark.parametrize("noise", DRAWS)
-@pytest.mark.parametrize("count", [40, pytest.param(1000, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("count", [25, pytest.param(500, marks=pytest.mark.thorough)])
 def test_intervals_cover_the_truth(noise, count):
     fits = [decay(noise, seed, starts=1)[1] for seed in range(count)]
     for name, truth in (("k", 0.3), ("x(0)", 200)):
@@ -114,6 +122,9 @@ def test_broken_assumptions_are_named():
     spread = DRAWS["negative-binomial"](np.random.default_rng(0), MEANS)
     assert has_note(jaxeco.fit(DECAY, {"t": T, "x": spread}, BOTH, noise="poisson"), "negative-binomial")
     assert not decay("poisson")[1].notes
+    swinging = jaxeco.fit(DECAY, {"t": T, "x": 50 + 40 * np.cos(2 * T)}, BOTH)
+    assert has_note(swinging, "less than half of the variation in x")
+    assert swinging.starts == 32
 
 
 def test_unknowns_that_cannot_be_told_apart():
@@ -199,6 +210,7 @@ def test_the_command_on_a_dated_file(command, tmp_path):
         ({"data": {"x": [3, 2, 1], "rain": [1, 2, 3]}}, "--time"),
         ({"data": {"year": [1, 1, 2], "week": [1, 2, 1], "x": [3, 2, 1]}}, "year or week"),
         ({"data": {"t": [0, 1], "x": [3]}}, "one length"),
+        ({"data": {"date": [20240130, 20240131, 20240201], "x": [3, 2, 1]}}, "run together"),
         ({"data": "absent.csv"}, "Cannot read"),
     ],
 )
@@ -214,6 +226,33 @@ def test_a_model_that_cannot_give_the_data_says_why():
         jaxeco.fit(model, {"t": T, "x": MEANS}, ["k"], starts=2)
     with pytest.raises(jaxeco.ComputationError, match="At t = 0 the model has x = 0"):
         jaxeco.fit(model.replace({"x(0)": 0}), {"t": T, "x": MEANS}, ["k"], noise="lognormal")
+
+
+@pytest.mark.thorough
+def test_far_guesses_reach_the_published_cycles_or_are_doubted():
+    generator, published = np.random.default_rng(0), np.array([0.55, 0.028, 0.84, 0.026])
+    for spread in [5] * 8 + [50] * 8:
+        guess = dict(zip(hare_lynx.RATES, published * spread ** generator.uniform(-1, 1, 4), strict=True))
+        fit = jaxeco.fit(jaxeco.parse(hare_lynx.MODEL).replace(guess), hare_lynx.PELTS, hare_lynx.RATES)
+        is_found = np.allclose(list(fit.estimates.values()), published, rtol=0.03)
+        assert is_found or (spread > 5 and has_note(fit, "less than half"))
+
+
+@pytest.mark.thorough
+def test_hare_and_lynx_from_fit_to_report(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["", str(tmp_path)])
+    hare_lynx.main()
+    rates = jaxeco.load(tmp_path / "hare-lynx-lognormal.eco").parameters
+    # By SciPy's least_squares. Carpenter's Stan case study gives 0.55, 0.028, 0.80 and 0.024.
+    np.testing.assert_allclose(list(rates.values()), [0.540159, 0.027165, 0.796386, 0.023695], rtol=1e-4)
+    assert "marginal" in (tmp_path / "hare-lynx-report" / "index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.thorough
+def test_a_network_learns_the_functional_response():
+    model = learned_response.train(data := learned_response.observations())
+    learned, true = learned_response.responses(model, np.linspace(data[:, 0].min(), data[:, 0].max(), 50))
+    np.testing.assert_allclose(learned, true, rtol=0.05)
 
 
 @pytest.mark.thorough

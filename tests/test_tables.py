@@ -83,6 +83,7 @@ def test_dates(tmp_path, dates):
         ("day,prey\n1,2\n2,about 3", "Line 3 has 'about 3' for prey"),
         ("day,prey\n1,inf\n2,3", "Line 2 has 'inf'"),
         ("day,prey\n1,#DIV/0!\n2,3", "Line 2 has '#DIV/0!'"),
+        ("day,prey\n1,2\n#REF!,#REF!", "Line 3 has '#REF!'"),
         ("day,prey\n1,10³\n2,3", "Line 2 has '10³'"),
         ("day,prey\n1,2,5\n2,3", "Line 2 .* comma"),
         ("day prey x\n1 2 3\n2 3\n3 4 5", "Line 3 has fewer"),

@@ -35,9 +35,7 @@ def fit(
         str, Option(metavar="NAME", help="normal, lognormal, poisson or negative-binomial.")
     ] = "normal",
     profile: Annotated[bool, Option("--profile", help="Take intervals from profile likelihoods.")] = False,
-    starts: Annotated[
-        int | None, Option(metavar="N", help="By default 8, and 24 more if those disagree.")
-    ] = None,
+    starts: Annotated[int | None, Option(metavar="N", help="By default 8, and 24 more if in doubt.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Chooses the scattered starts.")] = 0,
     log: o.Log = False,
     scenario: o.Scenario = None,

@@ -64,6 +64,13 @@ class Sheet:
     def has_dates(self, column: int) -> bool:
         return any(map(date_readings, self.cells(column)[:20]))
 
+    def refuse_packed_dates(self, column: int) -> None:
+        """As numbers, 20240131 and 20240201 would lie 70 days apart."""
+        texts = [str(cell).removesuffix(".0") for cell in self.cells(column)]
+        if all(re.fullmatch(r"(18|19|20)\d\d([0-4]\d|5[0-3]|[01]\d[0-3]\d)", text) for text in texts):
+            mend = "It looks like a date or week run together. Write 2024-01-31, or count time from 0."
+            raise self._refusal(0, column, mend)
+
     def numbers(self, column: int, gaps: bool = False) -> np.ndarray:
         """With `gaps`, a missing value is NaN. Otherwise it is refused."""
         cells = self.cells(column)

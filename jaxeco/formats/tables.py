@@ -169,14 +169,17 @@ def _is_remark(row: Row) -> bool:
     return f"{row.cells[0]} ".startswith(("# ", "```"))
 
 
+def _is_words(row: Row) -> bool:
+    """A spreadsheet's error, such as #REF!, stands where a value was."""
+    return not any(is_value(cell) or re.fullmatch(r"#.*[!?#]", str(cell)) for cell in row.cells)
+
+
 def _without_margins(rows: list[Row]) -> list[Row]:
     """Without the units below the header, and the totals and footnotes at the end."""
     first, last = 0, len(rows)
-    while first < last and not any(map(is_value, rows[first].cells)):
+    while first < last and _is_words(rows[first]):
         first += 1
-    while first < last and (
-        not any(map(is_value, rows[last - 1].cells)) or _SUMMARY.fullmatch(str(_filled(rows[last - 1])[0]))
-    ):
+    while first < last and (_is_words(rows[last - 1]) or _SUMMARY.fullmatch(str(_filled(rows[last - 1])[0]))):
         last -= 1
     return rows[first:last]
 

@@ -12,7 +12,7 @@ from jaxeco.inference.search import Search
 from jaxeco.inference.uncertainty import Uncertainty
 from jaxeco.text import number
 
-NEARLY_ONE = 0.99
+NEARLY_ONE, MOST_PAIRS = 0.99, 5
 WIDE = 10.0
 """The ratio of an interval's ends beyond which its linear approximation is in doubt."""
 SIGNIFICANT = 0.005
@@ -30,6 +30,11 @@ def about_search(likelihood: Likelihood, found: Search, spread: Uncertainty) -> 
         )
     elif found.agreeing == 1 and found.starts > 1:
         yield f"Only one of {found.starts} starts reached this optimum, so a better one may exist. Try more."
+    if missed := likelihood.badly_fitted(best.point):
+        yield (
+            f"The fit explains less than half of the variation in {excerpt(_joined(missed), 200)}. Unless "
+            "that is noise, the model does not suit the data, or the first guess is far from the best fit."
+        )
     here = unknowns.values(best.point.x)
     for other in found.descents[1:]:
         if other.point and other.converged and other.cost - best.cost < spread.allowed_rise:
@@ -53,11 +58,12 @@ def about_unknowns(
             f"The data cannot tell {_joined(names[group])} apart: only a combination of them is determined, "
             "and other values fit equally well. Fix one of them, or observe more."
         )
-    for i, j in np.argwhere(np.triu(abs(spread.correlations) > NEARLY_ONE, 1))[:5]:
-        yield (
-            f"The data can hardly tell {names[i]} and {names[j]} apart: the correlation of their estimates "
-            f"is {spread.correlations[i, j]:.4f}."
-        )
+    if len(pairs := np.argwhere(np.triu(abs(spread.correlations) > NEARLY_ONE, 1))):
+        listed = [
+            f"{names[i]} from {names[j]} ({spread.correlations[i, j]:.4f})" for i, j in pairs[:MOST_PAIRS]
+        ]
+        listed += [f"{len(pairs) - MOST_PAIRS} more pairs"] * (len(pairs) > MOST_PAIRS)
+        yield f"The data can hardly tell {_joined(listed)}: in brackets is the correlation of the estimates."
     at_bounds = likelihood.unknowns.at_bounds(point.x) & np.isfinite(spread.errors)
     for name, value in zip(names[at_bounds], values[at_bounds], strict=True):
         mend = f" If it may be negative, give its bounds: {name}=-inf:inf." * (not value and "(" not in name)

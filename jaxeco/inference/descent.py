@@ -19,6 +19,7 @@ FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-9
 CONVERGED = 1e-10
 """The share of the cost that a full step may still promise to save."""
 SAME_COST = 1e-6
+MOSTLY = 0.5
 FLAT = 1e-8
 """A singular value this far below the largest may be the solver's error."""
 _DAMPINGS = np.geomspace(1e-18, 1.0, 200)[:, None]
@@ -39,6 +40,16 @@ class Likelihood:
     def margin(self, cost: float) -> float:
         """By how much another cost must differ from this one to count as different."""
         return SAME_COST * cost + 2 * np.sqrt(abs(cost) * self.floor) + 100 * self.floor
+
+    def badly_fitted(self, point: "Point") -> list[str]:
+        """The columns whose ups and downs the model mostly misses."""
+        values, means = map(self.noise.evened, (self.observed.values, point.prediction.means))
+        groups = ((name, self.observed.series == i) for i, name in enumerate(self.observed.columns))
+        return [
+            name
+            for name, rows in groups
+            if np.mean((values - means)[rows] ** 2) > MOSTLY * values[rows].var() > 0
+        ]
 
 
 @dataclass(frozen=True)

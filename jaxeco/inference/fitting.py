@@ -45,8 +45,8 @@ def fit(
     `noise` is "normal", "lognormal", "poisson" or "negative-binomial".
 
     The model's values are the first guess, and one that is not negative stays so. `free` may instead
-    give bounds: {"rho": (0, 1), "beta": None}. There are 8 `starts`, and 24 more if those disagree.
-    `profile` takes the intervals from profile likelihoods.
+    give bounds: {"rho": (0, 1), "beta": None}. There are 8 `starts`, and 24 more if those disagree or
+    fit badly. `profile` takes the intervals from profile likelihoods.
     """
     model, kind = prepare(model), noise_named(noise)
     if is_traced(model):

@@ -43,6 +43,10 @@ class Noise:
         """The cost of a relative error of one in every value."""
         return float(values @ values / 2)
 
+    def evened(self, values: np.ndarray) -> np.ndarray:
+        """On a scale where the noise is about as large everywhere."""
+        return values
+
     def log_likelihood(self, values: np.ndarray, cost: float) -> float:
         return -len(values) / 2 * (np.log(4 * np.pi * cost / len(values)) + 1) if cost else np.inf
 
@@ -63,6 +67,9 @@ class _LogNormal(Noise):
 
     def resolution(self, values: np.ndarray) -> float:
         return len(values) / 2
+
+    def evened(self, values: np.ndarray) -> np.ndarray:
+        return np.log(values)
 
     def log_likelihood(self, values: np.ndarray, cost: float) -> float:
         return super().log_likelihood(values, cost) - np.log(values).sum()
@@ -89,6 +96,9 @@ class _Poisson(Noise):
 
     def resolution(self, values: np.ndarray) -> float:
         return float(values.sum() / 2)
+
+    def evened(self, values: np.ndarray) -> np.ndarray:
+        return np.sqrt(values)
 
     def log_likelihood(self, values: np.ndarray, cost: float) -> float:
         return _saturated(values) - cost

@@ -131,6 +131,7 @@ def _listed(sheet: Sheet) -> str:
 
 
 def _times(sheet: Sheet, clock: int, start: Any) -> tuple[np.ndarray, Any]:
+    sheet.refuse_packed_dates(clock)
     has_dates = sheet.has_dates(clock)
     shown: Any = sheet.dates(clock) if has_dates else sheet.numbers(clock)
     origin = min(shown) if start is None else _origin(start, has_dates, excerpt(sheet.header[clock]))

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxeco.batch.blocks import split_static
+from jaxeco.dynamics.options import RTOL_RANGE
 from jaxeco.dynamics.simulation import simulate
 from jaxeco.inference.observables import Observable, readings, with_tallies
 from jaxeco.inference.observations import Observations
@@ -19,7 +20,7 @@ from jaxeco.model.base import Model
 BATCH = 8
 EXPLICIT_STEPS, STIFF_STEPS = 5_000, 100_000
 """The most steps in a run. A start that has strayed must not hold up the others for long."""
-ROUNDING = 1e-15
+ROUNDING, LOST = 1e-15, 1e-9
 
 
 class Schedule(NamedTuple):
@@ -53,7 +54,7 @@ def predicted(
     is_count = jnp.array([each.kind != "value" for each in observables])[schedule.series]
     # Late in an epidemic, a count is lost in the total. It must not turn zero or negative by that.
     floor, rise = ROUNDING * abs(now), now - before
-    counts = jnp.where(abs(rise) < 1e4 * floor, jnp.maximum(rise, floor), rise)
+    counts = jnp.where(abs(rise) < LOST * abs(now), jnp.maximum(rise, floor), rise)
     means = jnp.where(is_count, counts, now) * factors[schedule.ends, schedule.series]
     return means, run.steps
 
@@ -72,6 +73,9 @@ class Predictor:
         self._kernel_for = partial(_kernel, static, structure, names, observed.observables)
         self._kernel, self._is_explicit = self._kernel_for("explicit"), True
         self.rtol, self._max_steps = rtol, EXPLICIT_STEPS + 10 * len(schedule.times)
+        # A count is a small difference of large totals.
+        has_counts = any(each.kind != "value" for each in observed.observables)
+        self._step_rtol = max(rtol / 100, RTOL_RANGE[0]) if has_counts else rtol
 
     def allow_stiffness(self) -> None:
         self._kernel, self._is_explicit = self._kernel_for("auto"), False
@@ -86,7 +90,7 @@ class Predictor:
         for first in range(0, len(rows), BATCH):
             count = min(BATCH, len(rows) - first)
             request = np.zeros(3 + BATCH * rows.shape[1])
-            request[:3] = count, self.rtol, self._max_steps
+            request[:3] = count, self._step_rtol, self._max_steps
             request[3 : 3 + count * rows.shape[1]] = rows[first : first + count].ravel()
             packed = np.asarray(self._kernel(*self._arrays, request))
             found += [Prediction(one[:-1, 0], one[:-1, 1:], one[-1, 0]) for one in packed[:count]]

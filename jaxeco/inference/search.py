@@ -1,4 +1,4 @@
-"""Descend from several starts, and from more if they disagree."""
+"""Descend from several starts, and from more if they disagree or fit badly."""
 
 from typing import NamedTuple
 
@@ -43,11 +43,17 @@ def _from_all_starts(likelihood: Likelihood, first: Descent, starts: int | None,
     descents = [first, *_scattered(likelihood, near - 1, NEAR, seed)]
     descend(likelihood, descents)
     found = _ranked(likelihood, descents)
-    if total > near and (starts is not None or 2 * found.agreeing <= near):
+    if total > near and (starts is not None or _is_doubtful(likelihood, found)):
         descents += _scattered(likelihood, total - near, FAR, seed + 1)
         descend(likelihood, descents)
         found = _ranked(likelihood, descents)
     return found
+
+
+def _is_doubtful(likelihood: Likelihood, found: Search) -> bool:
+    """Far from the truth, all starts may agree on a flat line through the cycles."""
+    best = found.descents[0].point if found.descents else None
+    return best is None or 2 * found.agreeing <= found.starts or bool(likelihood.badly_fitted(best))
 
 
 def _scattered(likelihood: Likelihood, count: int, spread: float, seed: int) -> list[Descent]:

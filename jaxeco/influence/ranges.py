@@ -1,12 +1,11 @@
 """Ranges of parameters, and points sampled from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxeco.batch.grid import Grid
+from jaxeco.batch.grid import Points
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model.base import Model, resolve_settable
 from jaxeco.text import number
@@ -25,17 +24,7 @@ class Range(NamedTuple):
         return self.lower + shares * (self.upper - self.lower)
 
 
-@dataclass(frozen=True, eq=False)
-class Samples(Grid):
-    """A list of points where a grid is expected. Cell i takes entry i of every axis."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self.axes[0]),)
-
-    def values(self, cells: Any) -> np.ndarray:
-        return np.stack([axis[np.asarray(cells, np.intp)] for axis in self.axes])
-
+class Samples(Points):
     def point(self, cell: int) -> dict[str, float]:
         return {name: float(axis[cell]) for name, axis in zip(self.names, self.axes, strict=True)}
 
