@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 import jaxeco
 from jaxeco import cache
 from jaxeco.errors import ComputationError, InputError, excerpt
+from jaxeco.extras import imported
 
 if TYPE_CHECKING:
     from jaxeco.batch.tiling import Window
@@ -35,13 +36,7 @@ _one_at_a_time = threading.Lock()
 @contextmanager
 def connected(client: Any) -> Iterator[Any]:
     """A client as it is, or one for an address, which is closed afterwards."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "A cluster needs Dask. Install it with: pip install 'dask[distributed]', "
-            "or install jaxeco with its extra [cluster]."
-        ) from None
+    distributed = imported("distributed", "cluster", "A cluster")
     if isinstance(client, distributed.Client):
         if client.status != "running":
             raise InputError(f"The Dask client is {client.status}. Make a new one.")

@@ -5,6 +5,7 @@ from typing import Any
 from xml.parsers import expat
 
 from jaxeco.errors import InputError, excerpt
+from jaxeco.extras import imported
 from jaxeco.formats.lines import physical_lines
 
 ANNOTATION = "urn:jaxeco:model-text"
@@ -25,14 +26,7 @@ _PACKAGES = {
 
 
 def library() -> Any:
-    try:
-        import libsbml
-    except ImportError:
-        raise InputError(
-            "SBML needs libSBML. Install it with: pip install python-libsbml, "
-            "or in a clone of jaxeco: pip install '.[sbml]'"
-        ) from None
-    return libsbml
+    return imported("libsbml", "sbml", "SBML")
 
 
 def open_document(text: str) -> Any:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxeco.errors import InputError, excerpt
+from jaxeco.extras import imported
 from jaxeco.formats.table_cells import as_cell
 from jaxeco.formats.table_columns import Row
 
@@ -29,13 +30,7 @@ def worksheets(path: Path, most_cells: int) -> Worksheets:
 
 
 def _read(path: Path, most_cells: int, values_only: bool) -> Worksheets:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            "A workbook needs openpyxl. Install it with: pip install openpyxl, "
-            "or in a clone of jaxeco: pip install '.[xlsx]'. Or save the table as .csv."
-        ) from None
+    openpyxl = imported("openpyxl", "xlsx", "A workbook, unlike a .csv file,")
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=values_only)

@@ -1,12 +1,11 @@
 """Partial rank correlations and Sobol indices, each with the design of samples that it needs."""
 
-import importlib
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from jaxeco.errors import InputError
+from jaxeco.extras import imported
 from jaxeco.text import number
 
 LEVEL = 0.95
@@ -18,13 +17,7 @@ Indices = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 def _salib(part: str) -> Any:
-    try:
-        return importlib.import_module(f"SALib.{part}")
-    except ImportError:
-        raise InputError(
-            "Sensitivity over ranges needs SALib. Install it with: pip install SALib, "
-            "or in a clone of jaxeco: pip install '.[sensitivity]'"
-        ) from None
+    return imported(f"SALib.{part}", "sensitivity", "Sensitivity over ranges")
 
 
 def _unit_cube(size: int) -> dict[str, Any]:
