@@ -66,7 +66,9 @@ def _observations(
     model: Model, sheet: Sheet, wanted: dict[Observable, str], time: str | None, start: Any, noise: Noise
 ) -> Observations:
     places = {observable: sheet.column(name) for observable, name in wanted.items()}
-    taken = list(places.values()) or [sheet.find(state, exactly=True) for state in model.states]
+    taken: list[int | None] = (
+        [*places.values()] if places else [sheet.find(state, exactly=True) for state in model.states]
+    )
     clock = _time_column(sheet, taken) if time is None else sheet.column(str(time))
     places = places or _by_name(model, sheet, clock)
     t, origin = _times(sheet, clock, start)

@@ -81,7 +81,10 @@ def _local(model: Model, output: Output, end: float | None, near: Any, time_limi
     if not output.is_of_a_run:
         place, words, remarks = places.chosen(model, output, near, time_limit)
         notes = [f"This is taken at {words}.", *remarks]
-    value, found, more = elasticities(Measure(model, output, end, place))
+    try:
+        value, found, more = elasticities(Measure(model, output, end, place))
+    except InputError as error:
+        raise InputError(" ".join([str(error), *notes])) from None
     return Sensitivity(
         model, output.label, "elasticity", value, end, {"elasticities": found}, (*notes, *more)
     )

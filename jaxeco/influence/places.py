@@ -15,7 +15,11 @@ Place = Equilibrium | Continuum
 
 
 def kind(output: Output) -> str:
-    return "equilibrium that is stable without disease" if output.kind == "r0" else "stable equilibrium"
+    return (
+        "disease-free equilibrium that is stable without disease"
+        if output.kind == "r0"
+        else "stable equilibrium"
+    )
 
 
 def candidates(found: Equilibria, output: Output) -> list[Place]:
@@ -83,8 +87,10 @@ def _the_only_one(found: Equilibria, output: Output) -> Place:
     ]
     if not listed:
         raise InputError("No isolated equilibrium can be meant. Ask for a run's final value instead.")
+    is_lasting = any(place is each for place in places for each in candidates(found, output))
     raise InputError(
-        f"{output.label} could be taken at {' or '.join(listed[:8])}. "
+        f"There is {'more than one' if is_lasting else 'no'} {kind(output)}, "
+        f"so {output.label} could be taken at {' or '.join(listed[:8])}. "
         f"Choose one as in --near {listed[-1].split()[0]}, or with near= in Python."
     )
 

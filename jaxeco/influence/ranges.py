@@ -49,7 +49,7 @@ def read_ranges(model: Model, ranges: Any) -> dict[str, Range]:
 
 def _range(name: str, ends: Any) -> Range:
     try:
-        lower, upper, *scale = () if isinstance(ends, str) else ends
+        lower, upper, *scale = list([] if isinstance(ends, str) else ends)
         found = Range(*sorted([float(lower), float(upper)]), *scale)  # type: ignore[call-arg, arg-type]
     except (TypeError, ValueError):
         found = Range(np.nan, np.nan)

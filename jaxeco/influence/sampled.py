@@ -62,7 +62,7 @@ def _read(model: Model, output: Output, samples: Samples, t: Any, states: np.nda
     if output.name in model.states:
         return states[:, model.states.index(output.name)]
 
-    def defined(values: Any, y: Array) -> Array:
+    def defined(values: Any, y: Any) -> Array:
         return output.at(model.replace(dict(zip(samples.names, values, strict=True))), t, y)
 
     return np.asarray(jax.vmap(defined)(samples.axes, states))
@@ -138,7 +138,7 @@ def of_one_equilibrium(
     model: Model, output: Output, samples: Samples, place: Any, progress: bool | None
 ) -> tuple[Outcomes, int]:
     """With the number of samples at which it is not stable."""
-    _refuse_if_forced(model, samples)
+    refuse_if_forced(model.replace(samples.point(0)))
     values, is_stable = _Search(model, output, samples, progress).follow(place)
     causes = np.full(len(values), "that equilibrium is not found", object)
     return Outcomes(values, causes), int((np.isfinite(values) & ~is_stable).sum())
@@ -148,27 +148,22 @@ def of_stable_equilibria(
     model: Model, output: Output, samples: Samples, time_limit: float, progress: bool | None
 ) -> Outcomes:
     """Each sample takes the equilibrium that is stable there, so that a range may cross a threshold."""
-    _refuse_if_forced(model, samples)
     search, lowest = _Search(model, output, samples, progress), np.full(samples.size, np.nan)
-    highest, tried, continua = lowest.copy(), np.zeros(samples.size, bool), 0
+    highest, tried = lowest.copy(), np.zeros(samples.size, bool)
     for pilot in range(MOST_PILOTS):
         if not (waiting := np.flatnonzero(~tried & (np.isnan(lowest) | (pilot < PILOTS)))).size:
             break
         tried[cell := waiting[len(waiting) * pilot // MOST_PILOTS]] = True
         found = equilibria(model.replace(samples.point(cell)), time_limit=time_limit)
-        stable, continua = places.candidates(found, output), continua + bool(found.continua)
+        stable = places.candidates(found, output)
         # A place whose value is known at its own sample has been followed before.
         for place in stable if len(stable) > 1 or np.isnan(lowest[cell]) else ():
             values, is_stable = search.follow(place)
             values = np.where(is_stable, values, np.nan)
             lowest, highest = np.fmin(lowest, values), np.fmax(highest, values)
-        if continua and not stable and output.kind != "r0":
+        if found.continua and not stable and output.kind != "r0":
             raise InputError(places.ON_A_CONTINUUM.format(name=output.name))
     has_rivals = highest - lowest > SAME * abs(highest)
     kind = places.kind(output)
     causes = np.where(has_rivals, f"there is more than one {kind}", f"no {kind} is found")
     return Outcomes(np.where(has_rivals, np.nan, highest), causes)
-
-
-def _refuse_if_forced(model: Model, samples: Samples) -> None:
-    refuse_if_forced(model.replace(samples.point(0)))

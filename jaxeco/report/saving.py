@@ -52,8 +52,7 @@ def save(result: Any, path: str | os.PathLike[str], **options: Any) -> None:
 
 def checked_path(path: str | os.PathLike[str], kind: str) -> Path:
     path = Path(os.path.expanduser(path))
-    suffix, data = path.suffix.lower(), (*DATA, ".nc") if kind in GRIDS else DATA
-    data += (MODEL,) * (kind == "fit")
+    suffix, data = path.suffix.lower(), (*DATA, *[".nc"] * (kind in GRIDS), *[MODEL] * (kind == "fit"))
     if kind == "formulas":
         if suffix not in (*DOCUMENTS, ".json"):
             raise InputError(f"Cannot write formulas to '{path}'. End the name in .tex, .html or .json.")
