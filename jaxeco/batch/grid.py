@@ -67,6 +67,18 @@ class Grid:
         return xarray.Dataset(labelled, dict(zip(self.names, self.axes, strict=True)), {**attrs, **VERSIONS})
 
 
+@dataclass(frozen=True, eq=False)
+class Points(Grid):
+    """A list of points where a grid is expected. Cell i takes entry i of every axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.axes[0]),)
+
+    def values(self, cells: Any) -> np.ndarray:
+        return np.stack([axis[np.asarray(cells, np.intp)] for axis in self.axes])
+
+
 def make_grid(model: Model, grid: Mapping[str, Any]) -> Grid:
     """Check a user's grid, and spell its names as the model does."""
     if not isinstance(grid, Mapping) or not grid:

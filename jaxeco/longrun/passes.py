@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxeco.batch.blocks import PerCell, run_blocks
-from jaxeco.batch.grid import Grid
+from jaxeco.batch.grid import Points
 from jaxeco.dynamics import stepping
 from jaxeco.dynamics.course import Course, Position, Status
 from jaxeco.dynamics.methods import Method
@@ -23,17 +22,7 @@ SPANS = 16
 """The time after the transient is cut into this many equal spans, which are compared with one another."""
 
 
-@dataclass(frozen=True, eq=False)
-class Cells(Grid):
-    """A list of cells. Each axis has a value for each cell, and they are not combined."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self.axes[0]),)
-
-    def values(self, cells: Any) -> np.ndarray:
-        return np.stack(self.axes)[:, cells]
-
+class Cells(Points):
     def chosen(self, cells: Any) -> "Cells":
         return Cells(self.names, tuple(self.values(cells)))
 
