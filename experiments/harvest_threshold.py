@@ -2,7 +2,7 @@
 
     python experiments/harvest_threshold.py [FOLDER]
 
-Past the last fold in q, no equilibrium has a predator. One gradient gives the effect of every parameter on it.
+Past the last fold in q, no equilibrium has a predator. One gradient gives every parameter's effect on it.
 """
 
 import jax

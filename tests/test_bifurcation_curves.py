@@ -6,6 +6,7 @@ from support import model
 
 import jaxeco
 
+SLOW = pytest.mark.thorough
 CUSP = "x' = u + v*x - x^3\nsigned x"
 TAKENS = "x' = y\ny' = u + v*x + x^2 - x*y\nsigned x, y"
 BAUTIN = "R = x^2 + y^2\nx' = u*x - y + x*(v*R - R^2)\ny' = x + u*y + y*(v*R - R^2)\nsigned x, y"
@@ -21,9 +22,11 @@ ZERO_HOPF = "x' = u + x^2 + y^2 + z^2\ny' = (v - x)*y - z\nz' = y + (v - x)*z\ns
             "bogdanov-takens",
             {"fold": lambda u, v: v**2 - 4 * u, "hopf": lambda u, v: u + v * (v > 0)},
         ),
-        (BAUTIN, "bautin", {"hopf": lambda u, v: u}),
+        pytest.param(BAUTIN, "bautin", {"hopf": lambda u, v: u}, marks=SLOW),
         # The Lyapunov coefficient changes sign here too, but through a pole.
-        (ZERO_HOPF, "zero-hopf", {"fold": lambda u, v: u, "hopf": lambda u, v: u + v**2}),
+        pytest.param(
+            ZERO_HOPF, "zero-hopf", {"fold": lambda u, v: u, "hopf": lambda u, v: u + v**2}, marks=SLOW
+        ),
     ],
     ids=["cusp", "bogdanov-takens", "bautin", "zero-hopf"],
 )

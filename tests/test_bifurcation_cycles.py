@@ -35,6 +35,7 @@ def test_a_fold_of_cycles_with_its_radii_and_multipliers():
     assert set(cycles.stability[squares < 0.49]) == {"unstable"}
 
 
+@pytest.mark.thorough
 def test_a_torus_point():
     text = CIRCLE + "u' = (R - 0.5)*u - 0.3*v\nv' = 0.3*u + (R - 0.5)*v\nsigned x, y, u, v"
     diagram, _ = cycles_of(text, -0.5, 1)
@@ -61,6 +62,7 @@ def test_a_population_that_invades_a_cycle():
     assert invaded.stability[-1] == "stable"
 
 
+@pytest.mark.thorough
 def test_a_homoclinic_end():
     """The curve y²/2 = x²/2 − x³/3 is a homoclinic orbit at p = 0, and the cycles are the levels below it."""
     text = "x' = y\ny' = x - x^2 - y*(y^2/2 - x^2/2 + x^3/3 - p)\np = 0\nsigned x, y"

@@ -153,13 +153,15 @@ class _Spectrum:
         return set(np.abs(values[is_on_axis].imag))
 
 
-def _past(node: Node) -> Node | None:
-    return corrected(node._replace(u=node.u + 1e-3 * node.heading(node.curve.scales(node.u))))
+def _past(node: Node, step: float = 1e-3) -> Node | None:
+    return corrected(node._replace(u=node.u + step * node.heading(node.curve.scales(node.u))))
 
 
 def _at_edge(last: Node, spectrum: _Spectrum) -> list[Zero]:
     """A point at the very end of the range shows only in a step past it."""
-    curve, scales, beyond = last.curve, last.curve.scales(last.u), _past(last)
+    curve, scales = last.curve, last.curve.scales(last.u)
+    # The tip of a fold lies twice as far as the tangent says.
+    beyond = _past(last, np.clip(4 * PARAMETER_INSET * scales[-1] / abs(last.heading(scales)[-1]), 1e-3, 10))
     return [
         zero
         for zero in (zeros([Arc(last, beyond)], spectrum.growth)[1] if beyond else [])
