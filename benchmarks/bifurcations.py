@@ -133,23 +133,22 @@ def measure(solver: Callable, name: str, starts: list[Start], cycles: bool) -> t
 
 
 def exact(name: str, point: Any) -> float:
-    """A point by SymPy: the rates vanish, and det J or the Hurwitz determinant of 2 or 3 states."""
-    case = CASES[name]
-    equations, state = Equations.of(load(name), [case.parameter]), list(point.state.values())
-    jacobian = sympy.Matrix(equations.rates).jacobian(equations.states)
-    if point.kind == "hopf":
-        terms = [*jacobian.charpoly().all_coeffs(), 0]
-        test = terms[1] * terms[2] - terms[3]
-    else:
-        test = jacobian.det("berkowitz")
-    absent = {x: 0 for x, value in zip(equations.states, state, strict=True) if not value}
-    kept = [i for i, value in enumerate(state) if value]
-    conditions = [condition.subs(absent) for condition in (*(equations.rates[i] for i in kept), test)]
-    unknowns = [*(equations.states[i] for i in kept), *equations.varied]
+    """A point to 30 digits: the rates vanish, and an eigenvalue or the real part of a pair."""
+    parameter, state = CASES[name].parameter, list(point.state.values())
+    equations, present = Equations.of(load(name), [parameter]), np.flatnonzero(state)
+    rates: Any = equations.function(equations.rates, "mpmath")
+    slopes: Any = equations.function(list(sympy.Matrix(equations.rates).jacobian(equations.states)), "mpmath")
+
+    def conditions(*unknowns: Any) -> list[Any]:
+        values = dict(zip(present, unknowns, strict=False))
+        z = [*(values.get(index, mpmath.mpf(0)) for index in range(len(state))), unknowns[-1]]
+        jacobian = mpmath.matrix(np.array(slopes(*z), object).reshape(len(state), -1).tolist())
+        nearest = min(map(mpmath.re, mpmath.eig(jacobian, right=False)), key=abs)
+        return [*(rates(*z)[index] for index in present), nearest]
+
     with mpmath.workdps(30):
-        return float(
-            sympy.nsolve(conditions, unknowns, [*(state[i] for i in kept), point[case.parameter]])[-1]
-        )
+        root = mpmath.findroot(conditions, [*np.take(state, present), point[parameter]], solver="mdnewton")
+        return float(root[len(present)])
 
 
 def judged(points: Points, truth: Points) -> dict[str, Any]:
