@@ -119,7 +119,7 @@ class Collocation(Curve):
     def _pattern(self) -> tuple[np.ndarray, np.ndarray]:
         count = self._unknowns[:, 1:].size
         equations = np.arange(count).reshape(len(self.widths), DEGREE, -1)
-        pairs = [
+        pairs: list[tuple[Any, Any]] = [
             (equations[..., None, None], self._unknowns[:, None, None]),
             (equations, count),
             (equations, count + 1),

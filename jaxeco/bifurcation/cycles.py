@@ -212,5 +212,5 @@ def _coincide(one: Point, other: Point, window: Window) -> bool:
         one.kind == other.kind
         and abs(here - there) < 1e-6 * window.width[0]
         and np.isclose(one.period or 0.0, other.period or 0.0, rtol=1e-4)
-        and np.allclose(*peaks, rtol=1e-3, atol=1e-6 * np.abs(peaks).max())
+        and np.allclose(peaks[0], peaks[1], rtol=1e-3, atol=1e-6 * np.abs(peaks).max())
     )

@@ -38,7 +38,7 @@ def bifurcations(
     """Every branch of equilibria over a range such as {"p": (0, 1)}, with its bifurcations.
 
     `cycles` adds the periodic orbits from each Hopf point. Two ranges give the curves of folds, branch
-    points and Hopf points. A range of more values than the scan that checks the diagram has refines it.
+    points and Hopf points. A range of many values refines the scan that checks the diagram.
     """
     model = concrete(model, time_limit)
     ranges = _ranges(model, grid, cycles)

@@ -124,7 +124,8 @@ class Plane:
         is_open = self.regimes["decided"].values & ~ndimage.binary_dilation(is_near, np.ones((3, 3)))
         outcomes = [self.regimes[name].values for name in ("regime", "n_equilibria")]
         found = []
-        for along, (first, second) in enumerate([(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]):
+        for along in (0, 1):
+            first, second = ((slice(None),) * along + (part,) for part in (np.s_[:-1], np.s_[1:]))
             differs = np.any([each[first] != each[second] for each in outcomes], axis=0)
             found.append(np.insert(np.argwhere(differs & is_open[first] & is_open[second]), 0, along, axis=1))
         return np.concatenate(found)

@@ -61,7 +61,7 @@ class Point:
 
     @property
     def remark(self) -> str:
-        period = self.period and f"period {number(self.period)}"
+        period = f"period {number(self.period)}" if self.period else ""
         return "; ".join(filter(None, [self.criticality, self.detail, period]))
 
 

@@ -1,6 +1,7 @@
 """The location of one bifurcation, as a function of the other parameters that JAX can differentiate."""
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -48,9 +49,7 @@ def threshold(model: Model, near: Point) -> Array:
 
 
 @eqx.filter_jit
-def _located(
-    flow: Flow, singular: Singular, guess: Array, dual: Array, is_free: Array, scale: float
-) -> Array:
+def _located(flow: Flow, singular: Singular, guess: Any, dual: Any, is_free: Any, scale: float) -> Array:
     def imbalance(x: Array, flow: Flow = flow) -> Array:
         return jnp.where(is_free, singular.residual(flow, x, dual), x)
 

@@ -150,7 +150,7 @@ def over_the_map(diagram: Diagram) -> Figure:
     """The curves of two parameters, on their regime map."""
     figure = regime_map(diagram.scan)
     axes, (across, up) = figure.axes[0], diagram.grid
-    entries = {}
+    entries: dict[str, dict[str, Any]] = {}
     for branch in diagram.branches:
         colour, word = CURVES[branch.kind]
         entries[word] = {"color": colour, "linewidth": 1.6}

@@ -73,7 +73,7 @@ def columns(diagram: Diagram) -> list[tuple[str, Any]]:
         for label, p in diagram.labelled().items()
     ]
     for place, branch in enumerate(diagram.branches, 1):
-        parts = [branch.stability, *branch.parameters.values(), *branch.state.values()]
+        parts: list[Any] = [branch.stability, *branch.parameters.values(), *branch.state.values()]
         if branch.minimum and branch.multipliers is not None:
             parts += [branch.period, np.abs(branch.multipliers[:, 0]), *branch.minimum.values()]
         rows += [[place, None, branch.kind, *row] for row in zip(*map(listed, parts), strict=True)]
