@@ -1,4 +1,4 @@
-"""Feed damaged files to a reader, under caps on memory and CPU time: fuzzing.py ENDING SEED COUNT.
+"""Feed damaged files to both readers, under caps on memory and CPU time: fuzzing.py SEED COUNT.
 
 It prints one JSON object. It is a process of its own, so that the caps bind nothing else.
 """
@@ -114,10 +114,9 @@ def impose_caps():
     resource.setrlimit(resource.RLIMIT_CPU, (300, 300))
 
 
-def main(ending, seed, count):
+def tally(ending, seed, count):
     generator, texts = random.Random(seed), samples(ending)
     found = {"read": 0, "refused": 0, "faults": []}
-    impose_caps()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"model{ending}")
         for _ in range(count):
@@ -127,8 +126,9 @@ def main(ending, seed, count):
                 found[result] += 1
             else:
                 found["faults"].append([result, text[:3000]])
-    print(json.dumps(found))
+    return found
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
+    impose_caps()
+    print(json.dumps({ending: tally(ending, *map(int, sys.argv[1:])) for ending in (".eco", ".ode")}))

@@ -72,15 +72,9 @@ def test_built_in_models_keep_their_exact_values_in_valid_sbml(tmp_path, name):
     assert (copy.system.rates, copy.exact_values()) == (original.system.rates, original.exact_values())
 
 
+@thorough
 @pytest.mark.parametrize(
-    "source",
-    [
-        "pulses",
-        *(
-            pytest.param(name, marks=thorough)
-            for name in ("gause", "seir", "constant-harvest", "pulsed-harvest", "recurrent-epidemic")
-        ),
-    ],
+    "source", ["pulses", "gause", "seir", "constant-harvest", "pulsed-harvest", "recurrent-epidemic"]
 )
 def test_libroadrunner_gives_the_same_run(source):
     original, times = jaxeco.parse(PULSES) if source == "pulses" else model(source), np.linspace(0, 9.03, 13)

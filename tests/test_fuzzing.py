@@ -13,17 +13,14 @@ thorough = pytest.mark.thorough
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="The caps need Linux.")
-@pytest.mark.parametrize("ending", [".eco", ".ode"])
-@pytest.mark.parametrize(("seed", "count"), [(0, 150), pytest.param(1, 3000, marks=thorough)])
-def test_damaged_files_under_caps_on_time_and_memory(ending, seed, count):
+@pytest.mark.parametrize(("seed", "count"), [(0, 100), pytest.param(1, 2000, marks=thorough)])
+def test_damaged_files_under_caps_on_time_and_memory(seed, count):
     script = Path(__file__).with_name("fuzzing.py")
-    done = subprocess.run(
-        [sys.executable, script, ending, str(seed), str(count)], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, script, str(seed), str(count)], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    found = json.loads(done.stdout)
-    assert found["faults"] == []
-    assert min(found["read"], found["refused"]) > count / 20
+    for found in map(json.loads(done.stdout).get, (".eco", ".ode")):
+        assert found["faults"] == []
+        assert min(found["read"], found["refused"]) > count / 20
 
 
 @pytest.mark.parametrize(

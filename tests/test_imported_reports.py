@@ -1,12 +1,17 @@
 """What `analyze` makes of models as they come from other programs: large, forced, or with no equilibrium."""
 
+import math
+
 import jax
 import numpy as np
 import pytest
 from sbml_files import sbml
 
 import jaxeco
+from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.model.expressions import symbol
 from jaxeco.model.writing import as_text
+from jaxeco.steady.census import Census
 from jaxeco.steady.time_scale import telling_duration
 
 HOSTS_AND_VECTORS = """
@@ -60,12 +65,11 @@ def test_a_linearised_run_compiles_once(caplog):
     assert not [message for message in caplog.messages if "Compiling" in message]
 
 
-@pytest.mark.thorough
-def test_a_scan_takes_another_way_when_too_many_states_are_coupled():
-    total = " + ".join(f"x{i}" for i in range(11))
-    text = "\n".join(f"x{i}' = b - x{i} - ({total})/20" for i in range(11))
-    scan = jaxeco.scan(jaxeco.parse(f"{text}\nb = 1"), {"b": [1.0, 2.0]})
-    assert scan["n_stable"].values.tolist() == [1, 1]
+def test_too_many_coupled_states_show_before_a_scan_chooses_its_method():
+    total = " + ".join(f"x{i}" for i in range(10))
+    model = jaxeco.parse("\n".join([*(f"x{i}' = b - ({total} + x{i})" for i in range(10)), "b = 1"]))
+    with pytest.raises(TooLarge, match="coupled"):
+        Census(model.system, {}, [symbol("b")], [], Deadline(math.inf))
 
 
 @pytest.mark.thorough

@@ -51,6 +51,7 @@ def test_it_is_the_same_model_as_its_twin_in_model_text():
     assert imported.definitions(0.0, y)["total"] == pytest.approx(0.7)
 
 
+@pytest.mark.thorough
 def test_a_run_with_arrays_functions_and_switches_matches_xppaut():
     patches = jaxeco.load(MODELS / "patches.ode")
     run = jaxeco.simulate(patches, at=[2, 12])

@@ -15,6 +15,7 @@ from sympy import Expr
 from jaxeco.errors import InputError
 from jaxeco.formats.eco import read_system
 from jaxeco.formats.eco_writing import comments, pulse_line
+from jaxeco.formats.lines import placed
 from jaxeco.model.expressions import symbol
 from jaxeco.model.names import in_any_case, initial_name
 from jaxeco.model.positivity import may_go_negative
@@ -49,7 +50,7 @@ class Draft:
     notes: list[str] = field(default_factory=list)
 
     def formulas(self) -> Iterator[Expr]:
-        yield from (placed.formula for placed in (*self.rates.values(), *self.values.values()))
+        yield from (each.formula for each in (*self.rates.values(), *self.values.values()))
         for pulse, _ in self.pulses:
             yield from (*pulse.times, *(value for _, value in pulse.assignments))
 
@@ -59,7 +60,7 @@ def blamed(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise (error if str(error).startswith("line ") else InputError(f"{place}: {error}")) from None
+        raise (error if str(error).startswith("line ") else InputError(placed(error, place))) from None
 
 
 def unused_name(wanted: str, taken: set[str]) -> str:

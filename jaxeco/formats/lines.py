@@ -45,7 +45,12 @@ class Line:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.place}: {error}\n    {excerpt(self.text, 100)}") from None
+            raise InputError(f"{placed(error, self.place)}\n    {excerpt(self.text, 100)}") from None
+
+
+def placed(error: InputError, place: str) -> str:
+    """The message after its place. A name or number of absurd length is cut short."""
+    return re.sub(r"(\S{150})\S+", r"\1…", f"{place}: {error}")
 
 
 def physical_lines(text: str) -> list[str]:

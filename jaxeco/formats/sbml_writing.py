@@ -63,8 +63,10 @@ class _Writer:
 
     def whole(self) -> Element:
         species = list(map(self._species, self.model.states))
-        for name in [*self.constants, *self.kept_starts.values()]:
+        for name in self.constants:
             self._add_parameter(self.ids[name], self._given(name))
+        for state, name in self.kept_starts.items():
+            self._add_parameter(self.ids[name], ex.symbol(state))
         self.parameters += [element("parameter", id=self.ids[n], constant="false") for n in self.named]
         rules = [self._assigning("assignmentRule", n, self.mathml.value(self.defined[n])) for n in self.named]
         rules += map(self._rate_rule, range(len(species)))
@@ -118,10 +120,7 @@ class _Writer:
             boundaryCondition="false",
             constant="false",
         )
-        start = initial_name(state)
-        return self._start(
-            made, "initialAmount", ex.symbol(start) if start in self.ids else self._given(start)
-        )
+        return self._start(made, "initialAmount", self._given(initial_name(state)))
 
     def _assigning(self, tag: str, name: str, value: Element) -> Element:
         return element(tag, math(value), variable=self.ids[name])
