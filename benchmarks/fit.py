@@ -88,28 +88,38 @@ def coverage(model: jaxeco.Model, draw: Callable[[Any], Any], free: list[str], *
     return ((lower < truth) & (truth < upper)).mean(axis=0).tolist()
 
 
+def coverage_of_pelts(noise: str, draw: Callable[[Any, np.ndarray], np.ndarray]) -> list[float]:
+    model = jaxeco.parse(MODEL)
+    means = np.asarray(jaxeco.simulate(model, at=T[1:]).states).T
+
+    def table(generator: Any) -> dict[str, Any]:
+        return dict(zip(("t", "Hare", "Lynx"), (T[1:], *draw(generator, means)), strict=True))
+
+    return coverage(model, table, RATES, noise=noise, start=0)
+
+
+def coverage_of_cases(noise: str, profile: bool = False) -> list[float]:
+    model, days = jaxeco.load("sir"), np.arange(21.0)
+    means = -np.diff(jaxeco.simulate(model, at=days)["S"])
+
+    def table(generator: Any) -> dict[str, Any]:
+        if noise == "poisson":
+            return {"t": days[1:], "cases": generator.poisson(means)}
+        return {"t": days[1:], "cases": generator.negative_binomial(10, 10 / (10 + means))}
+
+    options = {"noise": noise, "start": 0, "observe": {"new(I)": "cases"}, "profile": profile}
+    return coverage(model, table, ["beta", "gamma"], **options)
+
+
 def coverages() -> dict[str, list[float]]:
-    cycles, epidemic, days = jaxeco.parse(MODEL), jaxeco.load("sir"), np.arange(21.0)
-    pelts = np.asarray(jaxeco.simulate(cycles, at=T[1:]).states).T
-    cases = -np.diff(jaxeco.simulate(epidemic, at=days)["S"])
-
-    def of_pelts(noise: str, draw: Callable[[Any], Any]) -> list[float]:
-        def table(generator: Any) -> dict[str, Any]:
-            return dict(zip(("t", "Hare", "Lynx"), (T[1:], *draw(generator)), strict=True))
-
-        return coverage(cycles, table, RATES, noise=noise, start=0)
-
-    def of_cases(noise: str, draw: Callable[[Any], Any]) -> list[float]:
-        options = {"noise": noise, "start": 0, "observe": {"new(I)": "cases"}}
-        return coverage(epidemic, lambda g: {"t": days[1:], "cases": draw(g)}, ["beta", "gamma"], **options)
-
     return {
-        "normal": of_pelts("normal", lambda generator: generator.normal(pelts, 4)),
-        "lognormal": of_pelts("lognormal", lambda generator: generator.lognormal(np.log(pelts), 0.25)),
-        "poisson": of_cases("poisson", lambda generator: generator.poisson(cases)),
-        "negative-binomial": of_cases(
-            "negative-binomial", lambda g: g.negative_binomial(10, 10 / (10 + cases))
+        "normal": coverage_of_pelts("normal", lambda random, means: random.normal(means, 4)),
+        "lognormal": coverage_of_pelts(
+            "lognormal", lambda random, means: random.lognormal(np.log(means), 0.25)
         ),
+        "poisson": coverage_of_cases("poisson"),
+        "negative-binomial": coverage_of_cases("negative-binomial"),
+        "negative-binomial, by profile": coverage_of_cases("negative-binomial", profile=True),
     }
 
 
@@ -125,7 +135,7 @@ def main() -> None:
             f"error {row['error']:.0e}"
         )
     for noise, shares in found["coverage"].items():
-        print(f"95% intervals under {noise} noise cover: {', '.join(f'{share:.1%}' for share in shares)}")
+        print(f"Coverage of 95% intervals, {noise}: {', '.join(f'{share:.1%}' for share in shares)}")
 
 
 if __name__ == "__main__":

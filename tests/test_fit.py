@@ -125,6 +125,8 @@ def test_broken_assumptions_are_named():
     swinging = jaxeco.fit(DECAY, {"t": T, "x": 50 + 40 * np.cos(2 * T)}, BOTH)
     assert has_note(swinging, "less than half of the variation in x")
     assert swinging.starts == 32
+    rare = {"t": T, "x": [4, 2, 3, 1, 2, 0, 1, 1, 0, 0, 1, 0]}
+    assert has_note(jaxeco.fit(DECAY, rare, BOTH, noise="poisson"), "Ask for profiles")
 
 
 def test_unknowns_that_cannot_be_told_apart():

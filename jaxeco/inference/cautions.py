@@ -13,8 +13,8 @@ from jaxeco.inference.uncertainty import Uncertainty
 from jaxeco.text import number
 
 NEARLY_ONE, MOST_PAIRS = 0.99, 5
-WIDE = 10.0
-"""The ratio of an interval's ends beyond which its linear approximation is in doubt."""
+WIDE, POOR = 2.0, 10.0
+"""Ratios of an interval's ends. Beyond the first, its linear approximation is in doubt."""
 SIGNIFICANT = 0.005
 UNEQUAL_SCATTER = 3.0
 FEWEST_FOR_A_TEST = 8
@@ -68,10 +68,15 @@ def about_unknowns(
     for name, value in zip(names[at_bounds], values[at_bounds], strict=True):
         mend = f" If it may be negative, give its bounds: {name}=-inf:inf." * (not value and "(" not in name)
         yield f"{name} ends at its bound, {number(value)}, where intervals are rough.{mend}"
-    is_wide = (intervals[:, 1] > WIDE * intervals[:, 0]) & (likelihood.unknowns.lower >= 0)
-    if (is_wide := is_wide & np.isfinite(spread.errors) & ~at_bounds).any():
-        mend = "" if is_profiled else " So wide an interval is itself unsure: ask for profiles (--profile)."
-        yield f"The data determine {_joined(names[is_wide])} only poorly.{mend}"
+    is_judged = np.isfinite(spread.errors) & ~at_bounds & (likelihood.unknowns.lower >= 0)
+    spans = np.where(is_judged, intervals[:, 1] / intervals[:, 0], 1.0)
+    if (spans > POOR).any():
+        yield f"The data determine {_joined(names[spans > POOR])} only poorly."
+    if (spans > WIDE).any() and not is_profiled:
+        yield (
+            f"With {_joined(names[spans > WIDE])} so uncertain, Wald intervals can be much too narrow. "
+            "Ask for profiles (--profile) before you quote them."
+        )
     for name in names[np.isnan(intervals).any(axis=1)]:
         yield f"The profile of {name} broke off before its interval ended, so that end is not known."
 

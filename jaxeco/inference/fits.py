@@ -85,7 +85,7 @@ class Fit:
         name = excerpt(self._observed.clock)
         if (unit := name.lower().removesuffix("s")) in UNITS:
             return f"{unit}s since {unit} {number(self.start, 10)}"
-        return f"units of the column {name}" + (f", from {number(self.start, 10)}" if self.start else "")
+        return f"the units of '{name}'" + (f", from {number(self.start, 10)}" if self.start else "")
 
     def curves(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Times and fitted values of each series, close enough to draw. Counts keep their intervals."""
