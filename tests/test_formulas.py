@@ -139,6 +139,23 @@ def test_a_definition_that_ties_parameters_is_followed():
     agrees(jaxeco.parse(text), 12)
 
 
+@pytest.mark.thorough
+def test_cancellation_at_extreme_values_withholds_no_true_formula():
+    vectors = """
+        S' = L - a*b*S*J/N - m*S
+        E' = a*b*S*J/N - (k + m)*E
+        I' = k*E - m*I
+        H' = B - a*c*I*H/N - u*H
+        J' = a*c*I*H/N - (g + d + u)*J
+        R' = g*J - u*R
+        N = H + J + R
+        L = 600; m = 0.06; a = 0.3; b = 0.16; c = 0.88; k = 0.1; B = 2; u = 0.002; g = 0.2; d = 0.14
+        infected E, I, J
+    """
+    found = record(vectors, time_limit=120)
+    assert (found["complete"], found["gaps"], len(found["equilibria"])) == (True, [], 3)
+
+
 def test_a_constant_harvest_is_named_as_the_offending_term():
     invariance = record(model("constant-harvest"))["invariance"]
     assert (invariance["holds"], invariance["offending"]) == (False, {"y": "-q"})

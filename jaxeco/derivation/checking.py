@@ -242,7 +242,8 @@ def _withhold(result: Formulas, faults: set[tuple[str, str]], seen: Counter[str]
     kept = []
     for entry in result.equilibria:
         if (entry.label, "state") in faults:
-            result.unsolved.append(Locus(0, [name for name in entry.states if name not in entry.present], []))
+            locus = Locus(0, [name for name in entry.states if name not in entry.present], [])
+            result.unsolved += [locus] * (locus not in result.unsolved)
             result.add_gap("Equilibria with", who_persists(entry.present), WITHHELD)
             continue
         for part, what in (("stability", "The stability of"), ("reproduction", "R0 at")):

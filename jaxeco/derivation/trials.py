@@ -58,13 +58,17 @@ def draws(result: Formulas) -> Point:
     return point
 
 
-def predictions(entries: Sequence[EquilibriumFormula], point: Point, count: int) -> list[Prediction]:
+def predictions(
+    entries: Sequence[EquilibriumFormula], point: Point, count: int, noise: float = 0.0
+) -> list[Prediction]:
     found = []
     for entry in entries:
         margins = [c.margin for c in (entry.stability and entry.stability.conditions) or ()]
         groups = (list(entry.state.values()), entry.exists, list(map(entry.spelled_out, margins)))
         for root in _roots(entry, point, count):
-            values = iter(values_of([e for group in groups for e in group], point | {entry.root: root}))
+            values = iter(
+                values_of([e for group in groups for e in group], point | {entry.root: root}, noise)
+            )
             arrays = (np.reshape([next(values) for _ in group], (len(group), count)) for group in groups)
             found.append(Prediction(entry, root, *arrays))
     return found
@@ -94,7 +98,7 @@ def chosen(entries: Sequence[EquilibriumFormula], point: Point) -> tuple[list[in
     found, random = predictions(entries, point, DRAWS), np.random.default_rng(1)
     shaken = {name: values * (1 + 1e-11 * random.normal(size=DRAWS)) for name, values in point.items()}
     is_sound = np.ones(DRAWS, bool)
-    for first, second in zip(found, predictions(entries, shaken, DRAWS), strict=True):
+    for first, second in zip(found, predictions(entries, shaken, DRAWS, noise=1e-15), strict=True):
         is_sound &= _agree(first, second)
     features = np.array([np.ones(DRAWS, bool), *(f for p in found for f in _features(p))]) & is_sound
     worth, picked = np.ones(len(features)), list[int]()

@@ -32,11 +32,19 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
 }
 
 
-def values_of(expressions: Iterable[Expr], point: Mapping[Expr, Any]) -> list[np.ndarray]:
-    """Each in the shape that the entries of `point` have together. What has no value is NaN."""
+def values_of(expressions: Iterable[Expr], point: Mapping[Expr, Any], noise: float = 0.0) -> list[np.ndarray]:
+    """Each in the shape that the entries of `point` have together. What has no value is NaN.
+
+    `noise` moves each sum by that share of its terms, to show where they cancel.
+    """
+
+    def apply(node: Expr, parts: list[Any]) -> Any:
+        value = _apply(node, parts)
+        return value + noise * sum(map(np.abs, parts)) if noise and node.is_Add else value
+
     known, shape = dict(point), np.broadcast_shapes(*map(np.shape, point.values()))
     with np.errstate(all="ignore"):
-        return [np.broadcast_to(ex.fold(expression, _apply, known), shape) for expression in expressions]
+        return [np.broadcast_to(ex.fold(expression, apply, known), shape) for expression in expressions]
 
 
 def _apply(node: Expr, parts: list[Any]) -> Any:

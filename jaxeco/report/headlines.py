@@ -59,6 +59,8 @@ def _who(point: Equilibrium) -> str:
     absent = [name for name in point.state if name not in present]
     if not present:
         return "every state is zero"
+    if len(present) > 4 and not absent:
+        return f"all {len(present)} populations persist"
     text = f"{_words(present)} {'persist' if len(present) > 1 else 'persists'}"
     return f"{text} without {_words(absent, ' or ')}" if absent else text
 
