@@ -101,7 +101,7 @@ class _Latex(Notation):
 
     def call(self, function: str, arguments: Sequence[Expr]) -> Written:
         if function == "if":
-            return rf"\left\{{\begin{{array}}{{ll}} {self._cases(*arguments)} \end{{array}}\right\}}", ATOM
+            return rf"\left\{{\begin{{array}}{{ll}} {self._cases(arguments)} \end{{array}}\right\}}", ATOM
         parts = [self(argument) for argument in arguments]
         if function == "abs":
             return rf"\left|{_whole(parts[0])}\right|", ATOM
@@ -111,10 +111,11 @@ class _Latex(Notation):
         brackets = self.bracket(inside) if width(inside) > WIDEST else rf"\left({_whole(inside)}\right)"
         return rf"\{'arctan' if function == 'atan' else function}{brackets}", POWER
 
-    def _cases(self, condition: Expr, then: Expr, otherwise: Expr, word: str = "if") -> str:
+    def _cases(self, arguments: Sequence[Expr], word: str = "if") -> str:
+        condition, then, otherwise = arguments
         row = rf"{_whole(self(then))} & \text{{{word} }} {_whole(self(condition))} \\ "
         if isinstance(otherwise, If):
-            return row + self._cases(*otherwise.args, word="else if")
+            return row + self._cases(otherwise.args, "else if")
         return row + rf"{_whole(self(otherwise))} & \text{{otherwise}}"
 
 
