@@ -129,6 +129,7 @@ def test_broken_assumptions_are_named():
     assert has_note(jaxeco.fit(DECAY, rare, BOTH, noise="poisson"), "Ask for profiles")
 
 
+@pytest.mark.thorough
 def test_unknowns_that_cannot_be_told_apart():
     model = jaxeco.parse("x' = -a*b*x\na = 1; b = 2; c = 3; x(0) = 100")
     x, plain = decay("normal")
@@ -142,6 +143,7 @@ def test_unknowns_that_cannot_be_told_apart():
         assert 190 < fit.intervals["x(0)"][0] < fit.intervals["x(0)"][1] < 210
 
 
+@pytest.mark.thorough
 def test_new_cases_and_a_formula_with_an_unobserved_state():
     model = jaxeco.parse("S' = -b*S*I\nI' = b*S*I - g*I\nb = 0.001; g = 0.3; rho = 1; S(0) = 999; I(0) = 1")
     t = np.arange(0.0, 22, 2)
@@ -161,6 +163,16 @@ def test_new_cases_and_a_formula_with_an_unobserved_state():
     assert has_note(fit, "count from before time 0 are left out: 1")
 
 
+def test_the_command_writes_a_model_that_reads_back(command, tmp_path):
+    (tmp_path / "m.eco").write_text(DECAY.system.text)
+    (tmp_path / "d.tsv").write_text("t\tx\n" + "\n".join(f"{t}\t{x}" for t, x in zip(T, MEANS, strict=True)))
+    found = command("fit", "m.eco", "d.tsv", "--free", "k=0:inf, x(0)", "--json", "-o", "fitted.eco")
+    assert found["estimates"] == pytest.approx({"k": 0.3, "x(0)": 200}, rel=1e-6)
+    assert float(jaxeco.load(tmp_path / "fitted.eco").initial["x"]) == found["estimates"]["x(0)"]
+    assert "--set" in command("fit", "m.eco", "d.tsv", "--free", "k=1", status=2)
+
+
+@pytest.mark.thorough
 def test_the_command_on_a_dated_file(command, tmp_path):
     dates = np.datetime64("1978-01-22") + np.arange(14)
     rows = [f"{date.item():%d.%m.%Y};{count}" for date, count in zip(dates, IN_BED, strict=True)]
