@@ -149,7 +149,7 @@ class Field(eqx.Module):
         return evaluate(expressions, self.symbol_values(t, x, regime) | (extra or {}))
 
 
-class Rates(NamedTuple):
+class Rates(eqx.Module):
     """The slope throughout one step, as a function of time and coordinates."""
 
     field: Field

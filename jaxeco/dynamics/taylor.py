@@ -66,7 +66,7 @@ class Taylor:
 
 def _coordinates(slope: Rates, t: Array, h: Array, u: Array, first: Array) -> list[Series]:
     """The series of each coordinate in the fraction of the step."""
-    field, regime = slope
+    field, regime = slope.field, slope.regime
     assert isinstance(field.model, SymbolicModel) and field.structure and regime.held is None
     formulas, starts = field.structure.slopes, computed_once(field.seen_by_rates(tuple(u), regime))
 
