@@ -4,26 +4,23 @@ python benchmarks/cold_start.py
 """
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 
-PAPERS = ("gause", "two-predators", "sick-predator", "constant-harvest", "lotka-volterra")
+PAPERS = ("gause", "two-predators", "sick-predator", "constant-harvest")
 COMMANDS = [
     "--help",
-    *(f"equilibria {name}" for name in PAPERS),
+    "equilibria gause",
     "simulate gause --until 200",
     "scan gause --vary beta=0.005:1.2:1000 --vary delta=0.2:4.5:1000",
     "sweep gause --vary beta=0.1:1:128 --vary delta=0.3:1.5:128 --until 200",
-    "analyze gause",
+    *(f"analyze {name} --no-control" for name in PAPERS),
 ]
 
 
-def first_and_second(arguments: list[str], repeats: int) -> dict[str, float]:
-    """The median seconds of each."""
-
+def first_and_second(arguments: list[str]) -> dict[str, float]:
     def once(folder: str) -> float:
         started, environment = time.perf_counter(), os.environ | {"JAXECO_CACHE": folder}
         subprocess.run(
@@ -31,18 +28,14 @@ def first_and_second(arguments: list[str], repeats: int) -> dict[str, float]:
         )
         return time.perf_counter() - started
 
-    def twice() -> tuple[float, float]:
-        with tempfile.TemporaryDirectory() as folder:
-            return once(folder), once(folder)
-
-    first, second = zip(*(twice() for _ in range(repeats)), strict=True)
-    return {"first": statistics.median(first), "second": statistics.median(second)}
+    with tempfile.TemporaryDirectory() as folder:
+        return {"first": once(folder), "second": once(folder)}
 
 
-def figures(repeats: int = 3) -> dict[str, dict[str, float]]:
+def figures() -> dict[str, dict[str, float]]:
     runs = {f"jaxeco {command}": ["-m", "jaxeco", *command.split()] for command in COMMANDS}
     runs = {"import jax": ["-c", "import jax"]} | runs
-    return {name: first_and_second(arguments, repeats) for name, arguments in runs.items()}
+    return {name: first_and_second(arguments) for name, arguments in runs.items()}
 
 
 def main() -> None:

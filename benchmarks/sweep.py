@@ -61,7 +61,7 @@ def settings(equations: Equations, until: float) -> Iterator[tuple[str, str, int
         yield "SciPy", f"odeint{words}", 257, form, partial(sweep_peers.scipy_loop, form, until)
         for method in (diffrax.Tsit5, diffrax.Dopri8):
             for peer, stride, maker in [
-                ("Diffrax", 31, sweep_peers.vmapped_diffrax),
+                ("Diffrax", 61, sweep_peers.vmapped_diffrax),
                 ("Numba", 1, sweep_peers.numba_runge_kutta),
             ]:
                 yield peer, method.__name__ + words, stride, form, partial(maker, form, until, method)
@@ -83,7 +83,7 @@ def curve(solve: Callable[[float], np.ndarray], exact: np.ndarray, scale: float,
     """Errors and warm times at ever tighter tolerances, until the error is well below `goal`."""
     cold, points = timed(lambda: solve(DEFAULT))[0], []
     for tolerance in TOLERANCES:
-        seconds, found = best(partial(solve, tolerance), enough=0.0 if scale > 1 else 2.0)
+        seconds, found = best(partial(solve, tolerance), enough=0.2 if scale > 1 else 1.0)
         points.append((worst_error(found, exact), scale * seconds))
         if points[-1][0] < goal / 5:
             break
