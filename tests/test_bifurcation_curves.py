@@ -17,10 +17,11 @@ ZERO_HOPF = "x' = u + x^2 + y^2 + z^2\ny' = (v - x)*y - z\nz' = y + (v - x)*z\ns
     ("text", "kind", "curves"),
     [
         (CUSP, "cusp", {"fold": lambda u, v: 4 * v**3 - 27 * u**2}),
-        (
+        pytest.param(
             TAKENS,
             "bogdanov-takens",
             {"fold": lambda u, v: v**2 - 4 * u, "hopf": lambda u, v: u + v * (v > 0)},
+            marks=SLOW,
         ),
         pytest.param(BAUTIN, "bautin", {"hopf": lambda u, v: u}, marks=SLOW),
         # The Lyapunov coefficient changes sign here too, but through a pole.

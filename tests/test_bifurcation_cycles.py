@@ -44,6 +44,7 @@ def test_a_torus_point():
     assert "from about 0.5 to 1, nothing in the diagram is stable" in diagram.notes[-1]
 
 
+@pytest.mark.thorough
 def test_a_period_doubling_and_its_doubled_cycle():
     """The plane of u and v makes half a turn in each period, and grows at √p − 0.7 along one axis."""
     twisted = "u' = (x - 0.7 - Q)*u + (y - 0.5)*v\nv' = (y + 0.5)*u - (x + 0.7 + Q)*v\nQ = u^2 + v^2\n"
@@ -53,6 +54,7 @@ def test_a_period_doubling_and_its_doubled_cycle():
     np.testing.assert_allclose(doubled["u"] ** 2, np.sqrt(doubled["p"]) - 0.7, atol=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_population_that_invades_a_cycle():
     diagram, (_, invaded) = cycles_of(CIRCLE + "z' = z*(R - 0.5 + x - z)\nsigned x, y", -0.2, 1)
     (point,) = diagram.of_kind("cycle-branch")

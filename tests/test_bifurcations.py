@@ -70,6 +70,7 @@ def test_a_neutral_saddle_is_no_hopf_point():
     assert_points(diagram_of("x' = p*x + y\ny' = x\np = 0\nsigned x, y", -1, 1))
 
 
+@pytest.mark.thorough
 def test_a_fold_and_a_hopf_point_at_one_place_are_both_found():
     rossler = "x' = -y - z\ny' = x + 0.2*y\nz' = 0.2 + z*(x - p)\np = 1\nsigned x, y, z"
     diagram = diagram_of(rossler, 0.1, 2)
