@@ -6,8 +6,8 @@ python experiments/run_all.py [FOLDER]
 import constant_harvest
 import gause
 import hare_lynx
-import learned_response
 import harvest_threshold
+import learned_response
 import linear_theory
 import long_run
 import output

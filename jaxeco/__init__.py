@@ -9,9 +9,6 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxeco.batch.loading import load_result as load_result
-    from jaxeco.batch.scanning import scan as scan
-    from jaxeco.batch.sweeping import sweep as sweep
     from jaxeco.bifurcation.diagrams import bifurcations as bifurcations
     from jaxeco.bifurcation.results import Diagram as Diagram
     from jaxeco.bifurcation.thresholds import threshold as threshold
@@ -31,6 +28,9 @@ if TYPE_CHECKING:
     from jaxeco.inference.fitting import fit as fit
     from jaxeco.influence.measuring import sensitivity as sensitivity
     from jaxeco.influence.results import Sensitivity as Sensitivity
+    from jaxeco.maps.loading import load_result as load_result
+    from jaxeco.maps.scanning import scan as scan
+    from jaxeco.maps.sweeping import sweep as sweep
     from jaxeco.model.base import Model as Model
     from jaxeco.model.policy import Policy as Policy
     from jaxeco.optimal.controlling import control as control
@@ -50,9 +50,9 @@ if TYPE_CHECKING:
     from jaxeco.steady.results import Equilibrium as Equilibrium
 
 _PUBLIC = {
-    "batch.loading": ["load_result"],
-    "batch.scanning": ["scan"],
-    "batch.sweeping": ["sweep"],
+    "maps.loading": ["load_result"],
+    "maps.scanning": ["scan"],
+    "maps.sweeping": ["sweep"],
     "bifurcation.diagrams": ["bifurcations"],
     "bifurcation.results": ["Diagram"],
     "bifurcation.thresholds": ["threshold"],

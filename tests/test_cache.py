@@ -13,8 +13,8 @@ from jaxeco import cache
 from jaxeco.algebra import kept_chains
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.chains import Elimination
-from jaxeco.batch.scan_exact import fixed_values
 from jaxeco.cache import Cache
+from jaxeco.maps.scan_exact import fixed_values
 from jaxeco.steady.equations import Equations
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -42,7 +42,8 @@ def test_a_cluster_gives_the_same_result_even_if_it_loses_a_worker(client, tmp_p
     assert jaxeco.scan(MODEL, GRID, client=client.scheduler.address).identical(expected)
 
     def preparations():
-        from jaxeco.batch import cluster, scan_exact
+        from jaxeco.batch import cluster
+        from jaxeco.maps import scan_exact
 
         return cluster._unpacked.cache_info().misses, sum(scan_exact._census.cache_info()[:2])
 

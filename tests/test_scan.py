@@ -15,8 +15,8 @@ from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.points import real_roots
 from jaxeco.batch import blocks
 from jaxeco.batch.grid import make_grid
-from jaxeco.batch.scan_exact import COMPILE_FROM_CELLS, fixed_values
-from jaxeco.batch.scan_numerical import NumericalScan
+from jaxeco.maps.scan_exact import COMPILE_FROM_CELLS, fixed_values
+from jaxeco.maps.scan_numerical import NumericalScan
 from jaxeco.model.expressions import symbol
 from jaxeco.steady.census import Census
 

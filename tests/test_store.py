@@ -16,10 +16,11 @@ import xarray
 import zarr
 
 import jaxeco
-from jaxeco.batch import provenance, scanning
+from jaxeco.batch import provenance
 from jaxeco.batch.grid import make_grid
 from jaxeco.batch.job import Job
 from jaxeco.batch.tiling import Tiling
+from jaxeco.maps import scanning
 from jaxeco.report import grid_json, pieces, saving, summaries
 from jaxeco.report.records import as_json, as_record
 

@@ -6,11 +6,11 @@ from scipy.integrate import solve_ivp
 
 import jaxeco
 from jaxeco.batch import blocks
-from jaxeco.batch.sweep_cell import Cell
 from jaxeco.dynamics import options
 from jaxeco.dynamics.methods import UnrolledDopri8
 from jaxeco.dynamics.rosenbrock import Rodas5P
 from jaxeco.dynamics.taylor import Taylor
+from jaxeco.maps.sweep_cell import Cell
 
 HARVEST = jaxeco.parse("x' = -if(t > 1, q, 0)\nevery p: x = x + 1\nq = 1; p = 4; x(0) = 2\nhorizon 10")
 LOGISTIC = jaxeco.parse("x' = q*x*(1 - x)\nq = 1; x(0) = 2")

@@ -9,10 +9,10 @@ from scipy.integrate import solve_ivp
 from support import model
 
 import jaxeco
-from jaxeco.batch import sweep_passes
 from jaxeco.dynamics import series
 from jaxeco.dynamics.taylor import Taylor
 from jaxeco.fusion import computed_once
+from jaxeco.maps import sweep_passes
 
 CELLS = sweep_passes.WORTH_UNROLLING
 x, y, p = sympy.symbols("x y p", real=True)

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import jaxeco
 from jaxeco.errors import InputError, excerpt
 from jaxeco.hardware import available_memory
 from jaxeco.model.base import Model, resolve_settable
+from jaxeco.versions import VERSIONS
 
 if TYPE_CHECKING:
     import xarray
 
-VERSIONS = {"format_version": 1, "jaxeco_version": jaxeco.__version__}
 _EXAMPLE = '{"beta": np.linspace(0.1, 1, 50)}'
 
 

@@ -14,12 +14,12 @@ import numpy as np
 import xarray
 
 from jaxeco.batch import layout, ledger, provenance
-from jaxeco.batch.grid import VERSIONS
 from jaxeco.batch.job import Job, notes
-from jaxeco.batch.loading import open_dataset
+from jaxeco.batch.opening import open_dataset
 from jaxeco.batch.tiling import Tiling
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.hardware import NO_ROOM
+from jaxeco.versions import VERSIONS
 
 _UNFINISHED = {"finished": 0, "notes": "This run is unfinished, so some cells are not computed."}
 _MEND = "It was left as it is. Choose another name, or delete it."

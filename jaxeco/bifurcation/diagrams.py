@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxeco.batch.grid import Grid, make_grid
-from jaxeco.batch.scanning import scan
 from jaxeco.bifurcation import checks
 from jaxeco.bifurcation.arcs import Window
 from jaxeco.bifurcation.cycles import Cycles
@@ -15,6 +14,7 @@ from jaxeco.bifurcation.plane import Plane
 from jaxeco.bifurcation.results import Branch, Diagram, Point
 from jaxeco.bifurcation.survey import Survey
 from jaxeco.errors import InputError
+from jaxeco.maps.scanning import scan
 from jaxeco.model.base import Model
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.steady.finding import TIME_LIMIT, concrete, equilibria
@@ -33,7 +33,7 @@ Findings = tuple[list[Point], list[Branch], list[str], bool]
 
 
 def bifurcations(
-    model: Model, grid: Mapping[str, Any], *, cycles: bool = False, time_limit: float = TIME_LIMIT
+    model: Model, ranges: Mapping[str, Any], *, cycles: bool = False, time_limit: float = TIME_LIMIT
 ) -> Diagram:
     """Every branch of equilibria over a range such as {"p": (0, 1)}, with its bifurcations.
 
@@ -41,16 +41,16 @@ def bifurcations(
     points and Hopf points. A range of many values refines the scan that checks the diagram.
     """
     model = concrete(model, time_limit)
-    ranges = _ranges(model, grid, cycles)
-    window = Window(*(np.array([end(axis) for axis in ranges.axes]) for end in (np.min, np.max)))
+    grid = _ranges(model, ranges, cycles)
+    window = Window(*(np.array([end(axis) for axis in grid.axes]) for end in (np.min, np.max)))
     middle = window.lower + OFF_CENTRE * window.width
-    local = model.replace(dict(zip(ranges.names, middle, strict=True)))
+    local = model.replace(dict(zip(grid.names, middle, strict=True)))
     first = equilibria(local, time_limit=time_limit)
-    regimes = scan(local, _cells(ranges, first.method), time_limit=time_limit, progress=False)
-    family = Family(Flow(local, _pace(first), ranges.names))
+    regimes = scan(local, _cells(grid, first.method), time_limit=time_limit, progress=False)
+    family = Family(Flow(local, _pace(first), grid.names))
     # Steps that fail overflow or lose their value, and are then shortened.
     with np.errstate(all="ignore"):
-        if len(ranges.names) == 1:
+        if len(grid.names) == 1:
             survey = Survey(family, window, time_limit)
             survey.start_from(first, middle[0])
             points, branches, notes, agrees = _along_line(survey, regimes, cycles)
@@ -59,7 +59,7 @@ def bifurcations(
     agrees &= not any(end.is_stall for branch in branches for end in branch.ends)
     return Diagram(
         model,
-        dict(zip(ranges.names, ranges.axes, strict=True)),
+        dict(zip(grid.names, grid.axes, strict=True)),
         tuple(sorted(points, key=lambda point: tuple(point.parameters.values()))),
         tuple(branches),
         regimes,

@@ -12,8 +12,8 @@ from jaxeco.formats.table_cells import number_readings
 from jaxeco.formats.table_columns import Sheet, loose
 from jaxeco.formats.tables import WORKBOOKS, read_table, table_in_text
 from jaxeco.model.policy import Policy
+from jaxeco.versions import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 MAX_BYTES = 200_000_000
 TIME_COLUMNS = ("t_start", "t_end")
 REMARKS = ("note", "remark", "comment", "description", "label")

@@ -9,13 +9,13 @@ import numpy as np
 from jax import Array
 
 from jaxeco.batch.blocks import run_blocks
-from jaxeco.batch.sweep_passes import run_cells
 from jaxeco.dynamics import options
 from jaxeco.dynamics.course import Status
 from jaxeco.errors import InputError
 from jaxeco.influence import places
 from jaxeco.influence.outputs import Output
 from jaxeco.influence.ranges import Samples
+from jaxeco.maps.sweep_passes import run_cells
 from jaxeco.model.base import Model
 from jaxeco.steady import rounding, totals
 from jaxeco.steady.autonomy import refuse_if_forced

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxeco.batch import underflow
 from jaxeco.batch.grid import Grid
 from jaxeco.batch.job import NOT_COMPUTED
 from jaxeco.dynamics.course import Course, Status
 from jaxeco.dynamics.methods import Method
-from jaxeco.longrun import fates
+from jaxeco.longrun import fates, underflow
 from jaxeco.longrun.history import PEAKS, History
 from jaxeco.longrun.passes import Cells, run_pass
 from jaxeco.longrun.separation import Growth, Separator

@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.batch import underflow
 from jaxeco.dynamics import schedule, stepping
 from jaxeco.dynamics.course import TINY, Course, Position, Trial
 from jaxeco.dynamics.failures import final_status
 from jaxeco.dynamics.field import EPSILON, Field, pick
 from jaxeco.dynamics.methods import Method, derivative, value_at
+from jaxeco.longrun import underflow
 from jaxeco.longrun.passes import course_of, over_spans
 from jaxeco.model.base import rates
 from jaxeco.model.expressions import TIME

@@ -10,15 +10,15 @@ import numpy as np
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.ratios import NotRational
 from jaxeco.batch.grid import make_grid
-from jaxeco.batch.scan_exact import ExactScan
-from jaxeco.batch.scanning import scan
-from jaxeco.batch.sweeping import sweep
 from jaxeco.bifurcation.diagrams import bifurcations
 from jaxeco.derivation.deriving import checked_formulas
 from jaxeco.dynamics import options
 from jaxeco.dynamics.run import Run
 from jaxeco.dynamics.simulation import simulate
 from jaxeco.errors import ComputationError, InputError
+from jaxeco.maps.scan_exact import ExactScan
+from jaxeco.maps.scanning import scan
+from jaxeco.maps.sweeping import sweep
 from jaxeco.model.base import Model, initial_state
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.report.figures import FACTORS
@@ -36,7 +36,7 @@ NEARBY_ALGEBRA = 2
 
 def analyze(
     model: Model,
-    directory: str | os.PathLike[str] | None = None,
+    path: str | os.PathLike[str] | None = None,
     *,
     until: float | None = None,
     grid: Mapping[str, Any] | None = None,
@@ -46,12 +46,12 @@ def analyze(
 ) -> Analysis:
     """Find the equilibria and their formulas, run the model, vary its parameters, and optimise its controls.
 
-    With a `grid`, also scan it, find its bifurcations and sweep a thinned copy. With a `directory`, write
-    index.html, report.tex, results.json and the figures there.
+    With a `grid`, also scan it, find its bifurcations and sweep a thinned copy. With a `path`, write
+    index.html, report.tex, results.json and the figures into that folder.
     A part that does not apply or that fails is named, and the rest is still done.
     """
     model = concrete(model, time_limit)
-    folder = None if directory is None else checked_folder(directory)
+    folder = None if path is None else checked_folder(path)
     if until is not None:
         options.end_time(model, until)
     if grid is not None:

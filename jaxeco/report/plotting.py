@@ -17,7 +17,7 @@ from jaxeco.steady.finding import equilibria
 
 
 def plot(result: Any, *, phase: Sequence[str] | None = None, log: bool = False, **options: Any) -> Figure:
-    """A Matplotlib figure of what `simulate`, `equilibria`, `scan`, `sweep` or `control` returned.
+    """A Matplotlib figure of a result, such as that of `simulate`, `scan` or `bifurcations`.
 
     `phase` names two or three states for a phase portrait. `log` puts populations on a logarithmic scale.
     """

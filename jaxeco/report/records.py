@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import jaxeco
 from jaxeco.model.base import Model, initial_values
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.report import control_records, formula_records
 from jaxeco.report.kinds import PRESENTERS, kind_of, presenter
 from jaxeco.report.plain import listed
+from jaxeco.versions import VERSIONS
 
 if TYPE_CHECKING:
     import xarray
@@ -18,14 +18,11 @@ if TYPE_CHECKING:
     from jaxeco.dynamics.run import Run
     from jaxeco.steady.results import Continuum, Equilibria, Equilibrium
 
-FORMAT_VERSION = 1
-
 Record = dict[str, Any]
 
 
 def as_json(record: Record) -> str:
-    versions = {"format_version": FORMAT_VERSION, "jaxeco_version": jaxeco.__version__}
-    return json.dumps(versions | record, allow_nan=False)
+    return json.dumps(VERSIONS | record, allow_nan=False)
 
 
 def as_record(result: Any) -> Record:

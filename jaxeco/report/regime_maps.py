@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from scipy import ndimage
 
 from jaxeco.batch.job import NOT_COMPUTED
-from jaxeco.batch.regimes import CONTINUUM, NONE_STABLE, UNDECIDED
+from jaxeco.maps.regimes import CONTINUUM, NONE_STABLE, UNDECIDED
 from jaxeco.report import panels, pieces, style
 from jaxeco.report.style import Figure
 

@@ -44,14 +44,14 @@ def jacobian(model: Model, state: State, t: Any = 0.0) -> Array:
     return slopes(model, as_number("t", t), state_vector(model, state))
 
 
-def linearized(model: Model, about: State, start: State, times: Any) -> dict[str, Array]:
+def linearized(model: Model, about: State, start: State, at: Any) -> dict[str, Array]:
     """The exact solution of the system linearised at an equilibrium: y* + exp(J t)·(start − y*).
 
     The matrix exponential needs no eigenvectors, so it holds for a defective Jacobian too.
     """
     model = prepare(model)
     rest, matrix = state_vector(model, about), jacobian(model, about)
-    offset, times = state_vector(model, start) - rest, _times(times)
+    offset, times = state_vector(model, start) - rest, _times(at)
     if not is_traced((model, rest)):
         _refuse_if_moving(model, np.asarray(rest), np.asarray(matrix))
     flow = _flow(matrix, offset, times.ravel())

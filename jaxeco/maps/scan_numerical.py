@@ -12,8 +12,8 @@ from jax import Array
 
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid
-from jaxeco.batch.regimes import Tally
 from jaxeco.batch.threads import in_parts
+from jaxeco.maps.regimes import Tally
 from jaxeco.model.base import Model
 from jaxeco.steady import newton, rounding, search, starts
 from jaxeco.steady.census import Counts

@@ -11,13 +11,13 @@ from jax import Array
 from jaxeco.batch.grid import Grid, make_grid
 from jaxeco.batch.job import NOT_COMPUTED, PEAK, Block, Job
 from jaxeco.batch.running import run
-from jaxeco.batch.sweep_passes import methods_for, run_cells
 from jaxeco.dynamics import options
 from jaxeco.dynamics.course import Course, Status
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.longrun import roles
 from jaxeco.longrun.basins import with_basins
 from jaxeco.longrun.keeping import LongRun
+from jaxeco.maps.sweep_passes import methods_for, run_cells
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced, prepare
 from jaxeco.model.symbolic import SymbolicModel

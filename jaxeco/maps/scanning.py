@@ -10,13 +10,13 @@ import numpy as np
 
 from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.ratios import NotRational
-from jaxeco.batch import refining
 from jaxeco.batch.grid import Grid, make_grid
 from jaxeco.batch.job import NOT_COMPUTED, Block, Job
-from jaxeco.batch.regimes import Tally
 from jaxeco.batch.running import run
-from jaxeco.batch.scan_exact import ExactScan, fixed_values, settle_cells
-from jaxeco.batch.scan_numerical import NumericalScan
+from jaxeco.maps import refining
+from jaxeco.maps.regimes import Tally
+from jaxeco.maps.scan_exact import ExactScan, fixed_values, settle_cells
+from jaxeco.maps.scan_numerical import NumericalScan
 from jaxeco.model.base import Model
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.steady.autonomy import refuse_if_forced

@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxeco.batch import underflow
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid
-from jaxeco.batch.sweep_cell import MOST_UNROLLED_STATES, Cell
 from jaxeco.dynamics import options, taylor
 from jaxeco.dynamics.course import Course, Status
 from jaxeco.dynamics.methods import Dopri8, Method, UnrolledDopri8
+from jaxeco.longrun import underflow
+from jaxeco.maps.sweep_cell import MOST_UNROLLED_STATES, Cell
 
 WORTH_UNROLLING = 256
 """Fewer cells are done before the faster kernels would have compiled."""

@@ -10,12 +10,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeco.batch import sweep_summary, underflow
-from jaxeco.batch.sweep_summary import Stretch, Summary
 from jaxeco.dynamics import events, stepping
 from jaxeco.dynamics.course import Course, Position, Status, Trial
 from jaxeco.dynamics.failures import final_status
 from jaxeco.dynamics.methods import Method
+from jaxeco.longrun import underflow
+from jaxeco.maps import sweep_summary
+from jaxeco.maps.sweep_summary import Stretch, Summary
 
 MOST_UNROLLED_STATES = 8
 """Up to this many states are handled one by one. For more, compiling that would take too long."""

@@ -1,42 +1,19 @@
-"""`load_result`: a scan or sweep that was stored."""
+"""Open a stored result, and refuse a file that is not one of ours."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 import xarray
 
 from jaxeco.batch import layout
-from jaxeco.batch.grid import VERSIONS
-from jaxeco.batch.ledger import Ledger
 from jaxeco.errors import InputError, excerpt
-from jaxeco.longrun.basins import with_basins
+from jaxeco.versions import VERSIONS
 
 _NEEDED = {
     "scan": ({"n_equilibria", "n_stable", "n_continua", "regime", "decided", "complete"}, {"notes"}),
     "sweep": ({"status"}, {"until", "transient"}),
 }
 """The variables and attributes without which a result of each kind cannot be shown."""
-
-
-def load_result(path: str | os.PathLike[str]) -> xarray.Dataset:
-    """The scan or sweep in a .zarr store or a .nc file. Values are read when they are asked for.
-
-    Unlike xarray's own functions, this refuses a store that is unfinished or damaged.
-    """
-    path = Path(os.path.expanduser(path))
-    if not path.exists():
-        raise InputError(f"There is no '{path}'. Give the path of a .zarr store or a .nc file.")
-    result = open_dataset(path)
-    if path.is_dir():
-        tiling = layout.tiling_of(result)
-        done = len(Ledger(path, tiling, result.data_vars).read())
-        if done < len(tiling) or not result.attrs["finished"]:
-            raise InputError(
-                f"'{path}' is {'damaged' if result.attrs['finished'] else 'unfinished'}: {done:,} of its "
-                f"{len(tiling):,} blocks are whole. Run its {result.attrs['kind']} again to compute the rest."
-            )
-    return with_basins(result)
 
 
 def open_dataset(path: Path) -> xarray.Dataset:

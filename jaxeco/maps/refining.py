@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxeco.batch.grid import Grid
 from jaxeco.batch.progress import progress_bar
-from jaxeco.batch.regimes import Tally
+from jaxeco.maps.regimes import Tally
 
 WIDEST_STRIDE = 16
 FEWEST_INTERVALS = 16

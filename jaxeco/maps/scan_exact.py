@@ -12,9 +12,9 @@ from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.ratios import NotRational
 from jaxeco.batch.blocks import run_blocks
 from jaxeco.batch.grid import Grid
-from jaxeco.batch.regimes import Tally
 from jaxeco.batch.threads import in_parts
 from jaxeco.errors import InputError
+from jaxeco.maps.regimes import Tally
 from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel, exact_number
 from jaxeco.model.system import System

@@ -1,0 +1,1 @@
+"""Scans and sweeps: what is computed in each cell of a grid."""
