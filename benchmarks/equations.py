@@ -27,6 +27,8 @@ class Equations:
         values |= {sympy.Symbol(name, real=True): p for name, p in zip(varied, symbols, strict=True)}
         values |= dict(zip(model.system.state_symbols, states, strict=True))
         rates = [rate.subs(values) for rate in model.system.rates]
+        # heyoka takes no fractions.
+        rates = [rate.replace(lambda part: part.is_Rational and part.q > 1, sympy.Float) for rate in rates]
         start = [float(jaxeco.simulate(model, at=[0.0, 1e-9])[name][0]) for name in model.states]
         return Equations(states, symbols, rates, np.array(start), np.zeros(len(states), bool))
 
