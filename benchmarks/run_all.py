@@ -101,7 +101,7 @@ def put_in_docs(part: str, rows: Rows) -> None:
     table = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
     page = DOCS / "benchmarks.md"
     between = re.compile(rf"(?<=<!-- {part} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page.write_text(between.sub(lambda _: f"\n{table}\n\n", page.read_text("utf-8")), "utf-8")
+    page.write_text(between.sub(lambda _: f"\n{table}\n\n", page.read_text("utf-8"), count=1), "utf-8")
     print(table, flush=True)
 
 

@@ -29,10 +29,12 @@ def scipy_loop(equations: Equations, starts: np.ndarray, exact_slopes: bool) -> 
         roots: list[np.ndarray] = []
         for start in starts:
             try:
-                root, _, flag, _ = fsolve(rates, start, values, slopes if exact_slopes else None, True)
+                root, details, flag, _ = fsolve(rates, start, values, slopes if exact_slopes else None, True)
             except OverflowError:
                 continue
-            if flag == 1 and root.min() > -1e-9 and not any(abs(root - x).max() < 1e-6 for x in roots):
+            # fsolve also reports success where it has merely stopped moving.
+            is_root = flag == 1 and abs(details["fvec"]).max() < 1e-6
+            if is_root and root.min() > -1e-9 and not any(abs(root - x).max() < 1e-6 for x in roots):
                 roots.append(root)
         return len(roots), sum(np.linalg.eigvals(slopes(root, *values)).real.max() < 0 for root in roots)
 
