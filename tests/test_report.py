@@ -130,6 +130,7 @@ def test_every_built_in_model_gets_a_whole_report(name, tmp_path):
 @pytest.mark.thorough
 def test_the_report_has_the_optimal_policy(tmp_path):
     result = jaxeco.analyze(model("fishing"), tmp_path)
-    assert result.control.cost == pytest.approx(1.34408, abs=2e-4)
+    # CasADi with IPOPT on the same 100 intervals. The published 1.34408 is the limit of many.
+    assert result.control.cost == pytest.approx(1.3444077, abs=1e-6)
     assert "with no control" in result.findings[-1]
     assert "Optimal control" in (tmp_path / "index.html").read_text()
