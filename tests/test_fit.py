@@ -39,6 +39,15 @@ def has_note(fit, words):
     return any(words in note for note in fit.notes)
 
 
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [("t", "the data's units"), ("age", "the units of 'age'"), ("day", "days since day 0")],
+)
+def test_a_fit_says_how_time_is_counted(column, words):
+    fit = jaxeco.fit(DECAY, {column: T, "x": MEANS + np.cos(T)}, BOTH, time=column)
+    assert f"with t in {words}." in repr(fit)
+
+
 def test_lognormal_noise_is_regression_on_logarithms():
     x, fit = decay("lognormal", profile=True)
     line, quantile = stats.linregress(T, np.log(x)), stats.t.ppf(0.975, len(T) - 2)

@@ -85,7 +85,8 @@ class Fit:
         name = excerpt(self._observed.clock)
         if (unit := name.lower().removesuffix("s")) in UNITS:
             return f"{unit}s since {unit} {number(self.start, 10)}"
-        return f"the units of '{name}'" + (f", from {number(self.start, 10)}" if self.start else "")
+        units = "the data's units" if name.lower() in ("t", "time") else f"the units of '{name}'"
+        return units + (f", from {number(self.start, 10)}" if self.start else "")
 
     def curves(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Times and fitted values of each series, close enough to draw. Counts keep their intervals."""

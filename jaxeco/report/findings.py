@@ -21,6 +21,7 @@ from jaxeco.typeset.blocks import Block, Bullets, Heading, Paragraph, sentences
 if TYPE_CHECKING:
     from jaxeco.optimal.results import Optimum
 
+FULL_FORMULAS = "The report and `formulas` give the Jacobians, and any symbol that is not defined here."
 MOST_FAMILIES_PRINTED = 12
 
 
@@ -85,6 +86,7 @@ class Analysis:
             blocks += [*[found.table()] * bool(found), *sentences(found.remarks())]
         if self.formulas is not None and 0 < len(self.formulas.equilibria) <= MOST_FAMILIES_PRINTED:
             blocks += [Heading(2, ["Equilibria in general"]), describing.overview(self.formulas)]
+            blocks += [Paragraph(""), Paragraph(FULL_FORMULAS)]
         gaps = self.formulas.gaps if self.formulas else []
         is_said = self.equilibria is None
         if left_out := [*self.skipped, *(g for g in gaps if not (is_said and g.startswith("Equilibria:")))]:
