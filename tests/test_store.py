@@ -124,10 +124,10 @@ def test_damaged_blocks_are_found_and_computed_again(path, expected, computed):
     assert jaxeco.load_result(path).equals(expected)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(zarr.storage.LocalStore, "set"), (Path, "write_bytes")])
-def test_a_full_disk_is_named_and_the_store_resumes(path, expected, monkeypatch, owner, name):
-    """First while the store is laid out, then within its second block."""
-    write, room = getattr(owner, name), iter(range(8))
+@pytest.mark.parametrize(("files", "is_laid_out"), [(0, False), (8, False), (20, True)])
+def test_a_full_disk_is_named_and_the_store_resumes(path, expected, monkeypatch, files, is_laid_out):
+    """First while the store is laid out, then within a block."""
+    write, room = Path.write_bytes, iter(range(files))
 
     def write_while_there_is_room(*given):
         if next(room, None) is None:
@@ -135,9 +135,10 @@ def test_a_full_disk_is_named_and_the_store_resumes(path, expected, monkeypatch,
         return write(*given)
 
     with monkeypatch.context() as full:
-        full.setattr(owner, name, write_while_there_is_room)
+        full.setattr(Path, "write_bytes", write_while_there_is_room)
         with pytest.raises(jaxeco.ComputationError, match=r"map.zarr': No space left.*resume"):
             jaxeco.scan(MODEL, GRID, store=path)
+    assert list(path.parent.iterdir()) == [path] * is_laid_out
     assert jaxeco.scan(MODEL, GRID, store=path).equals(expected)
     assert list(path.parent.iterdir()) == [path]
 

@@ -33,7 +33,9 @@ def create(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> No
     """The store appears whole or not at all. If another run makes it first, that one stands."""
     draft = path.with_name(f".jaxeco-{uuid.uuid4().hex}.part")
     try:
-        _lay_out(draft, job, tiling, attrs)
+        for name, content in _empty_store(job, tiling, attrs).items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(content)
         try:
             os.replace(draft, path)
         except OSError:
@@ -43,8 +45,10 @@ def create(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> No
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _lay_out(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> None:
-    group = zarr.create_group(path, zarr_format=3, attributes=dict(attrs))
+def _empty_store(job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> dict[str, bytes]:
+    """Made in memory: on disk, Zarr's threads go on writing after a failure, and undo the clean-up."""
+    files: dict[str, Any] = {}
+    group = zarr.create_group(store=files, zarr_format=3, attributes=dict(attrs))
     group.create_group(ledger.GROUP)
     for name, axis in zip(job.grid.names, job.grid.axes, strict=True):
         group.create_array(
@@ -54,7 +58,8 @@ def _lay_out(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> 
         shape, dimensions = tiling.shape + np.shape(blank), job.grid.names + (PEAK,) * np.ndim(blank)
         group.create_array(name, shape=shape, dimension_names=dimensions, **_format(blank, tiling))
     with _consolidating():
-        zarr.consolidate_metadata(path)
+        zarr.consolidate_metadata(files)
+    return {name: content.to_bytes() for name, content in files.items()}
 
 
 def _format(blank: Any, tiling: Tiling) -> dict[str, Any]:
