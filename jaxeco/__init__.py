@@ -9,79 +9,79 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxeco.bifurcation.diagrams import bifurcations as bifurcations
-    from jaxeco.bifurcation.results import Diagram as Diagram
-    from jaxeco.bifurcation.thresholds import threshold as threshold
+    from jaxeco.analyses.bifurcations.bifurcations import bifurcations as bifurcations
+    from jaxeco.analyses.bifurcations.result import Diagram as Diagram
+    from jaxeco.analyses.bifurcations.threshold import threshold as threshold
+    from jaxeco.analyses.control.control import control as control
+    from jaxeco.analyses.control.result import Optimum as Optimum
+    from jaxeco.analyses.control.result import Tradeoff as Tradeoff
+    from jaxeco.analyses.control.tradeoff import tradeoff as tradeoff
+    from jaxeco.analyses.equilibria.differentiable import equilibrium as equilibrium
+    from jaxeco.analyses.equilibria.differentiable import r0 as r0
+    from jaxeco.analyses.equilibria.equilibria import equilibria as equilibria
+    from jaxeco.analyses.equilibria.linearization import jacobian as jacobian
+    from jaxeco.analyses.equilibria.linearization import linearized as linearized
+    from jaxeco.analyses.equilibria.result import Continuum as Continuum
+    from jaxeco.analyses.equilibria.result import Equilibria as Equilibria
+    from jaxeco.analyses.equilibria.result import Equilibrium as Equilibrium
+    from jaxeco.analyses.fit.fit import fit as fit
+    from jaxeco.analyses.fit.result import Fit as Fit
+    from jaxeco.analyses.formulas.formulas import formulas as formulas
+    from jaxeco.analyses.formulas.result import Formulas as Formulas
+    from jaxeco.analyses.scan.scan import scan as scan
+    from jaxeco.analyses.sensitivity.result import Sensitivity as Sensitivity
+    from jaxeco.analyses.sensitivity.sensitivity import sensitivity as sensitivity
+    from jaxeco.analyses.simulate.result import Run as Run
+    from jaxeco.analyses.simulate.simulate import simulate as simulate
+    from jaxeco.analyses.sweep.sweep import sweep as sweep
     from jaxeco.cache import enable_cache as enable_cache
     from jaxeco.catalog import models as models
-    from jaxeco.derivation.deriving import formulas as formulas
-    from jaxeco.derivation.formulas import Formulas as Formulas
-    from jaxeco.dynamics.run import Run as Run
-    from jaxeco.dynamics.simulation import simulate as simulate
     from jaxeco.errors import ComputationError as ComputationError
     from jaxeco.errors import InputError as InputError
-    from jaxeco.formats.converting import convert as convert
-    from jaxeco.formats.loading import load as load
-    from jaxeco.formats.loading import parse as parse
+    from jaxeco.formats.convert import convert as convert
+    from jaxeco.formats.load import load as load
+    from jaxeco.formats.load import parse as parse
     from jaxeco.formats.policy_files import load_policy as load_policy
-    from jaxeco.inference.fits import Fit as Fit
-    from jaxeco.inference.fitting import fit as fit
-    from jaxeco.influence.measuring import sensitivity as sensitivity
-    from jaxeco.influence.results import Sensitivity as Sensitivity
-    from jaxeco.maps.loading import load_result as load_result
-    from jaxeco.maps.scanning import scan as scan
-    from jaxeco.maps.sweeping import sweep as sweep
     from jaxeco.model.base import Model as Model
     from jaxeco.model.policy import Policy as Policy
-    from jaxeco.optimal.controlling import control as control
-    from jaxeco.optimal.results import Optimum as Optimum
-    from jaxeco.optimal.results import Tradeoff as Tradeoff
-    from jaxeco.optimal.tradeoffs import tradeoff as tradeoff
-    from jaxeco.report.analysis import analyze as analyze
-    from jaxeco.report.plotting import plot as plot
-    from jaxeco.report.saving import save as save
-    from jaxeco.steady.finding import equilibria as equilibria
-    from jaxeco.steady.following import equilibrium as equilibrium
-    from jaxeco.steady.following import r0 as r0
-    from jaxeco.steady.linear import jacobian as jacobian
-    from jaxeco.steady.linear import linearized as linearized
-    from jaxeco.steady.results import Continuum as Continuum
-    from jaxeco.steady.results import Equilibria as Equilibria
-    from jaxeco.steady.results import Equilibrium as Equilibrium
+    from jaxeco.output.load_result import load_result as load_result
+    from jaxeco.output.plot import plot as plot
+    from jaxeco.output.save import save as save
+    from jaxeco.report.analyze import analyze as analyze
 
 _PUBLIC = {
-    "maps.loading": ["load_result"],
-    "maps.scanning": ["scan"],
-    "maps.sweeping": ["sweep"],
-    "bifurcation.diagrams": ["bifurcations"],
-    "bifurcation.results": ["Diagram"],
-    "bifurcation.thresholds": ["threshold"],
-    "formats.converting": ["convert"],
-    "inference.fitting": ["fit"],
-    "inference.fits": ["Fit"],
-    "influence.measuring": ["sensitivity"],
-    "influence.results": ["Sensitivity"],
+    "analyses.bifurcations.bifurcations": ["bifurcations"],
+    "analyses.bifurcations.result": ["Diagram"],
+    "analyses.bifurcations.threshold": ["threshold"],
+    "analyses.control.control": ["control"],
+    "analyses.control.result": ["Optimum", "Tradeoff"],
+    "analyses.control.tradeoff": ["tradeoff"],
+    "analyses.equilibria.differentiable": ["equilibrium", "r0"],
+    "analyses.equilibria.equilibria": ["equilibria"],
+    "analyses.equilibria.linearization": ["jacobian", "linearized"],
+    "analyses.equilibria.result": ["Continuum", "Equilibria", "Equilibrium"],
+    "analyses.fit.fit": ["fit"],
+    "analyses.fit.result": ["Fit"],
+    "analyses.formulas.formulas": ["formulas"],
+    "analyses.formulas.result": ["Formulas"],
+    "analyses.scan.scan": ["scan"],
+    "analyses.sensitivity.result": ["Sensitivity"],
+    "analyses.sensitivity.sensitivity": ["sensitivity"],
+    "analyses.simulate.result": ["Run"],
+    "analyses.simulate.simulate": ["simulate"],
+    "analyses.sweep.sweep": ["sweep"],
     "cache": ["enable_cache"],
     "catalog": ["models"],
-    "derivation.deriving": ["formulas"],
-    "derivation.formulas": ["Formulas"],
-    "dynamics.run": ["Run"],
-    "dynamics.simulation": ["simulate"],
     "errors": ["ComputationError", "InputError"],
-    "formats.loading": ["load", "parse"],
+    "formats.convert": ["convert"],
+    "formats.load": ["load", "parse"],
     "formats.policy_files": ["load_policy"],
     "model.base": ["Model"],
     "model.policy": ["Policy"],
-    "optimal.controlling": ["control"],
-    "optimal.results": ["Optimum", "Tradeoff"],
-    "optimal.tradeoffs": ["tradeoff"],
-    "report.analysis": ["analyze"],
-    "report.plotting": ["plot"],
-    "report.saving": ["save"],
-    "steady.finding": ["equilibria"],
-    "steady.following": ["equilibrium", "r0"],
-    "steady.linear": ["jacobian", "linearized"],
-    "steady.results": ["Continuum", "Equilibria", "Equilibrium"],
+    "output.load_result": ["load_result"],
+    "output.plot": ["plot"],
+    "output.save": ["save"],
+    "report.analyze": ["analyze"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

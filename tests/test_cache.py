@@ -10,12 +10,12 @@ import pytest
 
 import jaxeco
 from jaxeco import cache
-from jaxeco.algebra import kept_chains
+from jaxeco.algebra import chain_cache
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.chains import Elimination
+from jaxeco.analyses.equilibria.polynomial_system import Equations
+from jaxeco.analyses.scan.exact import fixed_values
 from jaxeco.cache import Cache
-from jaxeco.maps.scan_exact import fixed_values
-from jaxeco.steady.equations import Equations
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -92,7 +92,7 @@ def test_a_second_process_reuses_compiled_code_and_survives_damage(tmp_path):
 )
 def test_kept_chains_equal_fresh_ones(tmp_path, monkeypatch, text):
     monkeypatch.setattr(cache, "_current", Cache(tmp_path, ""))
-    monkeypatch.setattr(kept_chains, "WORTH_KEEPING_SECONDS", 0)
+    monkeypatch.setattr(chain_cache, "WORTH_KEEPING_SECONDS", 0)
     model = jaxeco.parse(text)
     name = next(iter(model.parameters))
 

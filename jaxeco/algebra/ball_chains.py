@@ -14,7 +14,7 @@ from jaxeco.algebra.ball_roots import Roots, positive_roots
 from jaxeco.algebra.balls import Ball, library
 from jaxeco.algebra.chains import Link
 from jaxeco.algebra.polynomials import Polynomial
-from jaxeco.algebra.ratios import Ratio
+from jaxeco.algebra.rational_functions import Ratio
 
 
 class Solutions(NamedTuple):

@@ -7,11 +7,11 @@ from typing import Any
 
 from flint import arb, arb_poly, ctx, fmpq_mpoly_ctx, fmpq_poly
 
-from jaxeco.algebra import fields
+from jaxeco.algebra import number_fields
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline, check_size
 from jaxeco.algebra.chains import Chain, Link
-from jaxeco.algebra.fields import Coefficients, Number
+from jaxeco.algebra.number_fields import Coefficients, Number
 from jaxeco.algebra.polynomials import Polynomial
 
 
@@ -72,7 +72,12 @@ def real_points(
 def solutions(chain: Chain, given: Mapping[int, Any], deadline: Deadline) -> list[Solution]:
     """All complex solutions."""
     start = dict.fromkeys(chain.zero, 0) | dict(given)
-    found = [Solution(fields.RATIONALS, {v: fields.RATIONALS.constant(value) for v, value in start.items()})]
+    found = [
+        Solution(
+            number_fields.RATIONALS,
+            {v: number_fields.RATIONALS.constant(value) for v, value in start.items()},
+        )
+    ]
     for link in chain.links:
         found = [extended for solution in found for extended in _solve_link(solution, link, deadline)]
         found = [solution for solution in found if solution.coordinates[link.unknown]]
@@ -87,7 +92,7 @@ def _solve_link(solution: Solution, link: Link, deadline: Deadline) -> Iterator[
     if len(parts) == 2:
         yield Solution(solution.root, {**solution.coordinates, link.unknown: -parts[0] / parts[1]})
         return
-    for old_root, value, root in _adjoin_roots(fields.squarefree(parts), deadline):
+    for old_root, value, root in _adjoin_roots(number_fields.squarefree(parts), deadline):
         moved = {v: _rewrite(number, old_root) for v, number in solution.coordinates.items()}
         yield Solution(root, moved | {link.unknown: value})
 
@@ -116,9 +121,11 @@ def _adjoin_roots(parts: Coefficients, deadline: Deadline) -> Iterator[tuple[Num
             break
     for factor, _ in norm.factor()[1]:
         deadline.check()
-        root = fields.generator(factor)
+        root = number_fields.generator(factor)
         in_u = [Number(univariate(part, 1) % factor, factor) for part in poly.coefficients(shifted, 0)]
-        constant, slope = fields.gcd([root.constant(c) for c in modulus.coeffs()], fields.trimmed(in_u))
+        constant, slope = number_fields.gcd(
+            [root.constant(c) for c in modulus.coeffs()], number_fields.trimmed(in_u)
+        )
         old_root = -constant / slope
         yield old_root, root - root.constant(shift) * old_root, root
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 
 from flint import acb, acb_poly, arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
 
-from jaxeco.algebra import fields, matrices
+from jaxeco.algebra import matrices, number_fields
 from jaxeco.algebra.budget import Deadline
-from jaxeco.algebra.fields import Coefficients
+from jaxeco.algebra.number_fields import Coefficients
 from jaxeco.algebra.points import Point, Solution
-from jaxeco.algebra.ratios import Ratio
+from jaxeco.algebra.rational_functions import Ratio
 
 
 def eigenvalues(matrix: Sequence[Sequence[Ratio]], point: Point, deadline: Deadline) -> list[complex]:
@@ -80,15 +80,15 @@ def _characteristic(block: list[list[Ratio]], solution: Solution, deadline: Dead
 def _simple_factors(parts: Coefficients) -> Iterator[tuple[Coefficients, bool]]:
     """Factors with no repeated root. Those marked have −λ as a root with each λ; the rest avoid the axis."""
     while len(parts) > 1:
-        simple = fields.squarefree(parts)
-        parts = fields.divide(parts, simple)[0]
+        simple = number_fields.squarefree(parts)
+        parts = number_fields.divide(parts, simple)[0]
         symmetric = _mirrored(simple)
         yield symmetric, True
-        yield fields.divide(simple, symmetric)[0], False
+        yield number_fields.divide(simple, symmetric)[0], False
 
 
 def _mirrored(parts: Coefficients) -> Coefficients:
-    return fields.gcd(parts, [-part if power % 2 else part for power, part in enumerate(parts)])
+    return number_fields.gcd(parts, [-part if power % 2 else part for power, part in enumerate(parts)])
 
 
 def _isolated(parts: list[arb], is_symmetric: bool) -> list[complex] | None:

@@ -29,7 +29,7 @@ def bifurcations(
     """Find every branch of equilibria over a range, with its bifurcations."""
     from jaxeco.cli import reading, showing
     from jaxeco.model.names import resolve
-    from jaxeco.report.saving import FIGURES
+    from jaxeco.output.save import FIGURES
 
     # A diagram needs no count of values. Three are the fewest that show a range to be logarithmic.
     model, grid = reading.model(source, scenario, settings), reading.grid(reading.with_counts(vary, 3))

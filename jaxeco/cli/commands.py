@@ -53,7 +53,7 @@ def analyze(
 ) -> None:
     """Run all that applies, and write a report as a page and as LaTeX."""
     from jaxeco.cli import reading, showing
-    from jaxeco.report import records
+    from jaxeco.output import records
 
     model, folder = reading.model(source, scenario, settings), output or Path(f"{Path(source).stem}-analysis")
     grid = reading.grid(reading.with_counts(vary, 200 if len(vary) < 3 else 20)) if vary else None
@@ -136,14 +136,14 @@ def simulate(
 ) -> None:
     """Run the model in time."""
     from jaxeco.cli import reading, showing
-    from jaxeco.report.saving import FIGURES
+    from jaxeco.output.save import FIGURES
 
     model, states = reading.model(source, scenario, settings), None if phase is None else reading.names(phase)
     destination = showing.Destination("run", outputs, as_json, phase=states, log=log)
     if (states or log) and not any(path.suffix.lower() in FIGURES for path in destination.paths):
         raise InputError("--phase and --log shape a figure. Name its file, as in: -o figure.png")
     if states:
-        from jaxeco.report.portraits import chosen_states
+        from jaxeco.analyses.equilibria.figure import chosen_states
 
         chosen_states(model, states)
     end, times = reading.number("--until", until), None if at is None else reading.numbers("--at", at)

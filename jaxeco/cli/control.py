@@ -68,8 +68,8 @@ def control(
 def _cases(texts: list[str]) -> dict[str, Any]:
     import numpy as np
 
+    from jaxeco.analyses.control.problem_setup import MAX_CASES
     from jaxeco.cli import reading
-    from jaxeco.optimal.posing import MAX_CASES
 
     axes = reading.grid(texts, "--uncertain")
     if np.prod([len(axis) for axis in axes.values()]) > MAX_CASES:

@@ -27,7 +27,7 @@ def convert(
 ) -> None:
     """Write a model as model text or as SBML."""
     from jaxeco.cli import reading, showing
-    from jaxeco.formats.converting import format_of
+    from jaxeco.formats.convert import format_of
 
     kind = format_of(output, to)
     if output and os.path.exists(output) and os.path.exists(source) and output.samefile(source):

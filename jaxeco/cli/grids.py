@@ -102,7 +102,7 @@ def show(
 
 
 def _store_and_files(outputs: list[Path] | None) -> tuple[Path | None, list[Path]]:
-    from jaxeco.report.saving import STORE
+    from jaxeco.output.save import STORE
 
     stores = [path for path in outputs or () if path.suffix.lower() == STORE]
     if len(stores) > 1:
@@ -113,7 +113,7 @@ def _store_and_files(outputs: list[Path] | None) -> tuple[Path | None, list[Path
 def _grid(vary: list[str], store: Path | None, files: list[Path]) -> dict[str, Any]:
     """With a store only each axis must fit in memory, so each is read alone."""
     from jaxeco.cli import reading
-    from jaxeco.report.saving import check_capacity
+    from jaxeco.output.save import check_capacity
 
     axes = {name: axis for text in vary if store for name, axis in reading.grid([text]).items()}
     # Read together, a name given twice is refused.

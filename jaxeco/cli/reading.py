@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import sympy
 
-from jaxeco.batch.grid import Grid
 from jaxeco.errors import InputError, excerpt
-from jaxeco.formats.eco import read_number
-from jaxeco.formats.loading import load
+from jaxeco.formats.eco.reader import read_number
+from jaxeco.formats.load import load
 from jaxeco.formats.policy_files import load_policy
+from jaxeco.grids.grid import Grid
 from jaxeco.model.base import Model
 from jaxeco.model.symbolic import SymbolicModel
 

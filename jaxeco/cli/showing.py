@@ -6,10 +6,10 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from jaxeco.report import summaries
-from jaxeco.report.grid_json import json_texts
-from jaxeco.report.kinds import kind_of
-from jaxeco.report.saving import checked_path, save
+from jaxeco.output import summaries
+from jaxeco.output.grid_json import json_texts
+from jaxeco.output.kinds import kind_of
+from jaxeco.output.save import checked_path, save
 from jaxeco.text import paragraphs, printable
 
 

@@ -13,9 +13,9 @@ import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError
-from jaxeco.formats.eco import read_system
-from jaxeco.formats.eco_writing import comments, pulse_line
-from jaxeco.formats.lines import placed
+from jaxeco.formats.eco.lines import placed
+from jaxeco.formats.eco.reader import read_system
+from jaxeco.formats.eco.writer import comments, pulse_line
 from jaxeco.model.expressions import symbol
 from jaxeco.model.names import in_any_case, initial_name
 from jaxeco.model.positivity import may_go_negative

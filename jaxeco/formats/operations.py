@@ -8,8 +8,8 @@ import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError
-from jaxeco.formats.formula import COMPARISONS, FUNCTIONS
-from jaxeco.formats.soundness import MAX_EXPANDED_DEPTH, MAX_EXPANDED_SIZE, extent
+from jaxeco.formats.eco.formula import COMPARISONS, FUNCTIONS
+from jaxeco.formats.eco.validation import MAX_EXPANDED_DEPTH, MAX_EXPANDED_SIZE, extent
 from jaxeco.model import expressions as ex
 
 ZERO, ONE, TWO = map(sympy.Integer, range(3))

@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.files import read_text
-from jaxeco.formats.table_cells import number_readings
-from jaxeco.formats.table_columns import Sheet, loose
-from jaxeco.formats.tables import WORKBOOKS, read_table, table_in_text
+from jaxeco.formats.tables.cells import number_readings
+from jaxeco.formats.tables.columns import Sheet, loose
+from jaxeco.formats.tables.reader import WORKBOOKS, read_table, table_in_text
 from jaxeco.model.policy import Policy
 from jaxeco.versions import FORMAT_VERSION
 

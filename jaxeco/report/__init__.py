@@ -1,1 +1,1 @@
-"""Tables, figures, files and the page of `analyze`."""
+"""`analyze`: every analysis that applies, as one document."""

@@ -4,16 +4,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxeco.dynamics.run import Run
-from jaxeco.report import diagrams, portraits, style
-from jaxeco.report.control_figures import comparison_figure
-from jaxeco.report.regime_maps import regime_bands, regime_map
-from jaxeco.report.series import time_series
-from jaxeco.report.style import Figure
-from jaxeco.report.sweep_maps import sweep_figure
+from jaxeco.analyses.bifurcations import table
+from jaxeco.analyses.control.figure import comparison_figure
+from jaxeco.analyses.equilibria import figure as portraits
+from jaxeco.analyses.scan.figure import regime_bands, regime_map
+from jaxeco.analyses.simulate.figure import time_series
+from jaxeco.analyses.simulate.result import Run
+from jaxeco.analyses.sweep.figure import sweep_figure
+from jaxeco.display import style
+from jaxeco.display.style import Figure
 
 if TYPE_CHECKING:
-    from jaxeco.report.findings import Analysis
+    from jaxeco.report.result import Analysis
 
 FACTORS = np.geomspace(0.1, 10, 240)
 """The multiples of its value at which each parameter is scanned alone."""
@@ -60,7 +62,7 @@ def _figures(result: "Analysis") -> dict[str, Figure]:
     if result.scan is not None:
         figures["scan"] = regime_map(result.scan)
     if result.diagram is not None and result.diagram.branches:
-        figures["diagram"] = diagrams.figure(result.diagram, False)
+        figures["diagram"] = table.figure(result.diagram, False)
     if result.sweep is not None:
         figures["sweep"] = sweep_figure(result.sweep)
     if result.control is not None:

@@ -4,12 +4,13 @@ import hashlib
 import os
 from pathlib import Path
 
+from jaxeco.display.typeset.tex import as_latex
+from jaxeco.display.typeset.web import as_html
 from jaxeco.errors import InputError
-from jaxeco.formats.destinations import check_writable, write
-from jaxeco.report import figures, records, sections
-from jaxeco.report.findings import Analysis
-from jaxeco.typeset.tex import as_latex
-from jaxeco.typeset.web import as_html
+from jaxeco.formats.atomic_write import check_writable, write
+from jaxeco.output import records
+from jaxeco.report import figures, sections
+from jaxeco.report.result import Analysis
 
 FORMATS = ["png", "pdf", "svg"]
 FINGERPRINTS = ".jaxeco-files"

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxeco.dynamics.run import Run
+from jaxeco.analyses.equilibria.next_generation import holds_without_disease
+from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
+from jaxeco.analyses.simulate.result import Run
+from jaxeco.display.typeset.document import listed
 from jaxeco.model.writing import as_text
-from jaxeco.steady.reproduction import holds_without_disease
-from jaxeco.steady.results import Continuum, Equilibria, Equilibrium
 from jaxeco.text import number
-from jaxeco.typeset.blocks import listed
 
 if TYPE_CHECKING:
-    from jaxeco.bifurcation.results import Diagram
-    from jaxeco.optimal.results import Optimum
-    from jaxeco.report.findings import Analysis
+    from jaxeco.analyses.bifurcations.result import Diagram
+    from jaxeco.analyses.control.result import Optimum
+    from jaxeco.report.result import Analysis
 
 MOST_NAMED = 4
 ARRIVED = 0.02

@@ -11,15 +11,15 @@ import jax
 import numpy as np
 
 import jaxeco
-from jaxeco.dynamics.simulation import simulate
-from jaxeco.formats.loading import parse
+from jaxeco.analyses.simulate.simulate import simulate
+from jaxeco.display.typeset.document import Block, Listing, Paragraph
+from jaxeco.formats.load import parse
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import exact_text
-from jaxeco.typeset.blocks import Block, Listing, Paragraph
 
 if TYPE_CHECKING:
-    from jaxeco.report.findings import Analysis
+    from jaxeco.report.result import Analysis
 
 LIBRARIES = ("jax", "diffrax", "equinox", "optax", "sympy", "python-flint", "numpy")
 

@@ -6,23 +6,34 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy
 
-from jaxeco.derivation import describing, trials
+from jaxeco.analyses.equilibria.result import Equilibria
+from jaxeco.analyses.formulas import random_parameters
+from jaxeco.analyses.formulas.prose import sections
+from jaxeco.display.typeset import models
+from jaxeco.display.typeset.document import (
+    Block,
+    Bullets,
+    Heading,
+    Math,
+    Matrix,
+    Paragraph,
+    Picture,
+    listed,
+    sentences,
+)
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import initial_values
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import System
-from jaxeco.report import summaries
+from jaxeco.output import summaries
 from jaxeco.report.figures import CAPTIONS
 from jaxeco.report.headlines import headlines
 from jaxeco.report.provenance import provenance
-from jaxeco.steady.results import Equilibria
 from jaxeco.text import Table, number
-from jaxeco.typeset import models
-from jaxeco.typeset.blocks import Block, Bullets, Heading, Math, Matrix, Paragraph, Picture, listed, sentences
 
 if TYPE_CHECKING:
-    from jaxeco.optimal.results import Optimum
-    from jaxeco.report.findings import Analysis
+    from jaxeco.analyses.control.result import Optimum
+    from jaxeco.report.result import Analysis
 
 MOST_MATRICES = 12
 
@@ -31,7 +42,7 @@ def report(result: "Analysis", figures: Sequence[str]) -> list[Block]:
     blocks: list[Block] = [Heading(1, [result.model.title]), Bullets([[line] for line in headlines(result)])]
     blocks += [Heading(2, ["Model"]), *_model(result)]
     if result.formulas is not None:
-        blocks += describing.sections(result.formulas)
+        blocks += sections.sections(result.formulas)
     if result.equilibria is not None:
         blocks += [Heading(2, ["Equilibria at these values"]), *_equilibria(result, result.equilibria)]
     blocks += _runs_and_maps(result)
@@ -66,7 +77,7 @@ def _equilibria(result: "Analysis", found: Equilibria) -> Iterator[Block]:
     yield Paragraph(found.summary)
     table = found.table()
     if found and result.formulas is not None and result.formulas.equilibria:
-        families = trials.families_of(result.formulas, found)
+        families = random_parameters.families_of(result.formulas, found)
         rows = [[label, ", ".join(families[label]), *rest] for label, *rest in table.rows]
         table = Table(["", "family", *table.header[1:]], rows)
     yield from [table] * bool(found)

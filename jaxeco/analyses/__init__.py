@@ -1,0 +1,1 @@
+"""One folder for each verb, with its method, result, table and figure."""

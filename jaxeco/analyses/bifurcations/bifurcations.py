@@ -1,0 +1,133 @@
+"""`bifurcations`: the whole diagram over a range, with no starting point."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxeco.analyses.bifurcations import scan_check
+from jaxeco.analyses.bifurcations.curves import Window
+from jaxeco.analyses.bifurcations.cycles.branches import Cycles
+from jaxeco.analyses.bifurcations.family import Family, Flow
+from jaxeco.analyses.bifurcations.one_parameter import Survey
+from jaxeco.analyses.bifurcations.result import Branch, Diagram, Point
+from jaxeco.analyses.bifurcations.two_parameters import Plane
+from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria
+from jaxeco.analyses.equilibria.result import Equilibria
+from jaxeco.analyses.scan.scan import scan
+from jaxeco.errors import InputError
+from jaxeco.grids.grid import Grid, make_grid
+from jaxeco.model.base import Model
+from jaxeco.model.symbolic import SymbolicModel
+
+if TYPE_CHECKING:
+    import xarray
+
+CELLS = {("exact", 1): 1000, ("numerical", 1): 64, ("exact", 2): 240, ("numerical", 2): 32}
+"""Along each axis of the scan, by the method of `equilibria` and the number of parameters."""
+OFF_CENTRE = 0.4472
+"""Where in its cell a value lies. Round values are too often thresholds."""
+
+Findings = tuple[list[Point], list[Branch], list[str], bool]
+"""With the notes, and whether the scan is accounted for."""
+
+
+def bifurcations(
+    model: Model, ranges: Mapping[str, Any], *, cycles: bool = False, time_limit: float = TIME_LIMIT
+) -> Diagram:
+    """Every branch of equilibria over a range such as {"p": (0, 1)}, with its bifurcations.
+
+    `cycles` adds the periodic orbits from each Hopf point. Two ranges give the curves of folds, branch
+    points and Hopf points. A range of many values refines the scan that checks the diagram.
+    """
+    model = concrete(model, time_limit)
+    grid = _ranges(model, ranges, cycles)
+    window = Window(*(np.array([end(axis) for axis in grid.axes]) for end in (np.min, np.max)))
+    middle = window.lower + OFF_CENTRE * window.width
+    local = model.replace(dict(zip(grid.names, middle, strict=True)))
+    first = equilibria(local, time_limit=time_limit)
+    regimes = scan(local, _cells(grid, first.method), time_limit=time_limit, progress=False)
+    family = Family(Flow(local, _pace(first), grid.names))
+    # Steps that fail overflow or lose their value, and are then shortened.
+    with np.errstate(all="ignore"):
+        if len(grid.names) == 1:
+            survey = Survey(family, window, time_limit)
+            survey.start_from(first, middle[0])
+            points, branches, notes, agrees = _along_line(survey, regimes, cycles)
+        else:
+            points, branches, notes, agrees = Plane(family, window, regimes, time_limit).findings()
+    agrees &= not any(end.is_stall for branch in branches for end in branch.ends)
+    return Diagram(
+        model,
+        dict(zip(grid.names, grid.axes, strict=True)),
+        tuple(sorted(points, key=lambda point: tuple(point.parameters.values()))),
+        tuple(branches),
+        regimes,
+        agrees and bool(regimes["decided"].any()),
+        (*scan_check.endings(branches), *notes, *_caveats(first, regimes)),
+    )
+
+
+def _along_line(survey: Survey, regimes: "xarray.Dataset", cycles: bool) -> Findings:
+    survey.fill(regimes[survey.family.names[0]].values, regimes["n_equilibria"].values)
+    branches = sorted(survey.branches, key=lambda b: [sum(v.any() for v in b.state.values()), b.persists])
+    orbits = Cycles(survey.points if cycles else [], survey.window)
+    branches += orbits.branches
+    changes, is_accounted = scan_check.unexplained_changes(survey, regimes)
+    failures = survey.failures + orbits.failures + scan_check.disagreements(survey, regimes)
+    gaps = scan_check.without_attractor(branches, survey.window, regimes) if cycles else []
+    notes = failures + changes + orbits.remarks + gaps
+    return survey.points + orbits.points, branches, notes, is_accounted and not failures
+
+
+def _ranges(model: Model, grid: Mapping[str, Any], cycles: bool) -> Grid:
+    if not isinstance(grid, Mapping) or not 1 <= len(grid) <= 2:
+        raise InputError(
+            'A diagram needs the range of one or two parameters, as in {"beta": (0.1, 1)} or '
+            "--vary beta=0.1:1. For more parameters, use scan."
+        )
+    ranges = make_grid(model, grid)
+    for name, axis in zip(ranges.names, ranges.axes, strict=True):
+        if not np.ptp(axis) > 1e-9 * np.abs(axis).max():
+            raise InputError(
+                f"The range of {name} is too narrow: it needs two ends that differ, as in 0.1:1."
+            )
+        if not isinstance(model, SymbolicModel) and name not in model.parameters and not name.endswith("(0)"):
+            raise InputError(f"{name} is not a single number, so that a diagram cannot vary it.")
+    if cycles and len(grid) == 2:
+        raise InputError(
+            "Cycles are followed in one parameter. Set the other to a value, or leave cycles out."
+        )
+    return ranges
+
+
+def _cells(ranges: Grid, method: str) -> dict[str, np.ndarray]:
+    count, cells = CELLS[method, len(ranges.names)], {}
+    for name, given in zip(ranges.names, ranges.axes, strict=True):
+        low, high = given.min(), given.max()
+        fractions = (np.arange(count) + OFF_CENTRE) / count
+        values = low + (high - low) * fractions
+        if len(ranges.names) == 1:
+            # A range that starts at or near zero may have branches in its first cell alone.
+            least = max(low, 1e-6 * high)
+            decades = least * (high / least) ** fractions[::4] if 0 <= 10 * low < high else []
+            cells[name] = np.unique([*values, *decades, *given[(given > low) & (given < high)]])
+        elif len(given) > count:
+            cells[name] = np.unique(given)
+        else:
+            is_logarithmic = low > 0 and np.median(given) < 0.9 * (low + high) / 2
+            cells[name] = low * (high / low) ** fractions if is_logarithmic else values
+    return cells
+
+
+def _pace(found: Equilibria) -> np.ndarray | None:
+    if not any("=" in total for total in found.totals):
+        return None
+    return np.asarray(max((abs(value) for point in found for value in point.eigenvalues), default=0.0) or 1.0)
+
+
+def _caveats(first: Equilibria, regimes: "xarray.Dataset") -> list[str]:
+    notes = [f"Scan: {regimes.attrs['notes']}"] if regimes.attrs["notes"] else []
+    if (regimes["n_continua"] > 0).mean() > 0.01:
+        notes.append("The model has a continuum of equilibria. Only isolated equilibria form branches.")
+    return notes + list(first.notes[0 if first.complete else 1 :])

@@ -1,0 +1,69 @@
+"""Eigenvalues and eigenvectors, block by block.
+
+A Jacobian on a face is block triangular. Each block has eigenvalues of its own, which keep their digits
+beside much faster blocks, and the block tells which population invades.
+"""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+
+ROUNDING = 1e-13
+
+
+def blocks_of(matrices: np.ndarray) -> list[np.ndarray]:
+    """The indices of each group of states that all act on each other, in any of these matrices."""
+    count, groups = connected_components((matrices != 0).any(axis=0), connection="strong")
+    return [np.flatnonzero(groups == group) for group in range(count)]
+
+
+def owners(blocks: list[np.ndarray]) -> list[np.ndarray]:
+    """The block of each column of `eigenvalues`."""
+    return [block for block in blocks for _ in block]
+
+
+def eigenvalues(matrices: np.ndarray, blocks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each matrix, by real part within each block, and their rounding. NaN without a derivative.
+
+    Sorted real parts are continuous, and vanish only where an eigenvalue is on the imaginary axis. So they
+    test for folds, branch points and Hopf points at once, and a neutral saddle is never a candidate.
+    """
+    values = [sorted_eigenvalues(matrices[:, block[:, None], block]) for block in blocks]
+    sizes = [np.broadcast_to(np.abs(part).max(axis=1, keepdims=True), part.shape) for part in values]
+    # A block of one state has no neighbours to tell how large the terms are that cancel in it.
+    overall = np.nan_to_num(np.abs(np.hstack(values))).max(axis=1, keepdims=True)
+    return np.hstack(values), ROUNDING * (np.hstack(sizes) + 0.01 * overall)
+
+
+def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    is_smooth = (np.abs(matrices) < NOT_A_SLOPE).all(axis=(1, 2))
+    values = np.linalg.eigvals(np.where(is_smooth[:, None, None], matrices, 0.0)).astype(complex)
+    return np.where(is_smooth[:, None], np.sort(values, axis=1), np.nan)
+
+
+def verdicts(growth: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The stability for each row of real parts."""
+    is_stable, is_unstable = (growth < -noise).all(axis=1), (growth > noise).any(axis=1)
+    return np.where(is_stable, "stable", np.where(is_unstable, "unstable", "marginal"))
+
+
+def eigenvector(matrix: np.ndarray, block: np.ndarray, value: complex) -> np.ndarray:
+    """For the block's eigenvalue nearest to `value`. States that it does not act on are exactly zero."""
+    values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
+    nearest = np.abs(values - value).argmin()
+    vector = np.zeros(len(matrix), complex)
+    vector[block] = vectors[:, nearest] / vectors[np.abs(vectors[:, nearest]).argmax(), nearest]
+    is_reached = np.isfinite(shortest_path(np.ascontiguousarray(matrix.T != 0), indices=block[0]))
+    rest = np.setdiff1d(np.flatnonzero(is_reached), block)
+    shifted = matrix[np.ix_(rest, rest)] - values[nearest] * np.eye(len(rest))
+    vector[rest] = solution(shifted, -matrix[np.ix_(rest, block)] @ vector[block])
+    return vector if complex(value).imag else vector.real
+
+
+def solution(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """NaN if the matrix is singular."""
+    try:
+        return np.linalg.solve(matrix, target)
+    except np.linalg.LinAlgError:
+        return np.full(target.shape, np.nan)

@@ -1,0 +1,71 @@
+"""The point of a disease-free continuum that the initial values single out."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.analyses.equilibria import newton
+from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+from jaxeco.analyses.equilibria.linearization import slopes
+from jaxeco.analyses.equilibria.next_generation import disease_free_start, infected_indices
+from jaxeco.model.base import Model, rates, signed_mask
+from jaxeco.solvers.field import constant
+
+STEPS = np.geomspace(1e-2, 1e13, 400)
+"""In units of the fastest time scale. They grow slowly, so that none leaps to an unstable point."""
+NEGLIGIBLE = 1e-15
+
+
+@eqx.filter_jit
+def disease_free_rest(model: Model) -> Array:
+    """Where the disease-free initial state comes to rest without infection, or NaN if it does not.
+
+    The steps are linearly implicit. They keep every weighted sum that is conserved without infection,
+    and those sums are what picks the point.
+    """
+    start = disease_free_start(model)
+    pace = jax.lax.stop_gradient(jnp.abs(_healthy_slopes(model, start)).sum(axis=1).max())
+    unit = 1 / jnp.where(pace > 0, pace, 1.0)
+
+    def advance(carry: tuple[Array, Array], step: Array) -> tuple[tuple[Array, Array], Array]:
+        y, peak = carry
+        is_done = is_at_rest(model, _without_traces(y, peak))
+        y = y + _change(model, y, jnp.where(is_done, 0.0, step * unit))
+        return (y, jnp.maximum(peak, jnp.abs(y))), is_done
+
+    end, is_done = jax.lax.scan(advance, (start, jnp.abs(start)), jnp.asarray(STEPS))
+    y = _without_traces(*end)
+    # A last long step moves nothing, but carries the shift of the point with the parameters.
+    shift = _change(model, y, 1e9 * unit)
+    y = y + (shift - jax.lax.stop_gradient(shift))
+    return y * jnp.where(is_done[-1] & ((y >= 0) | signed_mask(model)).all(), 1.0, jnp.nan)
+
+
+def _change(model: Model, y: Array, h: Array) -> Array:
+    flow = rates(model, 0.0, y).at[infected_indices(model)].set(0.0)
+    return jnp.linalg.solve(jnp.eye(len(y)) - h * _healthy_slopes(model, y), h * flow)
+
+
+def _healthy_slopes(model: Model, y: Array) -> Array:
+    infected, matrix = infected_indices(model), slopes(model, 0.0, y)
+    return (
+        jnp.where(jnp.abs(matrix) < NOT_A_SLOPE, matrix, 0.0).at[infected].set(0.0).at[:, infected].set(0.0)
+    )
+
+
+def _without_traces(y: Array, peak: Array) -> Array:
+    return jnp.where(jnp.abs(y) < NEGLIGIBLE * peak, 0.0, y)
+
+
+def is_at_rest(model: Model, y: Array) -> Array:
+    model, y = constant((model, y))
+    problem = newton.Problem(model, jnp.zeros((len(y), len(y))), y)
+    residual, _, _ = newton.scaled_residual(problem, (y != 0) | signed_mask(model), problem.coordinates(y))
+    # Births that cancel deaths, as in mu*(S + I) - mu*S, leave only rounding, in the rate and its changes.
+    steepness = jnp.abs(slopes(model, 0.0, y))
+    rounding = NEGLIGIBLE * jnp.abs(y) * jnp.where(steepness < NOT_A_SLOPE, steepness, 0.0).sum(axis=1)
+    return (
+        (jnp.abs(residual[: len(y)]) < newton.TOLERANCE) | (jnp.abs(rates(model, 0.0, y)) <= rounding)
+    ).all()

@@ -1,0 +1,54 @@
+"""Eigenvalues at a numerical root, with real parts that rounding could explain set to zero."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.analyses.equilibria.newton import Problem, Root
+from jaxeco.model.base import rates, signed_mask
+
+NOT_A_SLOPE = 1e30
+SAFETY = 8
+
+
+def shaken_jacobians(problem: Problem, root: Root) -> Array:
+    """The Jacobian at the root, and three more that rounding could as well have given."""
+    size = len(root.y)
+    directions = np.random.default_rng(0).uniform(0.3, 1, (2, size)) * [
+        np.ones(size),
+        (-1) ** np.arange(size),
+    ]
+    shifts = jnp.asarray(np.concatenate([np.zeros((1, size)), directions, -directions[:1]]))
+    return jax.vmap(lambda shift: _shaken_jacobian(problem, root, shift))(shifts)
+
+
+def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
+    """A row for each root. Each fixed total gives −∞, and all are NaN where the rates have no derivative."""
+    is_smooth = (np.abs(jacobians) < NOT_A_SLOPE).all(axis=(1, 2, 3))
+    jacobians = np.where(is_smooth[:, None, None, None], jacobians, 0.0)
+    # Moving the eigenvalues of the totals far to the left leaves all others where they are.
+    far = 4 * np.abs(jacobians[:, 0]).sum(axis=(1, 2)) + 1e-100
+    moved = jacobians - (far[:, None, None] * projectors)[:, None]
+    spectra = np.sort(np.linalg.eigvals(moved).astype(complex), axis=2)
+    values = spectra[:, 0]
+    floor = 1e-15 * np.abs(values).max(axis=1, keepdims=True)
+    noise = SAFETY * (np.abs(spectra.real - values.real[:, None]).max(axis=1) + floor)
+    values.real[np.abs(values.real) <= noise] = 0.0
+    values.imag[np.abs(values.imag) <= noise] = 0.0
+    values[np.arange(values.shape[1]) < np.trace(projectors, axis1=1, axis2=2).round()[:, None]] = -np.inf
+    values[~is_smooth] = np.nan
+    return values
+
+
+def _shaken_jacobian(problem: Problem, root: Root, shift: Array) -> Array:
+    """At a state and parameters moved by as much as they are in doubt."""
+    doubt = jnp.clip(4e-16 / root.conditioning, 4e-15, 1e-6)
+    inward = jnp.where(signed_mask(problem.model), shift, jnp.abs(shift))
+    y = jnp.where(root.y == 0, 1e-120 * inward, root.y * (1 + doubt * shift))
+    leaves, structure = jax.tree.flatten(problem.model)
+    factors = 1 + 4e-16 * shift[0] * np.random.default_rng(1).uniform(-4, 4, len(leaves))
+    shaken = [leaf * factors[i] if eqx.is_inexact_array(leaf) else leaf for i, leaf in enumerate(leaves)]
+    model = jax.tree.unflatten(structure, shaken)
+    return jax.jacfwd(lambda state: rates(model, 0.0, state))(y)

@@ -1,0 +1,163 @@
+"""`equilibria`: choose the method, and describe what it finds."""
+
+import numbers
+import re
+from dataclasses import replace
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.algebra.rational_functions import NotRational
+from jaxeco.analyses.equilibria import exact
+from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
+from jaxeco.analyses.equilibria.disease_free import disease_free_rest, is_at_rest
+from jaxeco.analyses.equilibria.linearization import slopes
+from jaxeco.analyses.equilibria.multistart import search
+from jaxeco.analyses.equilibria.next_generation import disease_free_start, reproduction
+from jaxeco.analyses.equilibria.result import (
+    Continuum,
+    Equilibria,
+    Equilibrium,
+    Findings,
+    FoundContinuum,
+    verdict,
+)
+from jaxeco.errors import InputError, excerpt
+from jaxeco.model.base import Model, initial_values, is_traced, prepare
+from jaxeco.model.expressions import symbol
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.writing import as_text
+
+TIME_LIMIT = 20.0
+
+
+def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
+    """Every equilibrium with no negative population, with its stability and R0.
+
+    Polynomial and rational rates are solved exactly, if that takes under `time_limit` seconds. All others
+    are searched numerically, and the result then says that it is not `complete`.
+    """
+    model = concrete(model, time_limit)
+    refuse_if_forced(model)
+    try:
+        found, method = exact.solve(symbolic(model), Deadline(time_limit)), "exact"
+    except (NotRational, TooLarge) as obstacle:
+        found, method = search(model), "numerical"
+        found.doubt = (
+            f"A numerical search was used, because {why_not_exact(obstacle)}. It may miss equilibria."
+        )
+    points = sorted((_equilibrium(model, *point) for point in found.points), key=_order)
+    notes = [found.doubt] if found.doubt else []
+    if any("=" not in total for total in found.totals):
+        notes.append("A total is conserved, but initial values are missing. Give them to fix the total.")
+    notes += _accumulators(model, found)
+    continua = _continua(model, found)
+    return Equilibria(
+        model, tuple(points), continua, not found.doubt, method, tuple(found.totals), tuple(notes)
+    )
+
+
+def concrete(model: Model, time_limit: float) -> Model:
+    """Check the arguments of a method that branches on values."""
+    model = prepare(model)
+    if is_traced(model):
+        raise InputError(
+            "The number of equilibria depends on the parameters, so this cannot run under jit, vmap or grad. "
+            "Follow one with jaxeco.equilibrium(model, near), or use jaxeco.scan for a grid."
+        )
+    if not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
+        raise InputError(f"The time limit must be 0 or more seconds, not '{excerpt(str(time_limit))}'.")
+    return model
+
+
+def symbolic(model: Model) -> SymbolicModel:
+    if not isinstance(model, SymbolicModel):
+        raise NotRational
+    return model
+
+
+def why_not_exact(obstacle: NotRational | TooLarge) -> str:
+    if isinstance(obstacle, TooLarge):
+        return f"the exact method gave up: {obstacle}"
+    if not obstacle.args:
+        return "the model is code, not formulas"
+    return f"the rates are not rational: they hold {excerpt(as_text(obstacle.args[0]))}"
+
+
+def _accumulators(model: Model, found: Findings) -> list[str]:
+    """A count of cases never rests while there are any, and so hides the endemic state of the others."""
+    if not isinstance(model, SymbolicModel):
+        return []
+    used = set().union(*(rate.free_symbols for rate in model.system.rates))
+    conserved = {word for total in found.totals for word in re.findall(r"\w+", total)}
+    return [
+        f"No rate depends on {state}, yet it too must stand still at an equilibrium. If it only keeps count, "
+        "remove it to see where the other states rest."
+        for state, rate in zip(model.states, model.system.rates, strict=True)
+        if symbol(state) not in used
+        and state not in conserved
+        and rate.free_symbols & set(model.system.state_symbols)
+    ]
+
+
+def _order(point: Equilibrium) -> tuple[object, ...]:
+    values = list(point.state.values())
+    return np.count_nonzero(values), [not value for value in values], values
+
+
+def _equilibrium(model: Model, coordinates: list[float], eigenvalues: list[complex] | None) -> Equilibrium:
+    y = np.array(coordinates)
+    matrices, notes = reproduction(model, y)
+    if eigenvalues is None:
+        notes = ("The rates have no derivative here, so linearisation cannot judge stability.", *notes)
+    if np.isinf(y).any():
+        notes = ("A coordinate is too large for a float. Choose larger units for it.", *notes)
+    return Equilibrium(
+        state=dict(zip(model.states, coordinates, strict=True)),
+        stability=verdict(eigenvalues),
+        eigenvalues=tuple(sorted(eigenvalues or (), key=lambda value: (-value.real, -value.imag))),
+        jacobian=_jacobian(model, y),
+        reproduction=matrices,
+        notes=notes,
+    )
+
+
+def _jacobian(model: Model, y: np.ndarray) -> np.ndarray:
+    """An entry that is only the rounding of the state, such as 1e-16 for a per-capita rate, is zero."""
+    shaken = y * (1 + 1e-15 * np.eye(len(y) + 1, len(y), -1))
+    matrix, *others = (np.asarray(slopes(model, np.zeros(()), state)) for state in shaken)
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(matrix) < np.abs(others - matrix).sum(axis=0), 0.0, matrix)
+
+
+def _continua(model: Model, found: Findings) -> tuple[Continuum, ...]:
+    continua = []
+    for continuum in found.continua:
+        start = _start_on(model, continuum)
+        shown = continuum if start is None else replace(continuum, point=start)
+        matrices, notes = reproduction(model, np.array(shown.point))
+        if matrices and start is None:
+            notes += ("The initial state does not lead to a point here, so R0 is given at an arbitrary one.",)
+        point = dict(zip(model.states, shown.point, strict=True))
+        continua.append(Continuum(shown.dimension, point, tuple(shown.equations), matrices, notes))
+    return tuple(continua)
+
+
+def _start_on(model: Model, continuum: FoundContinuum) -> list[float] | None:
+    """The disease-free initial state, or where it comes to rest, if that lies on this continuum."""
+    absent = np.array(continuum.point) == 0
+    is_disease_free = model.infected and all(absent[model.states.index(name)] for name in model.infected)
+    has_split = type(model).new_infections is not Model.new_infections
+    if not (is_disease_free and has_split and len(initial_values(model)) == len(model.states)):
+        return None
+    start = disease_free_start(model)
+    rests = eqx.filter_jit(is_at_rest)
+    # Most are at rest as they are, which spares compiling the steps.
+    rest = np.asarray(start if rests(model, start) else disease_free_rest(model))
+    if not np.isfinite(rest).all() or rest[absent].any():
+        return None
+    # A point with fewer populations may be another equilibrium. On an edge, the way inwards is at rest too.
+    is_inside = rest[~absent].all() or rests(model, jnp.asarray(rest + np.array(continuum.point)) / 2)
+    return rest.tolist() if is_inside else None

@@ -1,0 +1,82 @@
+"""The linearisation of a model at a state."""
+
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.analyses.equilibria.result import Continuum, Equilibrium
+from jaxeco.errors import InputError, excerpt
+from jaxeco.model.base import Model, as_number, is_traced, prepare, rates, rates_at_each
+from jaxeco.model.names import resolve
+
+State = Equilibrium | Continuum | Mapping[str, Any] | Any
+"""A result of `equilibria`, values in the order of the states, or values by name with the rest zero."""
+
+
+def state_vector(model: Model, state: State) -> Array:
+    if isinstance(state, Equilibrium | Continuum):
+        state = state.state if isinstance(state, Equilibrium) else state.point
+    if isinstance(state, Mapping):
+        named = {resolve(name, model.states, "state"): value for name, value in state.items()}
+        state = [named.get(name, 0.0) for name in model.states]
+    if isinstance(state, str) or not hasattr(state, "__len__") or len(state) != len(model.states):
+        raise InputError(
+            f"A state needs a value for each of {', '.join(model.states)}, by name or in that order, "
+            f"not '{excerpt(str(state))}'."
+        )
+    return jnp.stack([as_number(name, value) for name, value in zip(model.states, state, strict=True)])
+
+
+@eqx.filter_jit
+def slopes(model: Model, t: Any, y: Array) -> Array:
+    return jax.jacfwd(lambda state: rates(model, t, state))(y)
+
+
+def jacobian(model: Model, state: State, t: Any = 0.0) -> Array:
+    """The Jacobian by autodiff: entry (i, j) is the slope of rate i in state j."""
+    model = prepare(model)
+    return slopes(model, as_number("t", t), state_vector(model, state))
+
+
+def linearized(model: Model, about: State, start: State, at: Any) -> dict[str, Array]:
+    """The exact solution of the system linearised at an equilibrium: y* + exp(J t)·(start − y*).
+
+    The matrix exponential needs no eigenvectors, so it holds for a defective Jacobian too.
+    """
+    model = prepare(model)
+    rest, matrix = state_vector(model, about), jacobian(model, about)
+    offset, times = state_vector(model, start) - rest, _times(at)
+    if not is_traced((model, rest)):
+        _refuse_if_moving(model, np.asarray(rest), np.asarray(matrix))
+    flow = _flow(matrix, offset, times.ravel())
+    return {name: (rest[i] + flow[:, i]).reshape(times.shape) for i, name in enumerate(model.states)}
+
+
+@jax.jit
+def _flow(matrix: Array, offset: Array, times: Array) -> Array:
+    return jax.lax.map(lambda t: jax.scipy.linalg.expm(matrix * t, max_squarings=64) @ offset, times)
+
+
+def _times(times: Any) -> Array:
+    try:
+        return jnp.asarray(times, float)
+    except (TypeError, ValueError):
+        raise InputError(f"The times must be numbers, not '{excerpt(str(times))}'.") from None
+
+
+def _refuse_if_moving(model: Model, y: np.ndarray, matrix: np.ndarray) -> None:
+    """An equilibrium rounded to two digits passes. Further off, the formula would be plainly wrong."""
+    places = y * (1 + 0.05 * np.eye(len(y) + 1, len(y), -1))
+    flow, *nearby = np.asarray(rates_at_each(model, places))
+    allowed = np.abs(nearby - flow).sum(axis=0) + 1e-12 * np.abs(matrix).sum(axis=1) * np.abs(y).max()
+    for state, rate in compress(zip(model.states, flow, strict=True), np.abs(flow) > allowed):
+        raise InputError(
+            f"`about` is not an equilibrium: {state} changes at the rate {rate:.3g} there. "
+            "Take one from jaxeco.equilibria, or refine it with jaxeco.equilibrium."
+        )

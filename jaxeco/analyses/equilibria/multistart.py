@@ -1,0 +1,132 @@
+"""Equilibria of any model by Newton's method from many starts. Nothing proves that none is missed."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxeco.analyses.equilibria import conservation_laws, eigenvalues, initial_guesses, newton, plateaus
+from jaxeco.analyses.equilibria.newton import DEGENERATE, Problem, Root
+from jaxeco.analyses.equilibria.result import Findings, FoundContinuum
+from jaxeco.model.base import Model, signed_mask
+
+STARTS = 8192
+BLOCK = 64
+SAME_POINT = 1e-7
+SAME_DEGENERATE_POINT = 1e-3
+
+
+def search(model: Model) -> Findings:
+    problem, faces = eqx.filter_jit(Problem.of)(model), initial_guesses.faces(model)
+    numbers, coordinates = initial_guesses.spread(
+        model, faces, initial_guesses.thinned(STARTS, len(model.states))
+    )
+    roots = solve_many(problem, faces[numbers], coordinates)
+    points: list[Root] = []
+    continua: list[tuple[int, int, Root]] = []
+    left = roots.found.copy()
+    # Largest faces first, so that a continuum is known before the points on its edge are met.
+    for number in np.unique(numbers[left])[::-1]:
+        is_here = numbers == number
+        for root in _distinct(_pick(roots, left & is_here)) if left[is_here].any() else ():
+            is_flat = root.conditioning < DEGENERATE
+            if is_flat and any(face == number for face, _, _ in continua):
+                continue
+            if is_flat and plateaus.is_rounding(problem, faces[number], root.u, coordinates[is_here]):
+                continue
+            if dimension := _dimension(problem, root):
+                continua.append((number, dimension, root))
+                left[left] = ~_on_edge(problem, _pick(roots, left), root)
+            else:
+                points = [*(other for other in points if not _is_blurred_copy(other, root)), root]
+    return Findings(
+        [(root.y.tolist(), _eigenvalues(problem, root)) for root in points],
+        [FoundContinuum(dimension, root.y.tolist(), _zeros(model, root)) for _, dimension, root in continua],
+        conservation_laws.described(model),
+    )
+
+
+def solve_many(problem: Problem, present: np.ndarray, coordinates: np.ndarray) -> Root:
+    """Blocks of one size share one compilation, and Ctrl-C is felt between them."""
+    count = len(present)
+    blocks = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
+    parts = [_solve_block(problem, present[block], coordinates[block]) for block in blocks]
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
+
+
+@eqx.filter_jit
+def _solve_block(problem: Problem, present: Any, coordinates: Any) -> Root:
+    return jax.vmap(newton.solve, (None, 0, 0))(problem, present, coordinates)
+
+
+def _pick(roots: Root, index: np.ndarray | int) -> Root:
+    return jax.tree.map(lambda leaf: leaf[index], roots)
+
+
+def _distinct(roots: Root, limit: int = 200) -> list[Root]:
+    """Those of middling size come first, since they make the best points to show of a continuum."""
+    roots = _pick(roots, np.argsort(np.abs(roots.u - np.median(roots.u, axis=0)).sum(axis=1)))
+    found: list[Root] = []
+    while len(roots.u) and len(found) < limit:
+        found.append(_pick(roots, 0))
+        roots = _pick(roots, ~is_same(roots, found[-1]))
+    return found
+
+
+def is_same(roots: Root, root: Root) -> Any:
+    reach = SAME_POINT + SAME_DEGENERATE_POINT * (root.conditioning < DEGENERATE)
+    return abs(roots.u - root.u).max(axis=-1) < reach
+
+
+def _is_blurred_copy(root: Root, on_smaller_face: Root) -> bool:
+    """At a multiple root on a face, rounding also lets points just off the face pass."""
+    gap = np.abs(root.y - on_smaller_face.y).max()
+    return bool(root.conditioning < DEGENERATE and gap < 1e-4 * np.abs(on_smaller_face.y).max())
+
+
+def _present(problem: Problem, root: Root) -> np.ndarray:
+    return (root.y != 0) | signed_mask(problem.model)
+
+
+def _dimension(problem: Problem, root: Root) -> int:
+    """The number of directions in which a step leads to another root."""
+    if root.conditioning > DEGENERATE:
+        return 0
+    present = _present(problem, root)
+    slopes = _scaled_slopes(problem, present, root.u)
+    _, singular_values, directions = np.linalg.svd(np.nan_to_num(slopes)[:, present])
+    flat = directions[singular_values < 10 * DEGENERATE] @ np.eye(len(present))[present]
+    if not len(flat):
+        return 0
+    steps = np.concatenate([flat, -flat])
+    moved = solve_many(problem, np.tile(present, (len(steps), 1)), root.u + 0.05 * steps)
+    has_stayed = moved.found & (((moved.u - root.u) * steps).sum(axis=1) > 0.025)
+    return int(has_stayed.reshape(2, -1).any(axis=0).sum())
+
+
+@eqx.filter_jit
+def _scaled_slopes(problem: Problem, present: Any, u: Any) -> Any:
+    return newton.scaled_residual(problem.on_face(present), present, u)[1]
+
+
+def _on_edge(problem: Problem, roots: Root, continuum: Root) -> np.ndarray:
+    """Which of the roots lie on an edge of the continuum through another root."""
+    present, larger = _present(problem, roots), _present(problem, continuum)
+    found = (present != larger).any(axis=1) & ~(present & ~larger).any(axis=1)
+    if found.any():
+        present, u = present[found], roots.u[found]
+        near = solve_many(problem, np.tile(larger, (len(u), 1)), np.where(present, u, continuum.u - 9))
+        is_near = np.where(present, np.abs(near.u - u) < 0.05, near.u < continuum.u - 4) | ~larger
+        found[found.copy()] = near.found & is_near.all(axis=1)
+    return found
+
+
+def _eigenvalues(problem: Problem, root: Root) -> list[complex] | None:
+    jacobians = eqx.filter_jit(eigenvalues.shaken_jacobians)(problem, jax.tree.map(np.asarray, root))
+    values = eigenvalues.eigenvalues(np.asarray(jacobians)[None], np.asarray(problem.projector)[None])[0]
+    return None if np.isnan(values).any() else values[np.isfinite(values)].tolist()
+
+
+def _zeros(model: Model, root: Root) -> list[str]:
+    return [f"{state} = 0" for state, y in zip(model.states, root.y, strict=True) if y == 0]

@@ -1,0 +1,186 @@
+"""What `equilibria` returns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxeco.algebra.spectrum import hurwitz_determinants
+from jaxeco.model.base import Model
+from jaxeco.model.names import resolve
+from jaxeco.text import Table, complex_numbers, counted, number, paragraphs, printable
+
+
+def verdict(eigenvalues: Sequence[complex] | None) -> str:
+    """None stands for a point where the rates have no derivative."""
+    if eigenvalues is None:
+        return "marginal"
+    leading = max((value.real for value in eigenvalues), default=-1.0)
+    return "stable" if leading < 0 else "unstable" if leading > 0 else "marginal"
+
+
+def who_persists(present: Sequence[str]) -> str:
+    return " + ".join(present) or "extinction"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """R0 is the spectral radius of F V⁻¹. Rows and columns follow the model's `infected`."""
+
+    r0: float | None
+    F: np.ndarray
+    V: np.ndarray
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A point of rest. A real part of 0.0 is exactly zero, or after a numerical search too small to sign.
+
+    Each conserved total takes one eigenvalue away, while `jacobian` keeps its full size.
+    """
+
+    state: dict[str, float]
+    stability: str
+    eigenvalues: tuple[complex, ...]
+    jacobian: np.ndarray = field(repr=False)
+    reproduction: Reproduction | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> float:
+        return self.state[resolve(name, self.state, "state")]
+
+    @property
+    def r0(self) -> float | None:
+        return self.reproduction.r0 if self.reproduction else None
+
+    @property
+    def persists(self) -> str:
+        return who_persists([name for name, value in self.state.items() if value])
+
+    @property
+    def is_differentiable(self) -> bool:
+        return bool(self.eigenvalues) or self.stability == "stable"
+
+    @property
+    def kind(self) -> str:
+        """node, focus, saddle, saddle-focus, centre (of the linearisation) or non-hyperbolic."""
+        real_parts = [value.real for value in self.eigenvalues]
+        if not real_parts:
+            return "fixed by the totals" if self.is_differentiable else "not differentiable"
+        if 0 in real_parts:
+            return "centre" if 0 not in self.eigenvalues and max(real_parts) == 0 else "non-hyperbolic"
+        turns = any(value.imag for value in self.eigenvalues)
+        if min(real_parts) < 0 < max(real_parts):
+            return "saddle-focus" if turns else "saddle"
+        return "focus" if turns else "node"
+
+    @property
+    def hurwitz(self) -> list[float]:
+        """The Routh–Hurwitz determinants Δ1 … Δn. All are positive just when the point is stable."""
+        return hurwitz_determinants(self.eigenvalues)
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """Equilibria that are not isolated: the non-negative solutions of `equations`. R0 is taken at `point`."""
+
+    dimension: int
+    point: dict[str, float]
+    equations: tuple[str, ...]
+    reproduction: Reproduction | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def r0(self) -> float | None:
+        return self.reproduction.r0 if self.reproduction else None
+
+    @property
+    def summary(self) -> str:
+        where = f", where {', '.join(self.equations)}" if self.equations else ""
+        point = ", ".join(f"{name} = {number(value)}" for name, value in self.point.items())
+        r0 = "" if self.r0 is None else f", with R0 = {number(self.r0)}"
+        return f"A continuum of equilibria of dimension {self.dimension}{where}. One point: {point}{r0}."
+
+
+@dataclass(frozen=True)
+class Equilibria(Sequence[Equilibrium]):
+    """The isolated equilibria, as a sequence. `complete` is true when it is proved that none is missing."""
+
+    model: Model
+    equilibria: tuple[Equilibrium, ...]
+    continua: tuple[Continuum, ...]
+    complete: bool
+    method: str
+    totals: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __getitem__(self, index: int) -> Equilibrium:  # type: ignore[override]
+        return self.equilibria[index]
+
+    def __len__(self) -> int:
+        return len(self.equilibria)
+
+    def __iter__(self) -> Iterator[Equilibrium]:
+        return iter(self.equilibria)
+
+    @property
+    def stable(self) -> list[Equilibrium]:
+        return [point for point in self if point.stability == "stable"]
+
+    @property
+    def summary(self) -> str:
+        """How many were found, and how sure that is."""
+        found = (
+            counted(len(self), "isolated equilibrium", "isolated equilibria") + f", {len(self.stable)} stable"
+        )
+        found += f", and {counted(len(self.continua), 'continuum', 'continua')}" if self.continua else ""
+        proof = "Exact algebra proves that there is no other with non-negative populations."
+        return f"{found}. {proof if self.complete else 'The list is not proved complete.'}"
+
+    def table(self) -> Table:
+        r0 = ["R0"] if self.model.infected else []
+        header = ["", *self.model.states, "stability", "type", *r0, "eigenvalues"]
+        rows = [
+            [label, *map(number, p.state.values()), p.stability, p.kind]
+            + [number(p.r0)] * len(r0)
+            + [complex_numbers(p.eigenvalues)]
+            for label, p in self.labelled().items()
+        ]
+        return Table(header, rows)
+
+    def labelled(self) -> dict[str, Equilibrium]:
+        """The names that tables and figures use."""
+        return {f"E{index}": point for index, point in enumerate(self, 1)}
+
+    def remarks(self) -> list[str]:
+        """All that the table leaves out."""
+        lines = [f"Conserved: {total}" for total in self.totals]
+        lines += [text for continuum in self.continua for text in (continuum.summary, *continuum.notes)]
+        lines += [f"{label}: {note}" for label, point in self.labelled().items() for note in point.notes]
+        return [*lines, *self.notes]
+
+    def __repr__(self) -> str:
+        heading = [printable(self.model.title), self.summary]
+        return paragraphs(heading, self.table() if self else "", self.remarks())
+
+    def _repr_html_(self) -> str:
+        from jaxeco.display.typeset.web import in_a_notebook
+
+        return in_a_notebook(self.model.title, [self.summary, *[self.table()] * bool(self), *self.remarks()])
+
+
+@dataclass
+class Findings:
+    """What either method finds, before the parts that they share are added. `doubt` denies completeness."""
+
+    points: Sequence[tuple[list[float], list[complex] | None]]
+    continua: list["FoundContinuum"]
+    totals: list[str]
+    doubt: str = ""
+
+
+@dataclass
+class FoundContinuum:
+    dimension: int
+    point: list[float]
+    equations: list[str]

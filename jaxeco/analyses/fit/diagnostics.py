@@ -1,0 +1,123 @@
+"""Say in plain words why an estimate or its interval should not be taken as it stands."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from jaxeco.analyses.fit.fisher_scoring import Likelihood, Point
+from jaxeco.analyses.fit.multistart import Search
+from jaxeco.analyses.fit.noise import DISPERSIONS
+from jaxeco.analyses.fit.uncertainty import Uncertainty
+from jaxeco.errors import excerpt
+from jaxeco.text import number
+
+NEARLY_ONE, MOST_PAIRS = 0.99, 5
+WIDE, POOR = 2.0, 10.0
+"""Ratios of an interval's ends. Beyond the first, its linear approximation is in doubt."""
+SIGNIFICANT = 0.005
+UNEQUAL_SCATTER = 3.0
+FEWEST_FOR_A_TEST = 8
+
+
+def about_search(likelihood: Likelihood, found: Search, spread: Uncertainty) -> Iterator[str]:
+    best, unknowns = found.descents[0], likelihood.unknowns
+    assert best.point is not None
+    if not best.converged:
+        yield (
+            "The search did not converge, so the estimates are only the best point found and the intervals "
+            "do not hold. Try other first guesses, bounds, or fewer unknowns."
+        )
+    elif found.agreeing == 1 and found.starts > 1:
+        yield f"Only one of {found.starts} starts reached this optimum, so a better one may exist. Try more."
+    if missed := likelihood.badly_fitted(best.point):
+        yield (
+            f"The fit explains less than half of the variation in {excerpt(_joined(missed), 200)}. Unless "
+            "that is noise, the model does not suit the data, or the first guess is far from the best fit."
+        )
+    here = unknowns.values(best.point.x)
+    for other in found.descents[1:]:
+        if other.point and other.converged and other.cost - best.cost < spread.allowed_rise:
+            there = unknowns.values(other.point.x)
+            if (abs(there - here) > 2 * spread.quantile * spread.errors).any():
+                values = ", ".join(
+                    f"{n} = {number(v, 4)}" for n, v in zip(unknowns.names, there, strict=True)
+                )
+                yield f"Other values fit about as well, and the intervals leave them out: {values}."
+                return
+
+
+def about_unknowns(
+    likelihood: Likelihood, point: Point, spread: Uncertainty, intervals: np.ndarray, is_profiled: bool
+) -> Iterator[str]:
+    names, values = np.array(likelihood.unknowns.names), likelihood.unknowns.values(point.x)
+    for name in names[spread.idle]:
+        yield f"The data say nothing about {name}: near this value, it changes nothing that is observed."
+    for group in spread.tangles:
+        yield (
+            f"The data cannot tell {_joined(names[group])} apart: only a combination of them is determined, "
+            "and other values fit equally well. Fix one of them, or observe more."
+        )
+    if len(pairs := np.argwhere(np.triu(abs(spread.correlations) > NEARLY_ONE, 1))):
+        listed = [
+            f"{names[i]} from {names[j]} ({spread.correlations[i, j]:.4f})" for i, j in pairs[:MOST_PAIRS]
+        ]
+        listed += [f"{len(pairs) - MOST_PAIRS} more pairs"] * (len(pairs) > MOST_PAIRS)
+        yield f"The data can hardly tell {_joined(listed)}: in brackets is the correlation of the estimates."
+    at_bounds = likelihood.unknowns.at_bounds(point.x) & np.isfinite(spread.errors)
+    for name, value in zip(names[at_bounds], values[at_bounds], strict=True):
+        mend = f" If it may be negative, give its bounds: {name}=-inf:inf." * (not value and "(" not in name)
+        yield f"{name} ends at its bound, {number(value)}, where intervals are rough.{mend}"
+    is_judged = np.isfinite(spread.errors) & ~at_bounds & (likelihood.unknowns.lower >= 0)
+    spans = np.where(is_judged, intervals[:, 1] / intervals[:, 0], 1.0)
+    if (spans > POOR).any():
+        yield f"The data determine {_joined(names[spans > POOR])} only poorly."
+    if (spans > WIDE).any() and not is_profiled:
+        yield (
+            f"With {_joined(names[spans > WIDE])} so uncertain, Wald intervals can be much too narrow. "
+            "Ask for profiles (--profile) before you quote them."
+        )
+    for name in names[np.isnan(intervals).any(axis=1)]:
+        yield f"The profile of {name} broke off before its interval ended, so that end is not known."
+
+
+def about_residuals(likelihood: Likelihood, point: Point) -> Iterator[str]:
+    """Tests of what the intervals assume."""
+    observed, noise, misfit = likelihood.observed, likelihood.noise, point.misfit
+    if misfit.cost < 1e8 * likelihood.floor:
+        return
+    groups = {
+        excerpt(name): misfit.residuals[observed.series == i] for i, name in enumerate(observed.columns)
+    }
+    groups = {name: each for name, each in groups.items() if len(each) >= FEWEST_FOR_A_TEST and each.any()}
+    if drifting := [name for name, residuals in groups.items() if _comes_in_runs(residuals)]:
+        yield (
+            f"The residuals of {_joined(drifting)} come in runs above and below the curve. The model misses "
+            "something, or errors carry over in time. Either way the intervals are too narrow."
+        )
+    scatter = {name: np.sqrt(np.mean(residuals**2)) for name, residuals in groups.items()}
+    if noise.has_sigma and scatter and max(scatter.values()) > UNEQUAL_SCATTER * min(scatter.values()):
+        small, *_, large = sorted(scatter, key=scatter.__getitem__)
+        yield (
+            f"{large} scatters {scatter[large] / scatter[small]:.0f} times as much as {small}, yet the fit "
+            "gives all columns one sigma. The intervals are unreliable; another noise may suit better."
+        )
+    freedom, pearson = len(observed.values) - len(point.x), misfit.residuals @ misfit.residuals
+    if noise.name == "poisson" and special.chdtrc(freedom, min(pearson, 2 * misfit.cost)) < SIGNIFICANT:
+        yield (
+            f"The counts vary {pearson / freedom:.3g} times as much as Poisson noise allows, so the "
+            "intervals are too narrow. Use the noise negative-binomial."
+        )
+    if (misfit.dispersion or 0) > DISPERSIONS[1] / 10:
+        yield "The counts vary no more than Poisson noise does, so the dispersion is in effect infinite."
+
+
+def _comes_in_runs(residuals: np.ndarray) -> bool:
+    """Whether neighbours are more alike than independent errors would be."""
+    lagged = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    return bool(special.ndtr(-lagged * np.sqrt(len(residuals))) < 2 * SIGNIFICANT)
+
+
+def _joined(names: Sequence[str] | np.ndarray) -> str:
+    *others, last = map(str, names)
+    return f"{', '.join(others)} and {last}" if others else last

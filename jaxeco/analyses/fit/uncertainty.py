@@ -1,0 +1,70 @@
+"""Intervals from the Fisher information, and what the data leave undetermined."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.sparse.csgraph import connected_components
+
+from jaxeco.analyses.fit.fisher_scoring import Likelihood, Point
+
+LEVEL = 0.95
+SINGULAR = 1e-6
+"""A singular value of the Jacobian with columns of length one, below which its direction is flat."""
+NO_EFFECT = 1e-7
+INVOLVED = 1e-3
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """`covariance` is in the units of the values. It is NaN for those that are `idle` or in a `tangle`."""
+
+    covariance: np.ndarray
+    quantile: float
+    variance: float
+    """That of a weighted residual: sigma squared, or 1 for counts."""
+    idle: np.ndarray
+    tangles: list[np.ndarray]
+    """Groups of unknowns of which only a combination is determined."""
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def correlations(self) -> np.ndarray:
+        return self.covariance / np.outer(self.errors, self.errors)
+
+    @property
+    def allowed_rise(self) -> float:
+        """Of the cost, at the end of a profile interval. With sigma unknown, this is the F test."""
+        return self.variance * self.quantile**2 / 2
+
+
+def uncertainty(likelihood: Likelihood, point: Point) -> Uncertainty:
+    noise, (count, size) = likelihood.noise, point.jacobian.shape
+    variance = 2 * max(point.misfit.cost, likelihood.floor) / (count - size) if noise.has_sigma else 1.0
+    tail = (1 + LEVEL) / 2
+    quantile = special.stdtrit(count - size, tail) if noise.extra_unknowns else special.ndtri(tail)
+    lengths = np.linalg.norm(point.jacobian, axis=0)
+    # At a bound of zero the coordinate is fine-grained, so a small effect is still an effect.
+    signal = np.linalg.norm(point.prediction.means * point.misfit.weights)
+    idle = lengths <= NO_EFFECT * signal * np.where(point.x == 0, 1e-4, 1.0)
+    _, sizes, right = np.linalg.svd(point.jacobian / np.where(idle, np.inf, lengths), full_matrices=False)
+    is_flat = sizes < SINGULAR
+    links = abs(right[is_flat].T @ right[is_flat]) > INVOLVED**2
+    scales = np.where(np.diag(links) | idle, np.nan, likelihood.unknowns.slopes(point.x) / lengths)
+    inverse = right[~is_flat].T / sizes[~is_flat] ** 2 @ right[~is_flat]
+    labels = connected_components(links)[1] if is_flat.any() else np.arange(size)
+    tangles = [group for label in np.unique(labels) if len(group := np.flatnonzero(labels == label)) > 1]
+    return Uncertainty(variance * inverse * np.outer(scales, scales), quantile, variance, idle, tangles)
+
+
+def wald_intervals(likelihood: Likelihood, point: Point, spread: Uncertainty) -> np.ndarray:
+    """A row for each unknown: symmetric in the logarithm of a positive value, and cut off at its bounds."""
+    unknowns = likelihood.unknowns
+    values, reach = unknowns.values(point.x), spread.quantile * spread.errors * np.array([[-1.0], [1.0]])
+    is_positive = (unknowns.lower >= 0) & ~unknowns.at_bounds(point.x)
+    ends = np.where(is_positive, values * np.exp(reach / values), values + reach)
+    bounds = np.stack([unknowns.lower, unknowns.upper])
+    return np.where(np.isnan(ends), bounds, np.clip(ends, *bounds)).T

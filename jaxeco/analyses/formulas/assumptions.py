@@ -1,0 +1,202 @@
+"""A model made ready for algebra in its parameters, and what the formulas then assume."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from jaxeco.algebra import matrices
+from jaxeco.algebra.budget import Deadline
+from jaxeco.algebra.rational_functions import indivisible_parts
+from jaxeco.analyses.equilibria.autonomy import forcing
+from jaxeco.analyses.equilibria.polynomial_system import Equations
+from jaxeco.model import expressions as ex
+from jaxeco.model.infection import new_infections
+from jaxeco.model.names import canonical
+from jaxeco.model.symbolic import SymbolicModel, initial_formulas
+from jaxeco.model.system import System
+from jaxeco.model.writing import terms
+
+
+def starred(name: Expr | str) -> Expr:
+    """Its value at an equilibrium."""
+    return ex.symbol(f"{name}*")
+
+
+class Setting:
+    """`names` are the definitions and totals that stay symbols, each with what it stands for.
+
+    `held` are the parameters that keep their values: initial values, whole exponents, and the zeros that
+    switch off a dependence on time.
+    """
+
+    def __init__(self, model: SymbolicModel, keeps_names: bool, deadline: Deadline) -> None:
+        self.model, self.deadline, self.values = model, deadline, model.exact_values()
+        self.states, self.size = model.system.state_symbols, len(model.states)
+        self.signed = frozenset(model.states.index(name) for name in model.signed)
+        self.held, self.keeps_names = _held(model, self.values), keeps_names
+        self._taken = {
+            canonical(n) for n in (*model.states, *model.system.parameters, *dict(model.system.definitions))
+        }
+        self.names = self._positive_definitions() if keeps_names else {}
+        self.system = model.system.with_parameters(map(str, self.names))
+        self.written = [self.as_written(rate) for rate in self.system.written_rates]
+        self.rates = list(map(ex.substitute, self.written))
+        self.summands = [list(map(ex.substitute, terms(rate))) for rate in self.written]
+
+    def as_written(self, expression: Expr) -> Expr:
+        return ex.substitute_as_written(self.system.inline(expression), self.held)
+
+    def spelled_out(self, expression: Expr) -> Expr:
+        """In the model's parameters alone."""
+        return ex.substitute_as_written(expression, self.names)
+
+    def value(self, constant: Expr) -> Expr:
+        return ex.substitute(self.spelled_out(constant), self.values)
+
+    def unused(self, *choices: str) -> str:
+        """A name that the model has not taken, with or without a number after it."""
+        stems = {name.rstrip("0123456789_") for name in self._taken}
+        return next((name for name in choices if name not in stems), None) or self.unused(choices[0] + "x")
+
+    def is_changing(self, expression: Expr) -> bool:
+        return expression.has(ex.TIME, *self.states)
+
+    def known_sign(self, expression: Expr) -> Expr:
+        """With symbols that carry what is assumed of their signs. A parameter at zero is zero or more."""
+        assumed = {}
+        for name in expression.free_symbols - {ex.TIME} - {self.states[i] for i in self.signed}:
+            value = self.value(name) if name in self.values or name in self.names else sympy.S.One
+            assumed[name] = sympy.Dummy(
+                positive=value.is_positive or None, nonnegative=value.is_nonnegative or None
+            )
+        return ex.substitute(expression, assumed)
+
+    @cached_property
+    def starred_sums(self) -> dict[Expr, Expr]:
+        """N* for N = S + I, in starred states and the model's parameters."""
+        stars = {state: starred(state) for state in self.states} | self.names
+        meanings = {name: self.as_written(value) for name, value in self.system.definitions}
+        return {
+            starred(n): ex.substitute_as_written(v, stars) for n, v in meanings.items() if self.is_changing(v)
+        }
+
+    @cached_property
+    def new_infections(self) -> list[Expr]:
+        return [ex.substitute(rate, self.held) for rate in new_infections(self.system)]
+
+    @cached_property
+    def slopes(self) -> list[list[list[Expr]]]:
+        """The Jacobian, each entry as the derivatives of the written terms."""
+        return [[[term.diff(state) for term in rate] for state in self.states] for rate in self.summands]
+
+    @cached_property
+    def derivatives(self) -> list[Expr]:
+        """All that the Jacobian and the next-generation matrix are made of."""
+        gains = [rate.diff(state) for rate in self.new_infections for state in self.states]
+        return [*(term for row in self.slopes for entry in row for term in entry), *gains]
+
+    @cached_property
+    def total_equations(self) -> list[Expr]:
+        fixed = [(weights, value) for _, weights, value in self.totals if value is not None]
+        return [sympy.Add(*map(sympy.Mul, weights, self.states), -value) for weights, value in fixed]
+
+    @cached_property
+    def irrational_parts(self) -> list[Expr]:
+        parts = dict.fromkeys(
+            part for rate in self.summands for term in rate for part in indivisible_parts(term)
+        )
+        return [part for part in parts if self.is_changing(part) and part not in self.states]
+
+    @cached_property
+    def totals(self) -> list[tuple[int, list[Expr], Expr | None]]:
+        """For each conserved total: the state that it stands in for, its weights, and its value if known."""
+        opaque = {part: ex.symbol(f"part {index}") for index, part in enumerate(self.irrational_parts)}
+        rates = [*(ex.substitute(rate, opaque) for rate in self.rates), *[sympy.S.Zero] * len(opaque)]
+        equations = Equations(
+            System((*self.model.states, *map(str, opaque.values())), tuple(rates), ()), {}, self.deadline
+        )
+        found = []
+        for total in (total for total in equations.totals if total.state < self.size):
+            weights = [
+                equations.ring.expression(w.top) / equations.ring.expression(w.bottom) for w in total.weights
+            ]
+            found.append((total.state, weights[: self.size], self._total_value(weights[: self.size])))
+        return found
+
+    def _total_value(self, weights: list[Expr]) -> Expr | None:
+        starts = initial_formulas(self.system)
+        pairs = [(weight, state) for weight, state in zip(weights, self.model.states, strict=True) if weight]
+        if any(state not in starts for _, state in pairs):
+            return None
+        value = sympy.expand(
+            matrices.total(w * ex.substitute(starts[state], self.held) for w, state in pairs)
+        )
+        if not (self.keeps_names and value.is_Number and value > 0 and value != 1):
+            return value
+        same = (
+            name
+            for name, meaning in self.names.items()
+            if meaning == value and _uses_a_start(self.model, name)
+        )
+        name = next(same, None) or ex.symbol(self.unused("N", "T", "C", "M", "H", "P", "Q"))
+        self._taken.add(str(name))
+        self.names[name] = value
+        return name
+
+    def equations(self) -> Equations:
+        """Those of a rational model. Each total starts as a whole in the state that it stands for."""
+        fixed = [(weights, value) for _, weights, value in self.totals if value is not None]
+        starts = {i: sympy.S.Zero for weights, _ in fixed for i, weight in enumerate(weights) if weight}
+        starts |= {state: value for state, _, value in self.totals if value is not None}
+        definitions = tuple((self.system.initial_names[i], value) for i, value in starts.items())
+        system = System(self.model.states, tuple(self.written), (), definitions, self.model.signed)
+        return Equations(system, {}, self.deadline)
+
+    def _positive_definitions(self) -> dict[Expr, Expr]:
+        system, self.names = self.model.system, {}
+        meanings = {
+            ex.symbol(name): ex.substitute(system.inline(value), self.held)
+            for name, value in system.definitions
+            if name not in system.initial_names
+        }
+        exponents = _exponents(system.written_rates) | _exponents(value for _, value in system.definitions)
+        kept = {
+            name: meaning
+            for name, meaning in meanings.items()
+            if not (meaning.is_Symbol or name in exponents or self.is_changing(meaning))
+            and self.known_sign(meaning).is_positive
+        }
+        reduced = system.with_parameters(map(str, kept))
+        used = set().union(
+            *(rate.free_symbols for rate in (*reduced.rates, *initial_formulas(reduced).values()))
+        )
+        return {name: meaning for name, meaning in kept.items() if name in used}
+
+
+def _exponents(expressions: Iterable[Expr]) -> set[Expr]:
+    return {
+        name for expression in expressions for p in expression.atoms(sympy.Pow) for name in p.exp.free_symbols
+    }
+
+
+def _held(model: SymbolicModel, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    system = model.system
+    held = {name: value for name, value in values.items() if str(name) in system.initial_names}
+    for power in (power for rate in system.rates for power in rate.atoms(sympy.Pow)):
+        exponent = ex.substitute(power.exp, values)
+        if power.base.has(*system.state_symbols) and exponent.is_Integer:
+            held |= {name: values[name] for name in power.exp.free_symbols}
+    if forcing(model, held) and not forcing(model, values):
+        zeros = {name: value for name, value in values.items() if value == 0}
+        enough = next(
+            ({name: value} for name, value in zeros.items() if not forcing(model, {name: value})), zeros
+        )
+        held |= enough
+    return held
+
+
+def _uses_a_start(model: SymbolicModel, name: Expr) -> bool:
+    definition = dict(model.system.definitions).get(str(name), sympy.S.Zero)
+    return any(str(used) in model.system.initial_names for used in definition.free_symbols)

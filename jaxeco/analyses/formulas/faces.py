@@ -1,0 +1,127 @@
+"""Every branch of equilibria: by one elimination where that is quick, and otherwise face by face."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from jaxeco.algebra import continua
+from jaxeco.algebra import polynomials as poly
+from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.algebra.chains import Chain, Elimination
+from jaxeco.analyses.equilibria.polynomial_system import Equations
+from jaxeco.analyses.formulas import branches
+from jaxeco.analyses.formulas.assumptions import Setting
+from jaxeco.analyses.formulas.branches import Branch, Unsolved
+from jaxeco.analyses.formulas.ring import Workspace
+from jaxeco.analyses.formulas.substitution import solve_face
+
+SHARE_OF_THE_WHOLE = 0.2
+SHARE_OF_A_FACE = 0.05
+SHARE_OF_ALL_FACES = 0.4
+
+
+@dataclass
+class Faces:
+    """`searched` is the most populations up to which every face was looked at."""
+
+    searched: int
+    branches: list[Branch] = field(default_factory=list)
+    continua: list[Branch] = field(default_factory=list)
+    unsolved: list[Unsolved] = field(default_factory=list)
+
+
+def find(setting: Setting, seconds: float) -> Faces:
+    found = Faces(setting.size)
+    if not setting.irrational_parts:
+        _eliminate(setting, found, seconds)
+        return found
+    for zero in _faces(setting, found, Deadline(SHARE_OF_ALL_FACES * seconds)):
+        # Two equations with a common factor lead to the same branch twice.
+        for part in {_key(part): part for part in solve_face(setting, zero)}.values():
+            if isinstance(part, Branch):
+                found.branches.append(part)
+            elif part.equations:
+                found.unsolved.append(part)
+            else:
+                found.continua.append(part.branch)
+    # The edges of a face that is at rest as a whole are no isolated points, nor continua of their own.
+    whole = [branch.zero for branch in found.continua if branch.solved == branch.zero]
+    found.branches, found.continua = (
+        [branch for branch in group if not any(zero < branch.zero for zero in whole)]
+        for group in (found.branches, found.continua)
+    )
+    return found
+
+
+def _key(part: Branch | Unsolved) -> str:
+    branch = part if isinstance(part, Branch) else part.branch
+    return str(
+        [sorted(branch.values.items()), sorted(branch.roots.items()), getattr(part, "equations", None)]
+    )
+
+
+def _faces(setting: Setting, found: Faces, deadline: Deadline) -> Iterator[frozenset[int]]:
+    """Those with the fewest populations first: they are the simplest, and hold R0."""
+    for present in range(setting.size + 1):
+        for zero in itertools.combinations(range(setting.size), setting.size - present):
+            if deadline.has_passed:
+                found.searched = present - 1
+                return
+            yield frozenset(zero)
+
+
+def _eliminate(setting: Setting, found: Faces, seconds: float) -> None:
+    equations = setting.equations()
+    parts = [
+        *equations.ring.generators,
+        *setting.derivatives,
+        *(t for rate in setting.summands for t in rate),
+    ]
+    space = Workspace(setting, parts, at_rest=True)
+    doubtful = [
+        i for i in range(space.size, len(equations.ring.generators)) if not _is_never_negative(space, i)
+    ]
+    try:
+        equations.deadline = Deadline(SHARE_OF_THE_WHOLE * seconds)
+        chains = equations.chains(doubtful)[0]
+    except TooLarge:
+        chains, equations.deadline = [], setting.deadline
+        for zero in _faces(setting, found, Deadline(SHARE_OF_ALL_FACES * seconds)):
+            try:
+                chains += _chains_on(equations, zero, doubtful, Deadline(SHARE_OF_A_FACE * seconds))
+            except TooLarge:
+                found.unsolved.append(Unsolved(Branch(space, zero), [], "their algebra was too large"))
+    held: list[Chain] = []
+    for chain in sorted(chains, key=lambda chain: (-len(chain.free), -len(chain.zero))):
+        if any(continua.holds_chain(larger, chain) for larger in held):
+            continue
+        try:
+            new = branches.of_chain(space, branches.moved(space, chain, equations.ring.generators))
+        except TooLarge as obstacle:
+            found.unsolved.append(Unsolved(Branch(space, chain.zero), [], str(obstacle)))
+            continue
+        (found.continua if chain.free else found.branches).extend(new)
+        held += [chain] if chain.free and new else []
+
+
+def _is_never_negative(space: Workspace, variable: int) -> bool:
+    return variable in space.signs.positive | space.signs.nonnegative
+
+
+def _chains_on(
+    equations: Equations, zero: frozenset[int], doubtful: list[int], deadline: Deadline
+) -> list[Chain]:
+    fixed = [
+        equations.weighted_sum(total) - total.value for total in equations.totals if total.value is not None
+    ]
+    ratios, states = [*equations.rates, *fixed], equations.ring.context.gens()[: equations.size]
+    absent = dict.fromkeys(zero, 0)
+    nonzero = [p.subs(absent) for p in [*equations.divisors, *(ratio.bottom for ratio in ratios)]]
+    tops = [ratio.top.subs(absent) for ratio in ratios]
+    positive = set(range(equations.ring.context.nvars())) - equations.signed - set(doubtful)
+    if not all(nonzero) or any(top and poly.has_fixed_sign(top, positive) for top in tops):
+        return []
+    tops = [ratio.top.subs(absent) for ratio in [*equations.shortened_rates, *fixed]]
+    present = [state for index, state in enumerate(states) if index not in zero]
+    elimination = Elimination(equations.size, equations.signed | set(doubtful), deadline)
+    return elimination.chains([*tops, *(states[index] for index in zero)], [*nonzero, *present])

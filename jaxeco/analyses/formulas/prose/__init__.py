@@ -1,0 +1,1 @@
+"""Formulas as the analysis section of a paper."""

@@ -1,0 +1,119 @@
+"""A ring for a model's formulas, with the signs of its variables and a way to write its elements."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from jaxeco.algebra import matrices
+from jaxeco.algebra import polynomials as poly
+from jaxeco.algebra.polynomials import Polynomial
+from jaxeco.algebra.rational_functions import NotRational, Ratio, Ring, indivisible_parts
+from jaxeco.analyses.formulas.assumptions import Setting, starred
+from jaxeco.analyses.formulas.signs import Signs
+from jaxeco.analyses.formulas.simplification import Writer, size
+from jaxeco.model import expressions as ex
+from jaxeco.model.names import GREEK_WORDS, canonical
+
+
+class Workspace:
+    """The variables are the states, all that is indivisible in `expressions`, and last an eigenvalue.
+
+    A part such as exp(−x) is thus a variable of its own. `signs` assumes nothing about the states.
+    """
+
+    def __init__(self, setting: Setting, expressions: Iterable[Expr], at_rest: bool) -> None:
+        self.setting, self.size, self.deadline = setting, setting.size, setting.deadline
+        parts = [part for expression in expressions for part in indivisible_parts(expression)]
+        inside = sorted(set().union(*(part.free_symbols for part in parts)), key=str)
+        self.eigenvalue = ex.symbol(setting.unused("lambda", "xi", "zeta", "z", "nu"))
+        self.ring = Ring(list(dict.fromkeys([*setting.states, *parts, *inside, self.eigenvalue])))
+        self.zero, self.one = self.ring.constant(0), self.ring.constant(1)
+        assumed = list(enumerate(map(setting.known_sign, self.ring.generators[:-1])))[self.size :]
+        self.signs = Signs(
+            len(self.ring.generators),
+            frozenset(index for index, part in assumed if part.is_positive),
+            frozenset(index for index, part in assumed if part.is_nonnegative),
+            self.deadline,
+        )
+        self.stars = {state: starred(state) for state in setting.states} if at_rest else {}
+        schedules = {} if at_rest else _schedules(setting)
+        symbols = [
+            schedules.get(part, ex.substitute_as_written(_ordered(part), self.stars))
+            for part in self.ring.generators
+        ]
+        order = [self._rank(index, part) for index, part in enumerate(self.ring.generators)]
+        self.writer = Writer(symbols, order, self._named_sums("*" * at_rest), self.deadline)
+
+    @cached_property
+    def populated(self) -> Signs:
+        """For where every population that appears is positive."""
+        return self.signs.with_positive(set(range(self.size)) - self.setting.signed)
+
+    def variable(self, index: int) -> Ratio:
+        return self.ring.ratio(self.ring.generators[index])
+
+    def states_in(self, polynomial: Polynomial) -> set[int]:
+        """Also those inside its irrational parts."""
+        used = set().union(*(self.ring.generators[v].free_symbols for v in poly.variables(polynomial)))
+        return {index for index, state in enumerate(self.setting.states) if state in used}
+
+    def shortest(self, summands: Sequence[Ratio]) -> Expr:
+        """A sum over one denominator, or with a fraction for each of its denominators."""
+        groups: dict[str, Ratio] = {}
+        for summand in summands:
+            groups[str(summand.bottom)] = groups.get(str(summand.bottom), self.zero) + summand
+        apart = [part for part in groups.values() if part]
+        whole = matrices.total([self.zero, *apart])
+        if len(whole.top) > 4 * sum(len(part.top) for part in apart):
+            return self.writer.total(apart)
+        return min([self.writer.ratio(whole), self.writer.total(apart)], key=size)
+
+    def _rank(self, index: int, part: Expr) -> tuple[int, int, str]:
+        """Numbers such as π, then Greek letters, small ones, capitals, states, and functions."""
+        if index < self.size or not part.is_Symbol or part == self.eigenvalue:
+            return (4 if part.is_Symbol else 5 if part.free_symbols else 0), index, ""
+        name = canonical(str(part))
+        is_greek = name.rstrip("0123456789").partition("_")[0].lower() in GREEK_WORDS
+        return (1 if is_greek else 2 if name[0].islower() else 3), 0, name
+
+    def _named_sums(self, mark: str) -> dict[str, Expr]:
+        """Such as N = S + I + R."""
+        named = {}
+        for name, value in self.setting.system.definitions:
+            try:
+                meaning = self.ring.ratio(ex.substitute(self.setting.as_written(value)))
+            except NotRational:
+                continue
+            if meaning.bottom.is_one() and self.states_in(meaning.top):
+                named[str(meaning.top)] = ex.symbol(name + mark)
+        return named
+
+
+def _schedules(setting: Setting) -> dict[Expr, Expr]:
+    """The names of rates that switch in time, such as beta = if(t < 20, 0.5, 0.1)."""
+    meanings = {ex.symbol(n): ex.substitute(setting.as_written(v)) for n, v in setting.system.definitions}
+    return {
+        meaning: name
+        for name, meaning in meanings.items()
+        if isinstance(meaning, ex.If) and meaning.has(ex.TIME) and not meaning.has(*setting.states)
+    }
+
+
+def _ordered(node: Expr) -> Expr:
+    """The inside of an irrational part, with gains before losses."""
+    parts = list(node.args)
+    if node.is_Add or node.is_Mul:
+        parts.sort(
+            key=lambda part: (node.is_Add and part.could_extract_minus_sign(), sympy.default_sort_key(part))
+        )
+    return node.func(*map(_ordered, parts), evaluate=False) if parts else node
+
+
+def on_face(expression: Expr, states: Sequence[Expr], zero: Iterable[int]) -> Expr:
+    """With some states at zero. A power of zero is zero if its exponent is a parameter, which is positive."""
+    value = ex.substitute(expression, {states[index]: sympy.S.Zero for index in zero})
+    return ex.substitute(
+        value, {p: sympy.S.Zero for p in value.atoms(sympy.Pow) if p.base == 0 and p.exp.is_Symbol}
+    )

@@ -1,0 +1,1 @@
+"""`scan`: the equilibria in every cell of a grid."""

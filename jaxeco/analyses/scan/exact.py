@@ -1,0 +1,150 @@
+"""Scan a rational model: all cells in ball arithmetic, then exact algebra for those that this leaves."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+from sympy import Expr
+
+from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.algebra.rational_functions import NotRational
+from jaxeco.analyses.equilibria import exact
+from jaxeco.analyses.equilibria.counting import Census, Counts
+from jaxeco.analyses.equilibria.result import verdict
+from jaxeco.analyses.scan.regimes import Tally
+from jaxeco.errors import InputError
+from jaxeco.grids.blocks import run_blocks
+from jaxeco.grids.grid import Grid
+from jaxeco.grids.threads import in_parts
+from jaxeco.model.expressions import symbol
+from jaxeco.model.symbolic import SymbolicModel, exact_number
+from jaxeco.model.system import System
+
+COMPILE_FROM_CELLS = 60_000
+COMPILE_UP_TO_SIZE = 350
+"""Outside these, compiling would take longer than running the same code on NumPy arrays."""
+LANES = 512
+NUMPY_CELLS = 4096
+SLICE_FROM_CELLS = 12
+
+Values = dict[Expr, Expr]
+Pairs = tuple[tuple[Expr, Expr], ...]
+
+
+def fixed_values(model: SymbolicModel, varied: Sequence[str]) -> Values:
+    return {name: value for name, value in model.exact_values().items() if str(name) not in varied}
+
+
+class ExactScan:
+    """The algebra for a whole grid, which then serves any part of it. `workload` is a number of cells."""
+
+    def __init__(self, model: SymbolicModel, whole: Grid, time_limit: float, workload: int) -> None:
+        self.model, self.whole, self.time_limit = model, whole, time_limit
+        self.fixed = fixed_values(model, whole.names)
+        self.census = self._census(tuple(self.fixed.items()))
+        self.is_compiled = workload >= COMPILE_FROM_CELLS and self.census.size <= COMPILE_UP_TO_SIZE
+        # A slice crosses many parts, and a failure to eliminate is the most costly to repeat.
+        self._slice_census = lru_cache(maxsize=64)(self._census_if_possible)
+
+    def count(self, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None) -> None:
+        if self.is_compiled:
+            counts = run_blocks(
+                self.census, None, grid, cells=cells, lanes=LANES, label="Scanning", progress=progress
+            )
+            tally.record(cells, counts, self.census.faces, is_proof=True)
+        else:
+            _count(self.census, grid, cells, tally, progress)
+        self._settle_slices(grid, tally.undecided(cells), tally, self.fixed, Deadline(self.time_limit))
+
+    def _census(self, fixed: Pairs) -> Census:
+        return _census(self.model.system, fixed, *_varied(self.whole, dict(fixed)), self.time_limit)
+
+    def _census_if_possible(self, fixed: Pairs) -> Census | None:
+        with suppress(TooLarge, InputError):
+            return self._census(fixed)
+        return None
+
+    def _settle_slices(
+        self, grid: Grid, cells: np.ndarray, tally: Tally, fixed: Values, deadline: Deadline
+    ) -> None:
+        """Eliminate anew where one value of a parameter, such as zero, leaves many cells undecided."""
+        typed = dict(self.model.system.typed_values)
+        for name, value, part in _crowded_slices(grid, fixed, cells):
+            if deadline.has_passed:
+                return
+            narrowed = fixed | {symbol(name): exact_number(value, typed.get(name))}
+            if census := self._slice_census(tuple(narrowed.items())):
+                _count(census, grid, part, tally)
+                self._settle_slices(grid, tally.undecided(part), tally, narrowed, deadline)
+
+
+def settle_cells(
+    model: SymbolicModel, grid: Grid, cells: np.ndarray, tally: Tally, time_limit: float, all_or_none: bool
+) -> bool:
+    """Solve those of the cells that are undecided one by one, and say whether the time was enough for all."""
+    cells, deadline, started = tally.undecided(cells), Deadline(time_limit), time.monotonic()
+    for done, cell in enumerate(cells):
+        is_hopeless = done >= 8 and (time.monotonic() - started) / done * len(cells) > 2 * time_limit
+        if deadline.has_passed or (all_or_none and is_hopeless):
+            return False
+        with suppress(TooLarge, InputError, NotRational):
+            _settle_cell(model, grid, tally, cell, deadline)
+    return not deadline.has_passed
+
+
+def _varied(grid: Grid, fixed: Values) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """The parameters that stay symbolic, and those of them that take negative values."""
+    axes = {symbol(name): axis for name, axis in zip(grid.names, grid.axes, strict=True)}
+    varied = tuple(name for name in axes if name not in fixed)
+    return varied, tuple(name for name in varied if axes[name].min() < 0)
+
+
+@lru_cache(maxsize=16)
+def _census(
+    system: System,
+    fixed: Pairs,
+    varied: tuple[Expr, ...],
+    signed: tuple[Expr, ...],
+    seconds: float,
+) -> Census:
+    return Census(system, dict(fixed), varied, signed, Deadline(seconds))
+
+
+def _count(
+    census: Census, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None = False
+) -> None:
+    rows = [grid.names.index(str(name)) for name in census.varied]
+    for part, counts in in_parts(
+        lambda part: census.of_cells(grid.values(part)[rows]), cells, NUMPY_CELLS, progress
+    ):
+        tally.record(part, counts, census.faces, is_proof=True)
+
+
+def _crowded_slices(grid: Grid, fixed: Values, cells: np.ndarray) -> Iterator[tuple[str, float, np.ndarray]]:
+    free = [axis for axis, name in enumerate(grid.names) if symbol(name) not in fixed]
+    while len(free) > 1 and len(cells) >= SLICE_FROM_CELLS:
+        places = np.unravel_index(cells, grid.shape)
+        crowds = {axis: np.bincount(places[axis]) for axis in free}
+        axis = max(free, key=lambda axis: crowds[axis].max())
+        place = crowds[axis].argmax()
+        if crowds[axis][place] < SLICE_FROM_CELLS:
+            return
+        yield grid.names[axis], float(grid.axes[axis][place]), cells[places[axis] == place]
+        cells = cells[places[axis] != place]
+
+
+def _settle_cell(model: SymbolicModel, grid: Grid, tally: Tally, cell: int, deadline: Deadline) -> None:
+    found = exact.solve(model.replace(dict(zip(grid.names, grid.values(cell), strict=True))), deadline)
+    stable = [tuple(map(bool, y)) for y, eigenvalues in found.points if verdict(eigenvalues) == "stable"]
+    faces = list(dict.fromkeys(stable))
+    row = (
+        len(found.points),
+        len(found.continua),
+        [0] if not faces else [stable.count(f) for f in faces],
+        True,
+    )
+    tally.record(
+        np.array([cell]), Counts(*(np.array([part]) for part in row)), faces, is_proof=not found.doubt
+    )

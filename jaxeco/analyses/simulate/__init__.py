@@ -1,0 +1,1 @@
+"""`simulate`: one run in time."""

@@ -1,0 +1,143 @@
+"""The result of `simulate`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from jaxeco.analyses.simulate.recording import EXTINCTIONS_KEPT, Outcome, Remarks
+from jaxeco.errors import InputError
+from jaxeco.model import names
+from jaxeco.model.base import Model, is_traced
+from jaxeco.solvers.course import TINY, Status
+
+ROUGH_STEP = 1e-3
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: str
+    state: str
+    t: float
+
+
+class Run(eqx.Module):
+    """Values over time: `run.t`, and `run["I"]` for a state or a definition.
+
+    A run is a pytree, so that a function under `jit` or `vmap` can return it.
+    """
+
+    model: Model
+    t: Array
+    _outcome: Outcome
+    _definitions: tuple[Array, ...]
+    _defined: tuple[str, ...] = eqx.field(static=True)
+    _method: str = eqx.field(static=True)
+
+    def __getitem__(self, name: str) -> Array:
+        name = names.resolve(name, (*self.model.states, *self._defined), "state or definition")
+        if name in self.model.states:
+            return self.states[..., self.model.states.index(name)]
+        return self._definitions[self._defined.index(name)]
+
+    def __contains__(self, name: str) -> bool:
+        return names.find(name, (*self.model.states, *self._defined)) is not None
+
+    @property
+    def states(self) -> Array:
+        """One row for each time, and one column for each state."""
+        return self._outcome.states
+
+    @property
+    def values(self) -> dict[str, Array]:
+        """Each state, then each definition."""
+        columns = {name: self.states[..., place] for place, name in enumerate(self.model.states)}
+        return columns | dict(zip(self._defined, self._definitions, strict=True))
+
+    @property
+    def ok(self) -> Array:
+        """Whether the run reached its end. Unlike `status`, this can be used under `jit`."""
+        return self._outcome.code == int(Status.OK)
+
+    @property
+    def status(self) -> Any:
+        """The word "ok" or the cause of failure; an array of them for a batch of runs."""
+        labels = np.array([status.label for status in Status])[self._concrete("status").code]
+        return labels if labels.ndim else str(labels)
+
+    @property
+    def steps(self) -> Array:
+        return self._outcome.steps
+
+    def extinction_time(self, state: str) -> Array:
+        """When a population first reached zero, or infinity. It can be differentiated."""
+        place = self.model.states.index(names.resolve(state, self.model.states, "state"))
+        return self._outcome.remarks.extinctions[..., place, 0]
+
+    @property
+    def events(self) -> list[Event]:
+        times = self._remarks("events").extinctions
+        found = np.argwhere(np.isfinite(times))
+        events = [Event("extinction", self.model.states[i], float(times[i, j])) for i, j in found]
+        return sorted(events, key=lambda event: event.t)
+
+    @property
+    def method(self) -> str:
+        """The method that ended the run: "explicit", "stiff" or "rk4"."""
+        if self._method != "auto":
+            return self._method
+        return "stiff" if np.isfinite(self._remarks("method").stiff_from) else "explicit"
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the values should know."""
+        remarks, notes = self._remarks("notes"), []
+        if np.isfinite(remarks.stiff_from):
+            notes.append(f"The model is stiff, and a stiff method took over at t = {remarks.stiff_from:.6g}.")
+        if np.isfinite(remarks.first_slide):
+            notes.append(
+                f"From t = {remarks.first_slide:.6g} the run slides along the threshold of an `if`, with the "
+                "mixture of both branches that keeps it there. A definition shows one branch or the other."
+            )
+        if remarks.roughest > ROUGH_STEP:
+            notes.append(
+                f"dt is too large for an accurate run: one step alone errs by about {remarks.roughest:.1%}. "
+                "Halve it and compare, or use the method auto."
+            )
+        for state, count in zip(self.model.states, remarks.extinction_counts, strict=True):
+            if count > EXTINCTIONS_KEPT:
+                notes.append(f"{state} dies out {count} times; the first {EXTINCTIONS_KEPT} are listed.")
+        return notes + [
+            f"{state} falls below {TINY:g}, near the end of floats. Any recovery from there is unreliable."
+            for state, has_underflowed in zip(self.model.states, remarks.underflows, strict=True)
+            if has_underflowed
+        ]
+
+    def _concrete(self, what: str) -> Outcome:
+        if is_traced(self._outcome):
+            raise InputError(
+                f"run.{what} cannot be read under jit, vmap or grad. Return the run and read it outside, "
+                "or use run.ok and run.extinction_time(state)."
+            )
+        return jax.tree.map(np.asarray, self._outcome)
+
+    def _remarks(self, what: str) -> Remarks:
+        outcome = self._concrete(what)
+        if outcome.code.ndim:
+            raise InputError(
+                f"run.{what} describes one run. Pick one with jax.tree.map(lambda x: x[0], run)."
+            )
+        return outcome.remarks
+
+    def __repr__(self) -> str:
+        if is_traced(self._outcome) or self._outcome.code.ndim or not self.t.size:
+            return f"<Run of {self.model.title}: states of shape {self.states.shape}>"
+        last = zip(self.model.states[:8], np.asarray(self.states)[-1], strict=False)
+        ending = ", ".join(f"{name} = {value:.6g}" for name, value in last)
+        extinct = ", ".join(dict.fromkeys(event.state for event in self.events))
+        parts = [f"{self.t.size} times to t = {float(self.t[-1]):g}", f"ends at {ending}"]
+        parts += [f"{extinct} died out"] * bool(extinct) + [self.status] * (self.status != "ok")
+        return f"<Run of {self.model.title}: {'; '.join(parts)}>"

@@ -1,0 +1,1 @@
+"""`sweep`: a run in every cell of a grid."""

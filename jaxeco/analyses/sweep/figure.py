@@ -1,0 +1,117 @@
+"""Figures of a sweep: a panel for each state."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm, Normalize
+
+from jaxeco.analyses.sweep.attractors import figure as fate_maps
+from jaxeco.analyses.sweep.attractors.orbit_diagram import orbit_diagram
+from jaxeco.display import panels, style
+from jaxeco.display.style import Figure
+from jaxeco.grids import chunks
+from jaxeco.grids.job import NOT_COMPUTED
+
+MOST_STATES = 12
+PREFERRED = ("mean", "final", "max", "min")
+
+
+def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
+    """The long term comes first, since it is kept only by those who ask for it."""
+    if "basin" in sweep:
+        return fate_maps.basin_map(sweep)
+    if "fate" in sweep and sum(length > 1 for length in sweep["fate"].shape) > 1:
+        return fate_maps.fate_map(sweep)
+    if "fate" in sweep or any(f"{state}_peaks" in sweep for state in _states(sweep)):
+        return orbit_diagram(sweep, log)
+    return _statistics_figure(sweep, log)
+
+
+def _statistics_figure(sweep: xarray.Dataset, log: bool) -> Figure:
+    states = _states(sweep)[:MOST_STATES]
+    planes = list(panels.slices(panels.tidy(sweep), most=4))
+    drawn = [
+        (state, where, _reliable(plane, state, len(planes) * len(states)))
+        for where, plane in planes
+        for state in states
+    ]
+    columns = 2 if len(states) == 4 else min(3, len(states))
+    rows = -(-len(drawn) // columns)
+    figure = style.new_figure(max(6, 3.6 * columns), 1.0 + 2.7 * rows, sweep.attrs.get("title", ""))
+    for place, (state, where, plane) in enumerate(drawn, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        if len(plane.dims) == 1:
+            _draw_curves(axes, plane, state, log)
+        else:
+            _draw_heat(axes, plane, state, where, log)
+    if len(planes[0][1].dims) == 1:
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.supxlabel(
+        _caption(sweep) + chunks.thinning(planes[0][1], drawn[0][2]), fontsize=8, color="#555555"
+    )
+    return figure
+
+
+def _states(sweep: xarray.Dataset) -> list[str]:
+    # NetCDF gives a list of one state back as that state.
+    return np.ravel(sweep.attrs["states"]).tolist()
+
+
+def _reliable(plane: xarray.Dataset, state: str, panel_count: int) -> xarray.Dataset:
+    """What one panel draws: every statistic on a line, and one on a plane."""
+    names = [f"{state}_{name}" for name in PREFERRED if f"{state}_{name}" in plane]
+    names = names if len(plane.dims) == 1 else names[:1]
+    plane = chunks.thinned(plane[[*names, "status"]], panel_count)
+    return plane[names].where(plane["status"] == "ok")
+
+
+def _caption(sweep: xarray.Dataset) -> str:
+    statuses, count = chunks.counted_texts(sweep, "status"), len(_states(sweep))
+    failed = statuses.total() - statuses["ok"] - statuses[NOT_COMPUTED]
+    text = f"Runs to t = {sweep.attrs['until']:g}"
+    if any(not str(name).endswith(("_final", "status")) for name in sweep.data_vars):
+        text += f"; min, max and mean from t = {sweep.attrs['transient']:g}"
+    text += f"; {failed:,} failed, shown as gaps or in grey" if failed else ""
+    text += f"; {statuses[NOT_COMPUTED]:,} not computed" if statuses[NOT_COMPUTED] else ""
+    return text + (f"; the first {MOST_STATES} of {count} states." if count > MOST_STATES else ".")
+
+
+def _draw_curves(axes: Any, line: xarray.Dataset, state: str, log: bool) -> None:
+    across = line[panels.axis_names(line)[0]].values
+    kept = {name: line[f"{state}_{name}"].values for name in PREFERRED if f"{state}_{name}" in line}
+    if "min" in kept and "max" in kept:
+        axes.fill_between(across, kept.pop("min"), kept.pop("max"), color="#BBD8EE", label="min to max")
+    for index, (name, values) in enumerate(kept.items()):
+        marker = "o" if len(across) < 30 else None
+        axes.plot(
+            across,
+            values,
+            label=name,
+            marker=marker,
+            linewidth=0.7 if index else 1.4,
+            zorder=4 - index,
+            **style.line_style(index),
+        )
+    panels.label_axes(axes, line)
+    axes.set(ylabel=style.symbol(state), yscale="log" if log else "linear")
+
+
+def _colour_scale(values: np.ndarray, log: bool, rtol: float) -> Normalize | None:
+    """Stretched over all colours, the solver's error in a constant would look like a finding."""
+    if values.size and np.ptp(values) < 100 * min(rtol, 1e-6) * abs(values).max():
+        return Normalize(*sorted(values[0] * np.array([0.9, 1.1])))
+    positive = values[values > 0]
+    return LogNorm(positive.min(), positive.max(), clip=True) if log and positive.size else None
+
+
+def _draw_heat(axes: Any, plane: xarray.Dataset, state: str, where: str, log: bool) -> None:
+    name = next(name for name in PREFERRED if f"{state}_{name}" in plane)
+    values = np.ma.masked_invalid(plane[f"{state}_{name}"].values)
+    scale = _colour_scale(values.compressed(), log, plane.attrs.get("rtol", 1e-8))
+    mesh = panels.paint(
+        axes, plane, values, cmap=colormaps["viridis"].with_extremes(bad="#BBBBBB"), norm=scale
+    )
+    axes.figure.colorbar(mesh, ax=axes)
+    axes.set_title(f"{name} {style.symbol(state)}" + (f"; {where}" if where else ""))

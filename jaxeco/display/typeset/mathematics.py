@@ -1,0 +1,157 @@
+"""Formulas in LaTeX, with marks where a long one may break. The page's MathML is made from this too."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import ClassVar
+
+import sympy
+from sympy import Expr
+
+from jaxeco.display.typeset.document import Display, Glyph, Math, Matrix
+from jaxeco.model.expressions import If
+from jaxeco.model.names import GREEK_WORDS, canonical
+from jaxeco.model.writing import ATOM, POWER, PRODUCT, Notation, Written
+
+BREAK = "\0"
+WIDEST = 48
+"""In letters. A fraction, root or bracket that is wider is set so that it can break."""
+PAGE_WIDTH = 76
+
+_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
+GREEK = frozenset({*GREEK_WORDS, *_CAPITALS} - {"omicron"})
+"""Those that LaTeX has. The others look like Latin letters, and would be mistaken for them."""
+
+
+def width(latex: str) -> int:
+    """Roughly, in letters."""
+    plain = re.sub(r"\\(left|right|bigl|bigr|text|frac|,)|[{}_^ \0]", "", latex)
+    return len(re.sub(r"\\[A-Za-z]+", "x", plain)) + len(re.findall("[-+=<>]", plain))
+
+
+def _whole(latex: str) -> str:
+    return latex.replace(BREAK, "")
+
+
+def _word(word: str) -> str:
+    if word in GREEK:
+        return rf"{{\{word}}}"
+    return word if word.isascii() and (len(word) == 1 or word.isdigit()) else rf"\text{{{word}}}"
+
+
+class _Latex(Notation):
+    signs: ClassVar[dict[str, str]] = {
+        "<=": r"\le",
+        ">=": r"\ge",
+        "==": "=",
+        "!=": r"\ne",
+        "and": r"\text{ and }",
+        "or": r"\text{ or }",
+    }
+
+    def sign(self, sign: str) -> str:
+        return rf",\ {BREAK}" if sign == "," else super().sign(sign) + BREAK
+
+    def name(self, name: str) -> str:
+        """beta1 as β₁, and S_h* with both of its scripts."""
+        name, mark = re.fullmatch(r"(.*?)(\*|\(0\))?", canonical(name), re.DOTALL).groups()  # type: ignore[union-attr]
+        stem, *indices = [part for part in re.split(r"_|(?<=\D)(?=[0-9]+$)", name) if part] or ["?"]
+        below = f"_{{{','.join(map(_word, indices))}}}" if indices else ""
+        return _word(stem) + below + ("^{*}" if mark == "*" else mark or "")
+
+    def number(self, digits: str) -> Written:
+        round_number = re.fullmatch(r"([1-9][1-9]?)(0{5,})", digits)
+        size, _, exponent = (
+            f"{round_number[1]}e{len(round_number[2])}" if round_number else digits
+        ).partition("e")
+        if not exponent:
+            return digits, ATOM
+        power = f"10^{{{int(exponent)}}}"
+        return (power, POWER) if size == "1" else (rf"{size} \times {power}", PRODUCT)
+
+    def bracket(self, text: str) -> str:
+        if width(text) > WIDEST / 2:
+            return rf"\bigl[{text}\bigr]" if "(" in text else rf"\bigl({text}\bigr)"
+        return rf"\left({_whole(text)}\right)" if r"\frac" in text else f"({_whole(text)})"
+
+    def product(self, factors: Sequence[str]) -> str:
+        text = factors[0]
+        for before, factor in pairwise(factors):
+            has_word = r"\text" in before + factor or factor.startswith((r"\sin", r"\cos", r"\m", r"\tan"))
+            gap = r" \cdot " if factor[0].isdigit() else r"\, " if has_word else " "
+            text += BREAK * (width(text + factor) > WIDEST / 2) + gap + factor
+        return text
+
+    def fraction(self, above: Written, below: Written) -> Written:
+        if max(width(above[0]), width(below[0])) <= WIDEST:
+            return rf"\frac{{{_whole(above[0])}}}{{{_whole(below[0])}}}", PRODUCT
+        top = above[0] if above[1] >= PRODUCT else self.bracket(above[0])
+        return f"{top} {BREAK}/ {below[0] if below[1] >= POWER else self.bracket(below[0])}", PRODUCT
+
+    def power(self, node: Expr) -> Written:
+        base, exponent = self.at_least(ATOM, node.base), _whole(self(node.exp))
+        if node.exp == sympy.S.Half:
+            inside = self(node.base)
+            if width(inside) <= WIDEST:
+                return rf"\sqrt{{{_whole(inside)}}}", POWER
+            exponent = "1/2"
+        if node.base.is_Symbol and base.endswith("^{*}"):
+            return f"{base[:-1]}{exponent}}}" if node.exp.is_Integer else f"({base})^{{{exponent}}}", POWER
+        return f"{base}^{{{exponent}}}", POWER
+
+    def call(self, function: str, arguments: Sequence[Expr]) -> Written:
+        if function == "if":
+            return rf"\left\{{\begin{{array}}{{ll}} {self._cases(arguments)} \end{{array}}\right\}}", ATOM
+        parts = [self(argument) for argument in arguments]
+        if function == "abs":
+            return rf"\left|{_whole(parts[0])}\right|", ATOM
+        if function == "floor":
+            return rf"\left\lfloor {_whole(parts[0])} \right\rfloor", ATOM
+        inside = self.sign(",").join(parts)
+        brackets = self.bracket(inside) if width(inside) > WIDEST else rf"\left({_whole(inside)}\right)"
+        return rf"\{'arctan' if function == 'atan' else function}{brackets}", POWER
+
+    def _cases(self, arguments: Sequence[Expr], word: str = "if") -> str:
+        condition, then, otherwise = arguments
+        row = rf"{_whole(self(then))} & \text{{{word} }} {_whole(self(condition))} \\ "
+        if isinstance(otherwise, If):
+            return row + self._cases(otherwise.args, "else if")
+        return row + rf"{_whole(self(otherwise))} & \text{{otherwise}}"
+
+
+in_latex = _Latex()
+
+
+def latex(formula: Math) -> str:
+    return "".join(
+        in_latex.sign(part)
+        if isinstance(part, str)
+        else part.latex
+        if isinstance(part, Glyph)
+        else in_latex(part)
+        for part in formula.parts
+    )
+
+
+def derivative(name: str) -> Glyph:
+    return Glyph(f"d{name}/dt", rf"\frac{{d{in_latex.name(name)}}}{{dt}}")
+
+
+def fitted(matrix: Matrix) -> Matrix | Display:
+    """A matrix that is too wide for a page, as a list of its entries that are not zero."""
+    cells = [[in_latex(entry) for entry in row] for row in matrix.rows]
+    if sum(2 + max(map(_shown_width, column)) for column in zip(*cells, strict=True)) <= PAGE_WIDTH - 8:
+        return matrix
+    return Display(
+        [
+            Math(*matrix.name.parts, Glyph(f"[{i},{j}]", f"{{}}_{{{i},{j}}}"), "=", entry)
+            for i, row in enumerate(matrix.rows, 1)
+            for j, entry in enumerate(row, 1)
+            if entry != 0
+        ]
+    )
+
+
+def _shown_width(latex: str) -> float:
+    """The two halves of a fraction stand one above the other."""
+    return width(latex) * (0.75 if r"\frac" in latex else 1)

@@ -1,0 +1,85 @@
+"""A model's equations as a paper would print them."""
+
+from collections.abc import Iterator
+
+import sympy
+from sympy import Expr
+
+from jaxeco.display.typeset.document import Block, Display, Glyph, Math, Paragraph, listed
+from jaxeco.display.typeset.mathematics import derivative
+from jaxeco.model import expressions as ex
+from jaxeco.model.system import Pulse, System
+
+_INTEGRAL = Glyph("integral of ", r"\int_{0}^{T} ")
+_DT = Glyph(" dt", r"\, dt")
+
+
+def equations(system: System) -> list[Block]:
+    rates = [
+        Math(derivative(name), "=", rate)
+        for name, rate in zip(system.states, system.written_rates, strict=True)
+    ]
+    blocks: list[Block] = [Display(rates)]
+    named = [
+        Math(ex.symbol(name), "=", value)
+        for name, value in system.definitions
+        if name not in system.initial_names
+    ]
+    if len(named) > 1 and any(value.has(ex.If) for _, value in system.definitions):
+        blocks += [Paragraph("where"), Display(named)]
+    elif named:
+        blocks.append(Paragraph("where ", *listed(named), "."))
+    return blocks + [_pulse(pulse) for pulse in system.pulses]
+
+
+def _pulse(pulse: Pulse) -> Paragraph:
+    when = "At each multiple of " if pulse.repeats else "At "
+    changes = [Math(ex.symbol(name), Glyph(" -> ", r" \mapsto "), value) for name, value in pulse.assignments]
+    return Paragraph(
+        when, *listed(Math(ex.TIME, "=", time) for time in pulse.times), ": ", *listed(changes), "."
+    )
+
+
+def control_problem(system: System) -> Iterator[Block]:
+    if (objective := system.objective) is None:
+        return
+    limits = [Math(c.lower, "<=", ex.symbol(c.name), "<=", c.upper) for c in system.controls]
+    end = [
+        "" if system.horizon is None else " up to ",
+        *[Math(ex.TIME, "=", system.horizon)] * (system.horizon is not None),
+    ]
+    yield Paragraph(
+        "Choose ",
+        *listed(limits or ["the controls"]),
+        *end,
+        f" to {'maximise' if objective.maximize else 'minimise'}",
+    )
+    parts: list[Expr | Glyph | str] = [] if objective.running == 0 else [*_integral(objective.running)]
+    if objective.final != 0:
+        parts += [*["+"] * bool(parts), *_at_the_end(objective.final)]
+    yield Display([Math(*parts)])
+    if system.requirements:
+        yield Paragraph("subject to")
+        yield Display(
+            [line for r in system.requirements for line in _requirement(system, r.kind, r.condition)]
+        )
+
+
+def _integral(value: Expr) -> tuple[Expr | Glyph, ...]:
+    return _INTEGRAL, sympy.Tuple(value) if value.is_Add else value, _DT
+
+
+def _at_the_end(value: Expr) -> tuple[Expr | Glyph, ...]:
+    return sympy.Tuple(value), Glyph(" at the end", r"\text{ at the end}")
+
+
+def _requirement(system: System, kind: str, condition: Expr) -> list[Math]:
+    if kind != "integral":
+        return [Math(*_at_the_end(condition)) if kind == "final" else Math(condition)]
+    if not isinstance(condition, ex.COMPARISONS):
+        return [line for part in condition.args for line in _requirement(system, kind, part)]
+    changing = [ex.TIME, *system.state_symbols, *(ex.symbol(control.name) for control in system.controls)]
+    left, right = (
+        _integral(side) if system.inline(side).has(*changing) else (side,) for side in condition.args
+    )
+    return [Math(*left, "==" if isinstance(condition, ex.Equal) else "<=", *right)]

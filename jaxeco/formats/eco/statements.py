@@ -1,0 +1,129 @@
+"""Recognise the statements of model text. Their formulas stay text until all names are known."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.formats.eco.lines import Line, logical_lines, sides, split
+
+NAME = r"[^\W\d]\w*"
+_OF_TIME = r"(?: ?\( ?t ?\))?"
+_TARGETS = {
+    "rate": re.compile(rf"d ?({NAME}){_OF_TIME} ?/ ?d ?t|({NAME}) ?'{_OF_TIME}|d ?/ ?dt ?\(?({NAME})\)?"),
+    "initial": re.compile(rf"({NAME}) ?\( ?0 ?\)"),
+    "value": re.compile(rf"({NAME})"),
+    "function of time": re.compile(rf"({NAME}) ?\( ?t ?\)"),
+    "new infections": re.compile(rf"new infections ({NAME})"),
+}
+_KEYWORDS = (
+    "signed",
+    "infected",
+    "every",
+    "at",
+    "control",
+    "minimize",
+    "maximize",
+    "final",
+    "require",
+    "horizon",
+)
+_KEYWORD = re.compile(rf"({'|'.join(_KEYWORDS)}|minimise|maximise)\b ?(.*)")
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])(\d+),(\d+)")
+
+
+@dataclass(frozen=True)
+class Statement:
+    kind: str
+    name: str
+    body: str
+    line: Line
+
+
+def read_statements(
+    text: str, places: Sequence[str] = ()
+) -> tuple[list[Statement], dict[str, list[Statement]]]:
+    """The statements of the model itself, and those of each scenario."""
+    main: list[Statement] = []
+    scenarios: dict[str, list[Statement]] = {}
+    section = main
+    for line in logical_lines(text, places):
+        with line.blamed():
+            if header := re.fullmatch(r"\[ ?([^\[\]]+?) ?\]", line.text):
+                if header[1] in scenarios:
+                    raise InputError(f"The scenario [{header[1]}] is given twice. Rename or merge them.")
+                section = scenarios[header[1]] = []
+            else:
+                section.extend(statements_on(line))
+    return main, scenarios
+
+
+def statements_on(line: Line) -> list[Statement]:
+    keyword = _keyword(line.text)
+    if keyword and keyword[0] in ("every", "at"):
+        return [Statement(keyword[0], "", keyword[1], line)]
+    statements = []
+    for part in split(line.text, ";"):
+        if keyword := _keyword(part):
+            statements.append(Statement(keyword[0], "", keyword[1], line))
+        else:
+            statements.extend(assignments(part, line))
+    return statements
+
+
+def assignments(text: str, line: Line) -> list[Statement]:
+    parts = split(text)
+    if any(sides(part) is None and part[0].isdigit() for part in parts[1:]):
+        refuse_decimal_comma(text)
+    return [_assignment(part, line) for part in parts]
+
+
+def refuse_decimal_comma(text: str) -> None:
+    if match := _DECIMAL_COMMA.search(text):
+        whole, rest = match.groups()
+        thousands = f", or {whole}{rest} if it separates thousands" if len(rest) == 3 and whole != "0" else ""
+        raise InputError(
+            f"A comma cannot be part of a number. For {match[0]} write {whole}.{rest}{thousands}."
+        )
+
+
+def _keyword(text: str) -> tuple[str, str] | None:
+    """A keyword and what follows it, unless the word is being used as a name, as in `infected' = …`."""
+    match, assignment = _KEYWORD.match(text), sides(text)
+    if not match or (assignment and _target(assignment[0])):
+        return None
+    return match[1].replace("ise", "ize"), match[2]
+
+
+def _target(left: str) -> tuple[str, str] | None:
+    for kind, pattern in _TARGETS.items():
+        if match := pattern.fullmatch(left):
+            return kind, next(name for name in match.groups() if name)
+    return None
+
+
+def _assignment(text: str, line: Line) -> Statement:
+    assignment = sides(text)
+    if assignment is None:
+        hint = suggestion(text.split()[0], _KEYWORDS)
+        mend = (
+            hint
+            if hint.startswith("Did")
+            else "Write dx/dt = …, r = … or x(0) = …, or start a comment with #."
+        )
+        raise InputError(f"'{excerpt(text)}' is not a statement. {mend}")
+    left, right = assignment
+    target = _target(left)
+    if target is None:
+        raise InputError(
+            f"Cannot assign to '{excerpt(left)}'. The left side must be a rate (dx/dt or x'), a name, or an "
+            "initial value (x(0)). A definition takes no arguments: write f = a*x, not f(x) = a*x."
+        )
+    if not right:
+        raise InputError(f"Nothing follows '{left} ='. Give it a value.")
+    if sides(right):
+        refuse_decimal_comma(right)
+        raise InputError(
+            "There are two '=' in one statement. Separate assignments with ';', and compare with '=='."
+        )
+    return Statement(*target, right, line)

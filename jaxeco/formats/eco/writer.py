@@ -1,0 +1,111 @@
+"""Write a model as model text."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import sympy
+from sympy import Expr
+
+from jaxeco.errors import InputError
+from jaxeco.formats.eco.formula import MAX_NUMBER_LENGTH
+from jaxeco.formats.eco.statements import read_statements
+from jaxeco.model.base import Model, is_traced, prepare
+from jaxeco.model.policy import follows_policy
+from jaxeco.model.symbolic import SymbolicModel, exact_number
+from jaxeco.model.system import Pulse, System
+from jaxeco.model.writing import ATOM, POWER, Notation, Written
+from jaxeco.text import paragraphs, printable
+
+
+def model_text(model: Model) -> str:
+    """Text that reads back as this model, at its present values. Comments other than the title are lost."""
+    model = writable(model)
+    system, write = model.system, _Unshadowed(model.system)
+    values = {name.name: _short(value) for name, value in model.exact_values().items()}
+    lines = {name: f"{name} = {write(values[name])}" for name in system.parameters}
+    lines |= {name: f"{name} = {write(value)}" for name, value in system.definitions}
+    initial = [lines.pop(name) for name in system.initial_names if name in lines]
+    title = [f"# {printable(model.title)}", *comments(system.notes)] if system.title or system.notes else []
+    rates = [f"d{x}/dt = {write(rate)}" for x, rate in zip(system.states, system.written_rates, strict=True)]
+    parts = (
+        title + rates,
+        [lines[name] for name, _ in system.definitions if name in lines],
+        [lines[name] for name in system.parameters if name in lines],
+        initial,
+        [pulse_line(pulse, write) for pulse in system.pulses],
+        *other_statements(system),
+    )
+    return paragraphs(*parts) + "\n"
+
+
+def writable(model: Model) -> SymbolicModel:
+    model = prepare(model)
+    if follows_policy(model):
+        raise InputError("A model that follows a policy cannot be written. Write the original model.")
+    if not isinstance(model, SymbolicModel):
+        raise InputError(f"{model.title} is code, not formulas, so it cannot be written as a model file.")
+    if is_traced(model):
+        raise InputError("A model cannot be written under jit, vmap or grad, which hide its values.")
+    return model
+
+
+def other_statements(system: System) -> list[list[str]]:
+    """In paragraphs, all that is neither an equation, a value nor a pulse."""
+    write = _Unshadowed(system)
+    return [list(_roles(system, write)), list(_problem(system, write)), *_scenarios(system)]
+
+
+def comments(notes: Sequence[str]) -> list[str]:
+    return [f"# {line}" for note in notes for line in textwrap.wrap(printable(note), 100)]
+
+
+def pulse_line(pulse: Pulse, write: Notation) -> str:
+    changes = "; ".join(f"{state} = {write(value)}" for state, value in pulse.assignments)
+    return f"{'every' if pulse.repeats else 'at'} {', '.join(map(write, pulse.times))}: {changes}"
+
+
+def _short(value: Expr) -> Expr:
+    """A value such as 3^600/2^950 has more digits than a reader takes, and is rounded to its float."""
+    digits = max((max(abs(n.p), n.q).bit_length() * 0.31 for n in value.atoms(sympy.Rational)), default=0)
+    return value if digits < MAX_NUMBER_LENGTH else exact_number(float(value))
+
+
+def _roles(system: System, write: Notation) -> Iterator[str]:
+    for word, states in (("signed", system.signed), ("infected", system.infected)):
+        if states:
+            yield f"{word} {', '.join(states)}"
+    for state, gain in system.new_infections:
+        yield f"new infections {state} = {write(gain)}"
+
+
+def _problem(system: System, write: Notation) -> Iterator[str]:
+    for control in system.controls:
+        yield f"control {control.name} in [{write(control.lower)}, {write(control.upper)}]"
+    if goal := system.objective:
+        yield f"{'maximize' if goal.maximize else 'minimize'} {write(goal.running)}"
+        if goal.final != 0:
+            yield f"final {write(goal.final)}"
+    for requirement in system.requirements:
+        kind = "" if requirement.kind == "always" else f"{requirement.kind} "
+        yield f"require {kind}{write(requirement.condition)}"
+    if system.horizon is not None:
+        yield f"horizon {write(system.horizon)}"
+
+
+def _scenarios(system: System) -> Iterator[list[str]]:
+    """Each says how it differs from the main values, so they are dropped once one has replaced those."""
+    if system.scenario is None and system.scenarios:
+        for name, changes in read_statements(system.text)[1].items():
+            yield [f"[{name}]", *(f"{c.name}{'(0)' * (c.kind == 'initial')} = {c.body}" for c in changes)]
+
+
+class _Unshadowed(Notation):
+    """Where a model declares `sqrt` or `log` as its own name, the function takes its other spelling."""
+
+    def __init__(self, system: System) -> None:
+        self.declared = {*system.states, *system.parameters, *dict(system.definitions)}
+
+    def call(self, function: str, arguments: Sequence[Expr]) -> Written:
+        if function == "sqrt" and function in self.declared:
+            return f"{self.at_least(ATOM, arguments[0])}^0.5", POWER
+        return super().call("ln" if function == "log" and "log" in self.declared else function, arguments)

@@ -1,0 +1,98 @@
+"""Make a model from a string, a file or a built-in name."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from jaxeco import catalog
+from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.formats.draft import Draft, system_of
+from jaxeco.formats.eco.lines import logical_lines
+from jaxeco.formats.eco.reader import read_system
+from jaxeco.formats.files import MAX_BYTES, read_text, refuse_if_long
+from jaxeco.formats.sbml.reader import read_sbml
+from jaxeco.formats.xppaut.reader import read_ode
+from jaxeco.model.base import as_number
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import System
+
+SBML_ENDINGS = (".xml", ".sbml")
+MAX_FILE_BYTES = 20_000_000
+"""SBML is wordy. The other formats have a lower limit of their own."""
+
+
+def parse(
+    text: str, scenario: str | None = None, values: Mapping[str, object] | None = None
+) -> SymbolicModel:
+    """The model that `text` describes.
+
+    `values` gives new values after those of the scenario. Each is read as model text, so "1/7" is
+    exact and "2*mu" follows mu.
+    """
+    if not isinstance(text, str):
+        raise InputError(f"parse takes model text, not {type(text).__name__}. For a file use jaxeco.load.")
+    refuse_if_long(text)
+    return _model(read_system(text, scenario, _as_text(values)))
+
+
+def load(
+    source: str | os.PathLike[str], scenario: str | None = None, values: Mapping[str, object] | None = None
+) -> SymbolicModel:
+    """The model in a file of model text, SBML or XPPAUT, or the built-in model of that name.
+
+    The other arguments are those of `parse`. For SBML and XPPAUT, `model.notes` says how the file was read.
+    """
+    text = _source_text(os.fspath(source))
+    try:
+        draft = _translated(Path(source), text, list(values or ()))
+        if draft is None:
+            return parse(text, scenario, values)
+        return _model(system_of(draft, scenario, _as_text(values)))
+    except InputError as error:
+        separator = ", " if str(error).startswith(("line", "setting")) else ": "
+        raise InputError(f"{source}{separator}{error}") from None
+
+
+def _as_text(values: Mapping[str, object] | None) -> dict[str, str]:
+    return {name: str(value) for name, value in (values or {}).items()}
+
+
+def _model(system: System) -> SymbolicModel:
+    return SymbolicModel(system, {name: as_number(name, float(value)) for name, value in system.typed_values})
+
+
+def _translated(path: Path, text: str, settable: list[str]) -> Draft | None:
+    """None for model text. The content decides where it can, since browsers and mail change endings."""
+    ending = Path(path.name.lower().removesuffix(".txt")).suffix
+    if text.lstrip("\ufeff \t\r\n").startswith("<"):
+        draft = read_sbml(text, settable)
+    elif ending in SBML_ENDINGS:
+        raise InputError("This is not XML, which SBML is. If it is model text, end its name in .eco.")
+    elif ending in (".ode", ".xpp") or _ends_as_xppaut(text):
+        draft = read_ode(text)
+    else:
+        return None
+    draft.title = draft.title.strip() or path.stem
+    return draft
+
+
+def _ends_as_xppaut(text: str) -> bool:
+    """No line of model text is the word 'done', unless it carries on a formula."""
+    return any(line.text.lower() == "done" for line in logical_lines(text[:MAX_BYTES]))
+
+
+def _source_text(source: str) -> str:
+    is_built_in = source in catalog.models()
+    if is_built_in and not os.path.isfile(source):
+        return catalog.text(source)
+    path = Path(os.path.expanduser(source))
+    if os.path.exists(path):
+        return read_text(path, limit=MAX_FILE_BYTES)
+    if "=" in source:
+        raise InputError(
+            "This looks like model text. Save it in a file, or in Python pass it to jaxeco.parse."
+        )
+    patterns = ("*.eco", "*.ode", "*.xml") if os.path.isdir(path.parent) else ()
+    beside = [str(other) for pattern in patterns for other in path.parent.glob(pattern)]
+    near = suggestion(source, [*catalog.models(), *beside])
+    raise InputError(f"There is no file or built-in model '{excerpt(source, 200)}'. {near}")

@@ -1,0 +1,1 @@
+"""Tables of data, as CSV or workbooks."""

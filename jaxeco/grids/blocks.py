@@ -1,0 +1,184 @@
+"""Run a function of one cell over a grid, in small vectorised blocks on every core or device.
+
+One large `vmap` would wait for its slowest cell and leave the cache. A chunk is therefore a loop
+over blocks. Its buffer has a fixed size and its length is an argument, so that one compilation
+serves every grid, and chunks can be kept short enough for Ctrl-C and the progress bar.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import cache, lru_cache, partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.extend
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.grids.grid import Grid
+from jaxeco.grids.progress import progress_bar
+from jaxeco.hardware import core_count
+
+BLOCKS_PER_CHUNK = 64
+SECONDS_PER_CHUNK = 0.1
+ACCELERATOR_LANES = 16_384
+CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+LAPACK = frozenset({"cholesky", "eig", "eigh", "geqrf", "lu", "qr", "schur", "svd", "triangular_solve"})
+
+PerCell = Callable[[Any, tuple[Array, ...]], Any]
+
+
+def run_blocks(
+    per_cell: PerCell,
+    shared: Any,
+    grid: Grid,
+    *,
+    cells: Any = None,
+    lanes: int = 32,
+    label: str = "",
+    progress: bool | None = None,
+) -> Any:
+    """`per_cell(shared, values)` for each of `cells`, or for all, as NumPy arrays with cells first.
+
+    Compiled code is reused for an equal `per_cell`, so pass a module-level function or a frozen
+    dataclass, not a new closure. `values` holds one scalar for each name of the grid.
+    """
+    cells = None if cells is None else np.asarray(cells, np.intp)
+    count = grid.size if cells is None else len(cells)
+    devices = _workers()
+    lanes = lanes_for(devices[0].platform, len(devices), count, lanes)
+    with progress_bar(label, count, progress) as advance:
+        job = _Job(per_cell, shared, grid, cells, lanes, devices, advance)
+        job.run()
+    return job.results
+
+
+def lanes_for(platform: str, devices: int, count: int, on_cpu: int) -> int:
+    """An accelerator wants wide blocks, but each must get one. Powers of two keep compilations few."""
+    if platform == "cpu":
+        return on_cpu
+    share = max(1, -(-count // devices))
+    return max(on_cpu, min(ACCELERATOR_LANES, 1 << (share - 1).bit_length()))
+
+
+def chunk(per_cell: PerCell, static: Any, arrays: Any, values: Array, blocks: Array) -> Any:
+    """Results for the first `blocks` rows of `values`, whose shape is (block, name, lane)."""
+    leaves, structure = static
+    shared = eqx.combine(arrays, jax.tree.unflatten(structure, leaves))
+    block = jax.jit(jax.vmap(lambda cell: per_cell(shared, cell)))
+    shapes = jax.eval_shape(block, tuple(values[0]))
+
+    def fill(index: Array, results: Any) -> Any:
+        return jax.tree.map(
+            lambda whole, part: whole.at[index].set(part), results, block(tuple(values[index]))
+        )
+
+    empty = jax.tree.map(lambda leaf: jnp.zeros((len(values), *leaf.shape), leaf.dtype), shapes)
+    return jax.lax.fori_loop(0, blocks, fill, empty)
+
+
+@cache
+def _compiled_chunk(platform: str) -> jax.stages.Wrapped:
+    return jax.jit(chunk, static_argnums=(0, 1), compiler_options=CPU_OPTIONS if platform == "cpu" else None)
+
+
+@lru_cache(maxsize=64)
+def _has_lapack(program: Any) -> bool:
+    inner = getattr(program, "jaxpr", program)
+    parts = jax.extend.core.subjaxprs(inner)
+    return any(eqn.primitive.name in LAPACK for eqn in inner.eqns) or any(map(_has_lapack, parts))
+
+
+def split_static(shared: Any) -> tuple[Any, Any]:
+    """The hashable part of a pytree and its arrays, as `chunk` takes them."""
+    arrays, rest = eqx.partition(shared, eqx.is_array)
+    leaves, structure = jax.tree.flatten(rest)
+    return (tuple(leaves), structure), arrays
+
+
+class _Job:
+    """Workers that each take the next cells from one queue and write into one set of results."""
+
+    def __init__(
+        self,
+        per_cell: PerCell,
+        shared: Any,
+        grid: Grid,
+        cells: np.ndarray | None,
+        lanes: int,
+        devices: list[Any],
+        advance: Callable[[int], None],
+    ) -> None:
+        self.grid, self.cells, self.lanes, self.devices, self.advance = grid, cells, lanes, devices, advance
+        self.count = grid.size if cells is None else len(cells)
+        self.taken, self.lock = 0, threading.Lock()
+        static, arrays = split_static(shared)
+        kernel = partial(_compiled_chunk(devices[0].platform), per_cell, static)
+        self.kernels = {device: partial(kernel, jax.device_put(arrays, device)) for device in set(devices)}
+        if devices[0].platform == "cpu" and self._calls_lapack(per_cell, static, arrays):
+            # A batched LAPACK call waits for XLA's thread pool, and would wait for ever if all its
+            # threads were making one.
+            self.devices = devices[:1]
+        # An empty chunk compiles the kernel once, before the threads would each do so.
+        empty = self._compute(devices[0], np.arange(0))
+        self.results = jax.tree.map(lambda leaf: np.empty((self.count, *leaf.shape[1:]), leaf.dtype), empty)
+
+    def _calls_lapack(self, per_cell: PerCell, static: Any, arrays: Any) -> bool:
+        values = jax.device_put(
+            np.zeros((BLOCKS_PER_CHUNK, len(self.grid.names), self.lanes)), self.devices[0]
+        )
+        traced = _compiled_chunk("cpu").trace(
+            per_cell, static, jax.device_put(arrays, self.devices[0]), values, 0
+        )
+        return _has_lapack(traced.jaxpr)
+
+    def run(self) -> None:
+        pool = ThreadPoolExecutor(len(self.devices))
+        try:
+            workers = [pool.submit(self._work, device) for device in self.devices]
+            for worker in wait(workers, return_when=FIRST_EXCEPTION).done:
+                worker.result()
+        finally:
+            self._take(self.count)
+            pool.shutdown(wait=False)
+
+    def _take(self, wanted: int) -> slice:
+        with self.lock:
+            start, self.taken = self.taken, min(self.taken + wanted, self.count)
+            return slice(start, self.taken)
+
+    def _work(self, device: Any) -> None:
+        blocks = 1
+        while (part := self._take(blocks * self.lanes)).stop > part.start:
+            started = time.perf_counter()
+            cells = np.arange(part.start, part.stop) if self.cells is None else self.cells[part]
+            found = self._compute(device, cells)
+            for whole, piece in zip(jax.tree.leaves(self.results), jax.tree.leaves(found), strict=True):
+                whole[part] = piece
+            self.advance(len(cells))
+            in_time = blocks * SECONDS_PER_CHUNK / (time.perf_counter() - started)
+            fair_share = (self.count - self.taken) / (self.lanes * len(self.devices))
+            blocks = max(1, int(min(in_time, fair_share, 8 * blocks, BLOCKS_PER_CHUNK)))
+
+    def _compute(self, device: Any, cells: np.ndarray) -> Any:
+        blocks = -(-len(cells) // self.lanes)
+        values = np.zeros((BLOCKS_PER_CHUNK, len(self.grid.names), self.lanes))
+        if blocks:
+            # Spare lanes repeat a real cell, so that they finish with it.
+            padded = np.pad(cells, (0, blocks * self.lanes - len(cells)), mode="edge")
+            values[:blocks] = self.grid.values(padded).reshape(-1, blocks, self.lanes).swapaxes(0, 1)
+        found = self.kernels[device](jax.device_put(values, device), blocks)
+        size = BLOCKS_PER_CHUNK * self.lanes
+        return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(size, *leaf.shape[2:])[: len(cells)], found)
+
+
+def _workers() -> list[Any]:
+    """The device of each thread: every accelerator once, or the CPU once for each core."""
+    devices = jax.local_devices()
+    if len(devices) > 1 or devices[0].platform != "cpu":
+        return devices
+    return devices * core_count()

@@ -1,0 +1,1 @@
+"""Results of grids on disk, as Zarr."""

@@ -1,1 +1,0 @@
-"""Scans and sweeps: what is computed in each cell of a grid."""

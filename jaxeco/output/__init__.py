@@ -1,0 +1,1 @@
+"""Any result as a table, JSON, a figure or a file."""

@@ -1,0 +1,177 @@
+"""`analyze`: every analysis that applies to a model."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from jaxeco.algebra.budget import Deadline, TooLarge
+from jaxeco.algebra.rational_functions import NotRational
+from jaxeco.analyses.bifurcations.bifurcations import bifurcations
+from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria, symbolic
+from jaxeco.analyses.equilibria.time_scale import telling_duration
+from jaxeco.analyses.formulas.formulas import checked_formulas
+from jaxeco.analyses.scan.exact import ExactScan
+from jaxeco.analyses.scan.scan import scan
+from jaxeco.analyses.simulate import options
+from jaxeco.analyses.simulate.result import Run
+from jaxeco.analyses.simulate.simulate import simulate
+from jaxeco.analyses.sweep.sweep import sweep
+from jaxeco.display.style import is_logarithmic
+from jaxeco.errors import ComputationError, InputError
+from jaxeco.grids.grid import make_grid
+from jaxeco.model.base import Model, initial_state
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.report.figures import FACTORS
+from jaxeco.report.folder import checked_folder, write_folder
+from jaxeco.report.result import Analysis, Settings
+
+RUN_POINTS = 4001
+SWEEP_CELLS = 4096
+NEARBY_SECONDS = 6.0
+NEARBY_ALGEBRA = 2
+
+
+def analyze(
+    model: Model,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    until: float | None = None,
+    grid: Mapping[str, Any] | None = None,
+    control: bool = True,
+    time_limit: float = TIME_LIMIT,
+    progress: bool | None = None,
+) -> Analysis:
+    """Find the equilibria and their formulas, run the model, vary its parameters, and optimise its controls.
+
+    With a `grid`, also scan it, find its bifurcations and sweep a thinned copy. With a `path`, write
+    index.html, report.tex, results.json and the figures into that folder.
+    A part that does not apply or that fails is named, and the rest is still done.
+    """
+    model = concrete(model, time_limit)
+    folder = None if path is None else checked_folder(path)
+    if until is not None:
+        options.end_time(model, until)
+    if grid is not None:
+        make_grid(model, grid)
+    result = Analysis(model, Settings(until, grid, time_limit, control))
+    with _part(result, "Equilibria"):
+        result.equilibria = equilibria(model, time_limit=time_limit)
+    with _part(result, "Formulas"):
+        has_given_up = result.equilibria is not None and result.equilibria.method != "exact"
+        result.formulas = checked_formulas(model, time_limit, tries_exact=not has_given_up)
+    if isinstance(model, SymbolicModel) and model.notes and not model.infected:
+        result.skipped.append(
+            "R0: the file names no infected classes. If this is a disease, write it as model text with "
+            "jaxeco convert, and add a line such as: infected E, I"
+        )
+    with _part(result, "Run"):
+        until = _duration(result, until)
+        result.run = _resolved_run(model, until)
+    if grid is None:
+        _scan_each_parameter(result)
+    else:
+        with _part(result, "Scan"):
+            result.scan = scan(model, grid, time_limit=time_limit, progress=progress)
+        with _part(result, "Bifurcations"):
+            result.diagram = bifurcations(model, _spans(grid), time_limit=time_limit)
+        with _part(result, "Sweep"):
+            result.sweep = sweep(model, _thinned(grid), until, progress=progress)
+    if all(
+        part is None for part in (result.equilibria, result.formulas, result.run, result.scan, result.sweep)
+    ):
+        raise InputError("\n".join(["No analysis applies to this model.", *result.skipped]))
+    if isinstance(model, SymbolicModel) and model.system.objective:
+        _optimise(result)
+    if folder:
+        write_folder(result, folder)
+    return result
+
+
+@contextmanager
+def _part(result: Analysis, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        result.skipped.append(f"{name}: {error}")
+    except ComputationError as error:
+        result.failures.append(f"{name}: {error}")
+        if name == "Run":
+            result.run = error.partial
+
+
+def _optimise(result: Analysis) -> None:
+    if not result.settings.control:
+        result.skipped.append("Optimal control: it was not asked for.")
+        return
+    from jaxeco.analyses.control.control import control
+
+    with _part(result, "Optimal control"):
+        result.control = control(
+            result.model, result.settings.until if result.model.horizon is None else None
+        )
+
+
+def _duration(result: Analysis, until: float | None) -> float:
+    initial_state(result.model)
+    if until is not None or result.model.horizon is not None:
+        return float(options.end_time(result.model, until))
+    return telling_duration(result.model, result.equilibria)
+
+
+def _resolved_run(model: Model, until: float) -> Run:
+    """Half of the times go where the states move, so that a brief epidemic in a long run keeps its peak."""
+    even = np.linspace(0, until, RUN_POINTS // 2 + 1)
+    run = simulate(model, at=np.linspace(0, until, RUN_POINTS))
+    for _ in range(2):
+        times, states = np.asarray(run.t), np.asarray(run.states)
+        moves = np.abs(np.diff(states, axis=0) / (np.ptp(states, axis=0) + 1e-300)).sum(axis=1)
+        path = np.cumsum([0, *(moves + 0.01 * np.diff(times) / until)])
+        dense = np.interp((np.arange(RUN_POINTS // 2) + 0.5) / (RUN_POINTS // 2) * path[-1], path, times)
+        run = simulate(model, at=np.sort(np.concatenate([even, dense])))
+    return run
+
+
+def _spans(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """A diagram needs only the ends of each range, and whether it is logarithmic."""
+    axes = {name: np.unique(np.asarray(axis, float)) for name, axis in grid.items()}
+    return {n: np.geomspace(a[0], a[-1], 3) if is_logarithmic(a) else a[[0, -1]] for n, a in axes.items()}
+
+
+def _thinned(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    axes = {name: np.asarray(axis, float) for name, axis in grid.items()}
+    most = min(400, max(2, round(SWEEP_CELLS ** (1 / len(axes)))))
+    return {name: axis[:: -(-len(axis) // most)] for name, axis in axes.items()}
+
+
+def _is_exact(model: Model, axis: Mapping[str, Any]) -> bool:
+    """The algebra is remembered, so the scan does not repeat it."""
+    try:
+        ExactScan(symbolic(model), make_grid(model, axis), NEARBY_ALGEBRA, workload=0)
+    except TooLarge:
+        return False
+    except NotRational:
+        pass  # An exponent is varied. That scan is numerical, but there are few such parameters.
+    return True
+
+
+def _scan_each_parameter(result: Analysis) -> None:
+    """Only where that is quick: a numerical search would compile anew for every parameter."""
+    if result.equilibria is None or result.equilibria.method != "exact":
+        result.skipped.append(
+            "One parameter at a time: this needs exact equilibria. Give a grid (--vary) for a scan."
+        )
+        return
+    deadline, left_out = Deadline(NEARBY_SECONDS), []
+    for name, value in result.model.parameters.items():
+        axis = {name: float(value) * FACTORS}
+        if value and not deadline.has_passed and _is_exact(result.model, axis):
+            result.nearby[name] = scan(result.model, axis, time_limit=NEARBY_ALGEBRA, progress=False)
+        elif value:
+            left_out.append(name)
+    if left_out:
+        result.skipped.append(
+            f"One parameter at a time: there was no time for {', '.join(left_out)}. Use --vary."
+        )
