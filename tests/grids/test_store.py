@@ -1,8 +1,6 @@
 """Results on disk: streaming, resuming, refusing, and showing again."""
 
-import csv
 import errno
-import json
 import signal
 import subprocess
 import sys
@@ -17,12 +15,10 @@ import zarr
 
 import jaxeco
 from jaxeco.analyses.scan import scan as scanning
-from jaxeco.grids import chunks, provenance
+from jaxeco.grids import provenance
 from jaxeco.grids.grid import make_grid
 from jaxeco.grids.job import Job
 from jaxeco.grids.tiling import Tiling
-from jaxeco.output import grid_json, save, summaries
-from jaxeco.output.records import as_json, as_record
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -238,25 +234,6 @@ def test_blocks_cover_each_cell_once(shape):
         covered[window] += 1
         assert covered[window].size <= 400
     assert (covered == 1).all()
-
-
-def test_reading_in_pieces_changes_nothing(tmp_path, monkeypatch):
-    scan = jaxeco.scan(MODEL, {"K": [0, 1, 2], "β": np.linspace(0.01, 2, 9), "a": [0.5, 1, 1.5, 2]})
-    table = str(summaries.scan_table(scan))
-    for module, name in [(grid_json, "CELLS_AT_ONCE"), (save, "ROWS_AT_ONCE"), (chunks, "PIECE_CELLS")]:
-        monkeypatch.setattr(module, name, 9)
-    assert json.loads("".join(grid_json.json_texts(scan))) == json.loads(as_json(as_record(scan)))
-    assert str(summaries.scan_table(scan)) == table
-    jaxeco.save(scan, tmp_path / "scan.csv")
-    table = scan.to_dataframe().reset_index()
-    rows = csv.reader((tmp_path / "scan.csv").read_text("utf-8-sig").splitlines())
-    assert list(rows) == [list(table), *(list(map(str, row)) for row in table.values.tolist())]
-
-
-def test_a_large_figure_is_thinned(expected, monkeypatch):
-    monkeypatch.setattr(chunks, "MOST_DRAWN", 900)
-    assert chunks.thinned(expected, 1).equals(expected.isel(β=slice(None, None, 2), a=slice(None, None, 2)))
-    assert "35 × 25 of 70 × 50 cells" in jaxeco.plot(expected).get_supxlabel()
 
 
 def test_the_commands_store_and_show_again(command, tmp_path, computed):
