@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.errors import InputError, excerpt
+from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.model import names
 
 jax.config.update("jax_enable_x64", True)
@@ -53,6 +53,30 @@ class Model(eqx.Module):
         initial = MappingProxyType({})
         horizon = None
 
+    def __check_init__(self) -> None:
+        # Equinox takes a Python number for a constant: it has no gradient, and each value recompiles.
+        # Of its hooks, only this one also runs after a subclass's own __init__.
+        for name in _scalar_fields(self):
+            if isinstance(value := getattr(self, name), numbers.Real):
+                object.__setattr__(self, name, _float64(np.asarray(float(value))))
+
+    def __call__(self, t: Any, y: Any, args: Any = None) -> Any:
+        """The rates, as `diffrax.ODETerm(model)` asks for them, in the form of `y`.
+
+        `y` is an array, tuple or list in the order of `states`, a dict by state, or one number for one state.
+        """
+        keys = {names.resolve(key, self.states, "state"): key for key in y} if isinstance(y, dict) else {}
+        given = [y[keys[state]] for state in self.states if state in keys] if keys else y
+        vector = jnp.atleast_1d(_float64(jnp.asarray(given)))
+        if vector.shape != (len(self.states),):
+            raise InputError(f"y must hold one number for each of the states {', '.join(self.states)}.")
+        value = rates(self, t, vector)
+        if keys:
+            return {keys[state]: rate for state, rate in zip(self.states, value, strict=True)}
+        if isinstance(y, tuple | list):
+            return jax.tree.unflatten(jax.tree.structure(y), value)
+        return value.reshape(jnp.shape(y))
+
     def vector_field(self, t: Array, y: Array) -> Array | Sequence[Array]:
         """The rate of each state. `y` and the result follow the order of `states`."""
         raise InputError(
@@ -85,12 +109,34 @@ class Model(eqx.Module):
         changes = {**(values or {}), **named}
         return self._with_values({resolve_settable(self, name, settable): v for name, v in changes.items()})
 
+    def __eq__(self, other: object) -> Any:
+        """A plain bool wherever the values are known, since `jit` compares functions while it traces."""
+        if not isinstance(other, Model):
+            return NotImplemented
+        if _contents(self) == _contents(other):
+            return True
+        return is_traced((self, other)) and eqx.tree_equal(self, other)
+
     def __hash__(self) -> int:
-        """`jax.jit(model.vector_field)` hashes the model, and Equinox cannot hash one that holds arrays."""
-        try:
-            return super().__hash__()
-        except TypeError:
-            return id(self)
+        return hash((type(self), *(leaf for leaf in _contents(self) if isinstance(leaf, tuple))))
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            found = super().__getattribute__(name)
+            # `jit` compares the functions that it has seen, which Equinox's methods cannot be in a trace.
+            is_method = name == "vector_field" and getattr(found, "__self__", None) is self
+            return jax.tree_util.Partial(found.__func__, self) if is_method else found
+
+        def __getattr__(self, name: str) -> Any:
+            """A parameter, in any of its spellings. Python asks only for what is no field or method."""
+            if name.startswith("_") or name in self.__dataclass_fields__ or hasattr(type(self), name):
+                return object.__getattribute__(self, name)  # Raises the error that led here.
+            return self._parameter(name)
+
+    def _parameter(self, name: str) -> Any:
+        fields = [field for field in self.__dataclass_fields__ if not field.startswith("_")]
+        return getattr(self, attribute_name(name, fields))
 
     def _at(self, t: Any) -> "Model":
         """The model with the values that hold at one time. Only a policy makes them change."""
@@ -123,6 +169,26 @@ def resolve_settable(model: Model, name: str, settable: Sequence[str] | None = N
     return names.resolve(name, settable, "parameter")
 
 
+def attribute_name(name: str, known: Sequence[str]) -> str:
+    if (spelling := names.find(name, known)) is None:
+        raise AttributeError(f"The model has no parameter or attribute '{name}'. {suggestion(name, known)}")
+    return spelling
+
+
+def require_float64() -> None:
+    """In float32 a solver reports success at tolerances that it cannot reach, and 0.1 is not one tenth."""
+    if jax.dtypes.canonicalize_dtype(float) != np.float64:
+        raise InputError(
+            "jaxeco computes in float64, which has been switched off in JAX. Switch it on with "
+            'jax.config.update("jax_enable_x64", True), or call jaxeco inside "with jax.enable_x64(True):".'
+        )
+
+
+def _float64(value: Any) -> Array:
+    require_float64()
+    return jnp.asarray(value.astype(np.float64))
+
+
 def as_number(name: str, value: Any) -> Array:
     """One finite float64, as an array so that a new value recompiles nothing."""
     if not isinstance(value, jax.core.Tracer):
@@ -135,7 +201,7 @@ def as_number(name: str, value: Any) -> Array:
         raise InputError(
             f"{name} takes one number. For many values, use jaxeco.scan, jaxeco.sweep or jax.vmap."
         )
-    return jnp.asarray(value.astype(np.float64))
+    return _float64(value)
 
 
 def prepare(model: Model) -> Model:
@@ -198,6 +264,25 @@ def signed_mask(model: Model) -> np.ndarray:
 def is_traced(tree: Any) -> bool:
     """Whether values are hidden by `jit`, `vmap` or `grad`, so that Python cannot branch on them."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _contents(model: Model) -> list[Any]:
+    """The structure and the leaves, with each array as a tuple that is equal only for the very same bits."""
+
+    def comparable(leaf: Any) -> Any:
+        if is_traced(leaf):
+            return (id(leaf),)
+        return (leaf.shape, str(leaf.dtype), array_bytes(leaf)) if eqx.is_array(leaf) else leaf
+
+    leaves, structure = jax.tree.flatten(model)
+    return [structure, *map(comparable, leaves)]
+
+
+def array_bytes(value: Any) -> bytes:
+    if isinstance(value, Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        with jax.ensure_compile_time_eval():
+            value = jax.random.key_data(value)
+    return np.asarray(value).tobytes()
 
 
 def _scalar_fields(model: Model) -> list[str]:

@@ -125,6 +125,9 @@ class _SteeredCode(Model):
     def definitions(self, t: Array, y: Array) -> dict[str, Array]:
         return self._at(t).definitions(t, y) | self.policy._values_at(t, self.parameters)
 
+    def _parameter(self, name: str) -> Any:
+        return self.inner._parameter(name)
+
     def _settable_names(self) -> list[str]:
         return self.inner._settable_names()
 

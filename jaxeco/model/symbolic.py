@@ -12,7 +12,8 @@ import sympy
 from jax import Array
 from sympy import Expr
 
-from jaxeco.model.base import Model, as_number
+from jaxeco.model import names
+from jaxeco.model.base import Model, as_number, attribute_name
 from jaxeco.model.evaluate import evaluate
 from jaxeco.model.expressions import TIME, symbol
 from jaxeco.model.infection import new_infections
@@ -89,6 +90,18 @@ class SymbolicModel(Model):
         return {
             symbol(name): exact_number(float(value), typed.get(name)) for name, value in self.values.items()
         }
+
+    def _parameter(self, name: str) -> Array:
+        system = self.system
+        known = [*self.values, *dict(system.definitions), *system.states]
+        name = attribute_name(names.in_any_case(name, known) if system.ignores_case else name, known)
+        if name in self.values:
+            return self.values[name]
+        if name not in self._settable_names():
+            raise AttributeError(f"{name} changes in time. Read it from a run: simulate(model)['{name}'].")
+        if not all(map(eqx.is_array_like, self.values.values())):
+            raise AttributeError(f"{name} is a definition, not a leaf. Use model.replace({name}=…).")
+        return self.evaluate([system.expand(symbol(name))])[0]
 
     def _settable_names(self) -> list[str]:
         return _settable_names(self.system)
