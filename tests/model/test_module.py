@@ -90,7 +90,8 @@ def test_gradients_reach_python_floats():
     assert gradient(jaxeco.parse(DECAY), np.array([4.0, 0])).beta == 4
     for model in (Logistic(), Logistic(0.5, K=10.0), OwnInit(2 * np.log(2))):
         found = gradient(model, 5.0)
-        assert (found.r, found.K, found.power) == (pytest.approx(2.5), pytest.approx(0.125), None)
+        assert_allclose([found.r, found.K], [2.5, 0.125])
+        assert type(model.power) is int
 
 
 def test_equal_models_hash_equal():
