@@ -6,6 +6,8 @@ from typer import Option
 
 import jaxeco
 from jaxeco.cli import options as o
+from jaxeco.cli import parsing
+from jaxeco.cli.printing import Output, spinner
 from jaxeco.errors import InputError
 
 
@@ -27,24 +29,21 @@ def bifurcations(
     as_json: o.AsJson = False,
 ) -> None:
     """Find every branch of equilibria over a range, with its bifurcations."""
-    from jaxeco.cli import reading, showing
     from jaxeco.model.names import resolve
-    from jaxeco.output.save import FIGURES
 
     # A diagram needs no count of values. Three are the fewest that show a range to be logarithmic.
-    model, grid = reading.model(source, scenario, settings), reading.grid(reading.with_counts(vary, 3))
+    model, grid = parsing.model(source, scenario, settings), parsing.grid(parsing.with_counts(vary, 3))
     drawn = (
-        None if states is None else [resolve(name, model.states, "state") for name in reading.names(states)]
+        None if states is None else [resolve(name, model.states, "state") for name in parsing.names(states)]
     )
-    destination = showing.Destination("diagram", outputs, as_json, log=log, states=drawn)
+    output = Output("diagram", outputs, as_json, log=log, states=drawn)
     if drawn or log:
         if len(grid) > 1:
             raise InputError(
                 "--states and --log shape the figure of one parameter. For a logarithmic axis, "
                 "end its range in :log."
             )
-        if not any(path.suffix.lower() in FIGURES for path in destination.paths):
-            raise InputError("--states and --log shape a figure. Name its file, as in: -o figure.png")
-    with showing.working("Following the branches."):
+        output.require_figure("--states and --log")
+    with spinner("Following the branches."):
         diagram = jaxeco.bifurcations(model, grid, cycles=cycles, time_limit=time_limit)
-    destination.show(diagram)
+    output.show(diagram)

@@ -7,6 +7,8 @@ from typer import Exit, Option
 
 import jaxeco
 from jaxeco.cli import options as o
+from jaxeco.cli import parsing
+from jaxeco.cli.printing import Output, spinner
 from jaxeco.errors import InputError
 
 INTERRUPTED = 130
@@ -45,22 +47,18 @@ def control(
     as_json: o.AsJson = False,
 ) -> None:
     """Find the optimal vaccination, treatment or harvest."""
-    from jaxeco.cli import reading, showing
-
-    model, destination = (
-        reading.model(source, scenario, settings),
-        showing.Destination("optimum", outputs, as_json, log=log),
-    )
-    end = reading.number("--until", until)
+    model = parsing.model(source, scenario, settings)
+    output = Output("optimum", outputs, as_json, log=log)
+    end = parsing.number("--until", until)
     asked: dict[str, Any] = {"intervals": intervals, "method": method, "starts": starts}
     asked |= {"guess": guess and jaxeco.load_policy(guess), "uncertain": uncertain and _cases(uncertain)}
-    with showing.working("Optimising. Ctrl-C stops and keeps the best policy so far."):
+    with spinner("Optimising. Ctrl-C stops and keeps the best policy so far."):
         result = (
-            jaxeco.tradeoff(model, reading.grid(vary), end, **asked)
+            jaxeco.tradeoff(model, parsing.grid(vary), end, **asked)
             if vary
             else jaxeco.control(model, end, **asked)
         )
-    destination.show(result)
+    output.show(result)
     if result.interrupted:
         raise Exit(INTERRUPTED)
 
@@ -69,9 +67,8 @@ def _cases(texts: list[str]) -> dict[str, Any]:
     import numpy as np
 
     from jaxeco.analyses.control.problem_setup import MAX_CASES
-    from jaxeco.cli import reading
 
-    axes = reading.grid(texts, "--uncertain")
+    axes = parsing.grid(texts, "--uncertain")
     if np.prod([len(axis) for axis in axes.values()]) > MAX_CASES:
         raise InputError(f"--uncertain gives more than {MAX_CASES} combinations. Use fewer values.")
     return {name: values.ravel() for name, values in zip(axes, np.meshgrid(*axes.values()), strict=True)}

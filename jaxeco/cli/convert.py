@@ -1,4 +1,4 @@
-"""The command that writes a model in another format."""
+"""The command `convert`."""
 
 import json
 import os
@@ -9,6 +9,8 @@ from typer import Option
 
 import jaxeco
 from jaxeco.cli import options as o
+from jaxeco.cli import parsing
+from jaxeco.cli.printing import print_message
 from jaxeco.errors import InputError
 
 
@@ -26,7 +28,6 @@ def convert(
     as_json: o.AsJson = False,
 ) -> None:
     """Write a model as model text or as SBML."""
-    from jaxeco.cli import reading, showing
     from jaxeco.formats.convert import format_of
 
     kind = format_of(output, to)
@@ -34,10 +35,11 @@ def convert(
         raise InputError(
             f"Writing '{output}' would replace the model and lose its comments. Choose another name."
         )
-    model = reading.model(source, scenario, settings)
+    model = parsing.model(source, scenario, settings)
     text = jaxeco.convert(model, output, to=kind)
     if as_json:
         print(json.dumps({"format": kind, "text": text, "notes": list(model.notes)}))
     elif output is None:
         print(text, end="")
-    showing.tell(f"Wrote {output}" if output else "")
+    if output:
+        print_message(f"Wrote {output}")

@@ -7,6 +7,8 @@ from typer import Argument, Option
 
 import jaxeco
 from jaxeco.cli import options as o
+from jaxeco.cli import parsing
+from jaxeco.cli.printing import Output, spinner
 from jaxeco.errors import InputError, excerpt
 
 _INFINITE = {"inf": float("inf"), "+inf": float("inf"), "-inf": -float("inf")}
@@ -52,16 +54,14 @@ def fit(
     as_json: o.AsJson = False,
 ) -> None:
     """Estimate parameters and initial values from time series."""
-    from jaxeco.cli import reading, showing
-
-    model = reading.model(source, scenario, settings)
-    destination = showing.Destination("fit", outputs, as_json, log=log)
-    for path in destination.paths:
+    model = parsing.model(source, scenario, settings)
+    output = Output("fit", outputs, as_json, log=log)
+    for path in output.paths:
         if path.exists() and data.exists() and path.samefile(data):
             raise InputError(f"Writing '{path}' would replace the data. Choose another name.")
-    unknowns = dict(map(_unknown, filter(None, reading.names(",".join(free)))))
-    columns = observe and reading.assignments("--observe", observe, "Write it as in --observe I=in_bed.")
-    with showing.working("Fitting."):
+    unknowns = dict(map(_unknown, filter(None, parsing.names(",".join(free)))))
+    columns = observe and parsing.assignments("--observe", observe, "Write it as in --observe I=in_bed.")
+    with spinner("Fitting."):
         result = jaxeco.fit(
             model,
             data,
@@ -74,14 +74,12 @@ def fit(
             starts=starts,
             seed=seed,
         )
-    destination.show(result)
+    output.show(result)
     if not result.converged:
         raise jaxeco.ComputationError("The fit did not converge.")
 
 
 def _unknown(text: str) -> tuple[str, tuple[float, float] | None]:
-    from jaxeco.cli import reading
-
     name, has_bounds, bounds = map(str.strip, text.partition("="))
     if not has_bounds:
         return name, None
@@ -90,5 +88,5 @@ def _unknown(text: str) -> tuple[str, tuple[float, float] | None]:
             f"--free takes a name, or a name with bounds such as rho=0:1, not '{excerpt(text)}'. "
             "Give a first guess with --set."
         )
-    lower, upper = (_INFINITE.get(end.strip()) or reading.number("--free", end) for end in bounds.split(":"))
+    lower, upper = (_INFINITE.get(end.strip()) or parsing.number("--free", end) for end in bounds.split(":"))
     return name, (lower or 0.0, upper or 0.0)

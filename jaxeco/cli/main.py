@@ -9,8 +9,37 @@ from typing import Annotated, Any
 import typer
 
 import jaxeco
-from jaxeco.cli import commands
+from jaxeco.cli.analyze import analyze
+from jaxeco.cli.bifurcations import bifurcations
+from jaxeco.cli.control import control
+from jaxeco.cli.convert import convert
+from jaxeco.cli.equilibria import equilibria
+from jaxeco.cli.fit import fit
+from jaxeco.cli.formulas import formulas
+from jaxeco.cli.models import models
+from jaxeco.cli.scan import scan
+from jaxeco.cli.sensitivity import sensitivity
+from jaxeco.cli.show import show
+from jaxeco.cli.simulate import simulate
+from jaxeco.cli.sweep import sweep
 from jaxeco.errors import ComputationError, InputError
+
+COMMANDS = (
+    analyze,
+    equilibria,
+    formulas,
+    simulate,
+    scan,
+    sweep,
+    show,
+    bifurcations,
+    control,
+    fit,
+    sensitivity,
+    convert,
+    models,
+)
+HELP = {"help_option_names": ["-h", "--help"]}
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -28,11 +57,8 @@ def _with_cache(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for command in commands.ALL:
-    computes = command not in (commands.models, commands.show)
-    app.command(context_settings={"help_option_names": ["-h", "--help"]})(
-        _with_cache(command) if computes else command
-    )
+for command in COMMANDS:
+    app.command(context_settings=HELP)(command if command in (models, show) else _with_cache(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,7 +67,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+@app.callback(context_settings=HELP)
 def _overview(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")

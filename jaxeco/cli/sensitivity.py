@@ -6,6 +6,8 @@ from typer import Option
 
 import jaxeco
 from jaxeco.cli import options as o
+from jaxeco.cli import parsing
+from jaxeco.cli.printing import Output
 from jaxeco.errors import InputError, excerpt
 
 _FORMS = "Write beta=0.1:1, or beta=0.001:10:log. --samples sets the number of points."
@@ -37,19 +39,17 @@ def sensitivity(
     as_json: o.AsJson = False,
 ) -> None:
     """Find which parameters matter most to R0, an equilibrium or a run."""
-    from jaxeco.cli import reading, showing
-
-    model = reading.model(source, scenario, settings)
-    destination = showing.Destination("sensitivity", outputs, as_json)
+    model = parsing.model(source, scenario, settings)
+    output = Output("sensitivity", outputs, as_json)
     ranges = {
-        name: _range(name, text) for name, text in reading.assignments("--vary", vary or (), _FORMS).items()
+        name: _range(name, text) for name, text in parsing.assignments("--vary", vary or (), _FORMS).items()
     }
-    destination.show(
+    output.show(
         jaxeco.sensitivity(
             model,
             of,
             ranges or None,
-            until=reading.number("--until", until),
+            until=parsing.number("--until", until),
             near=near,
             method=method,
             samples=samples,
@@ -60,9 +60,7 @@ def sensitivity(
 
 
 def _range(name: str, text: str) -> tuple[Any, ...]:
-    from jaxeco.cli import reading
-
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 2 or parts[2:] not in ([], ["log"]):
         raise InputError(f"--vary {excerpt(name)}: cannot read the range '{excerpt(text)}'. {_FORMS}")
-    return *(reading.number(f"--vary {name}", end) for end in parts[:2]), *parts[2:]
+    return *(parsing.number(f"--vary {name}", end) for end in parts[:2]), *parts[2:]

@@ -1,1 +1,1 @@
-"""Typesetting and the style of figures."""
+"""How results are presented: the protocol that they share, typesetting, and the style of figures."""

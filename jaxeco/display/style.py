@@ -9,12 +9,13 @@ import matplotlib
 import matplotlib.figure
 import numpy as np
 
+from jaxeco.display.typeset.mathematics import GREEK
 from jaxeco.errors import excerpt
-from jaxeco.model.names import GREEK_WORDS, canonical
+from jaxeco.model.names import canonical
 
 LINES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 DASHES = ("-", "--", "-.", ":")
-SETTINGS: Any = {
+RC_PARAMS: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.labelsize": 11,
@@ -29,21 +30,7 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
     "savefig.dpi": 300,
 }
-_LATIN_LOOKING = {
-    "Alpha",
-    "Beta",
-    "Epsilon",
-    "Zeta",
-    "Eta",
-    "Iota",
-    "Kappa",
-    "Mu",
-    "Nu",
-    "Omicron",
-    "Rho",
-    "Tau",
-    "Chi",
-}
+CAPTION: dict[str, Any] = {"fontsize": 8, "color": "#555555"}
 
 
 class Figure(matplotlib.figure.Figure):
@@ -52,7 +39,7 @@ class Figure(matplotlib.figure.Figure):
     def rendered(self, format: str, dpi: int | None = None) -> bytes:
         buffer = io.BytesIO()
         with styled():
-            self.savefig(buffer, format=format, dpi=dpi or SETTINGS["savefig.dpi"])
+            self.savefig(buffer, format=format, dpi=dpi or RC_PARAMS["savefig.dpi"])
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -60,17 +47,28 @@ class Figure(matplotlib.figure.Figure):
 
 
 def styled() -> AbstractContextManager[None]:
-    return matplotlib.rc_context(SETTINGS)
+    return matplotlib.rc_context(RC_PARAMS)
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
     if title:
-        figure.suptitle(plain(excerpt(title, 200)), wrap=True)
+        figure.suptitle(escaped(excerpt(title, 200)), wrap=True)
     return figure
 
 
-def plain(text: str) -> str:
+def grid_shape(count: int) -> tuple[int, int]:
+    """The rows and columns for that many panels."""
+    columns = 2 if count == 4 else min(3, count)
+    return -(-count // columns), columns
+
+
+def despine(*panels: Any) -> None:
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+
+
+def escaped(text: str) -> str:
     """Users' text, which Matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
 
@@ -79,12 +77,12 @@ def symbol(name: str) -> str:
     """A name as a paper would set it: beta1 as β₁. Longer words stay upright."""
     match = re.fullmatch(r"([A-Za-z]+)_?([0-9]+|(?<=_)[A-Za-z0-9]+)?(\(0\))?", canonical(name))
     if not match:
-        return plain(name)
+        return escaped(name)
     stem, index, start = match.groups()
-    if stem.lower() in GREEK_WORDS - {"omicron"} and stem[1:].islower() and stem not in _LATIN_LOOKING:
+    if stem in GREEK:
         stem = "\\" + stem
     elif len(stem) > 1:
-        return plain(name)
+        return escaped(name)
     return f"${stem}{f'_{{{index}}}' if index else ''}{start or ''}$"
 
 

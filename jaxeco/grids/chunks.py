@@ -1,4 +1,4 @@
-"""Read the results of a grid a piece at a time, since one in a store may be larger than memory."""
+"""Read the results of a grid a chunk at a time, since one in a store may be larger than memory."""
 
 import itertools
 import math
@@ -13,35 +13,40 @@ from jaxeco.grids.tiling import Tiling, Window
 if TYPE_CHECKING:
     import xarray
 
-PIECE_CELLS = 2**16
+CHUNK_CELLS = 2**16
 MOST_DRAWN = 1_050_000
 """Cells in a figure: about one for each pixel."""
 MOST_ON_A_LINE = 20_000
 
 
-def _axes(grid: "xarray.Dataset") -> list[str]:
+def axis_names(grid: "xarray.Dataset") -> list[str]:
     return list(map(str, next(iter(grid.data_vars.values())).dims))
 
 
+def state_names(grid: "xarray.Dataset") -> list[str]:
+    # NetCDF gives a list of one state back as that state.
+    return np.ravel(grid.attrs["states"]).tolist()
+
+
 def cell_count(grid: "xarray.Dataset") -> int:
-    return math.prod(grid.sizes[name] for name in _axes(grid))
+    return math.prod(grid.sizes[name] for name in axis_names(grid))
 
 
-def pieces(grid: "xarray.Dataset", names: Sequence[str]) -> Iterator[list[np.ndarray]]:
+def flat_values(grid: "xarray.Dataset", names: Sequence[str]) -> Iterator[list[np.ndarray]]:
     """The flat values of these variables, over all cells in any order."""
     first = grid[names[0]].variable
     chunks = first.encoding.get("preferred_chunks", {})
     if first.dims and all(name in chunks for name in first.dims):
         tiling = Tiling(first.shape, tuple(chunks[name] for name in first.dims))
     else:
-        tiling = Tiling.compact(first.shape, PIECE_CELLS)
+        tiling = Tiling.compact(first.shape, CHUNK_CELLS)
     for window in tiling:
         yield [grid[name].variable[window].values.ravel() for name in names]
 
 
-def in_order(grid: "xarray.Dataset", cells: int) -> Iterator["xarray.Dataset"]:
+def in_c_order(grid: "xarray.Dataset", cells: int) -> Iterator["xarray.Dataset"]:
     """Parts of at most that many cells, which follow one another in C order."""
-    names, block = _axes(grid), list[int]()
+    names, block = axis_names(grid), list[int]()
     shape = tuple(grid.sizes[name] for name in names)
     for length in reversed(shape):
         block.insert(0, min(length, max(1, cells)))
@@ -50,45 +55,39 @@ def in_order(grid: "xarray.Dataset", cells: int) -> Iterator["xarray.Dataset"]:
         yield grid.isel(dict(zip(names, window, strict=True)))
 
 
-def kinds(texts: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """A number for each text, and the texts in the order of their numbers."""
+def factorize(texts: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A code for each text, and the texts in the order of their codes."""
     import pandas
 
     # Texts come in long runs, and only the first of each needs hashing.
     starts = np.flatnonzero(np.concatenate([[True], texts[1:] != texts[:-1]]))
-    numbers, distinct = pandas.factorize(texts[starts].astype(object), use_na_sentinel=False)
-    return np.repeat(numbers, np.diff(starts, append=len(texts))), list(map(str, distinct))
+    codes, distinct = pandas.factorize(texts[starts].astype(object), use_na_sentinel=False)
+    return np.repeat(codes, np.diff(starts, append=len(texts))), list(map(str, distinct))
 
 
-def counted_texts(grid: "xarray.Dataset", name: str) -> Counter[str]:
+def value_counts(grid: "xarray.Dataset", name: str) -> Counter[str]:
     counts = Counter[str]()
-    for (texts,) in pieces(grid, [name]):
-        numbers, distinct = kinds(texts)
-        counts.update(dict(zip(distinct, np.bincount(numbers).tolist(), strict=True)))
+    for (texts,) in flat_values(grid, [name]):
+        codes, distinct = factorize(texts)
+        counts.update(dict(zip(distinct, np.bincount(codes).tolist(), strict=True)))
     return counts
 
 
-def thinned(plane: "xarray.Dataset", panels: int) -> "xarray.Dataset":
+def downsampled(plane: "xarray.Dataset", panels: int) -> "xarray.Dataset":
     """A line or plane in memory, with only every so many values if it has more than a figure can show."""
     import xarray
 
-    picks, names = {}, sorted(_axes(plane), key=plane.sizes.__getitem__)
+    picks, names = {}, sorted(axis_names(plane), key=plane.sizes.__getitem__)
     room = MOST_ON_A_LINE if len(names) == 1 else MOST_DRAWN / panels
     for done, name in enumerate(names):
         most = min(MOST_ON_A_LINE, room ** (1 / (len(names) - done)))
         picks[name] = slice(None, None, math.ceil(plane.sizes[name] / most))
         room /= len(plane[name][picks[name]])
-    windows = list(itertools.product(*(_spans(plane, name, picks[name].step) for name in _axes(plane))))
+    windows = list(itertools.product(*(_spans(plane, name, picks[name].step) for name in axis_names(plane))))
     plane = plane.isel(picks)
     return plane.assign(
         {name: xarray.Variable(each.dims, _loaded(each.variable, windows)) for name, each in plane.items()}
     )
-
-
-def thinning(whole: "xarray.Dataset", drawn: "xarray.Dataset") -> str:
-    """A sentence for a caption, if cells were left out."""
-    shown, given = (" × ".join(f"{each.sizes[name]:,}" for name in _axes(whole)) for each in (drawn, whole))
-    return "" if shown == given else f" Drawn from {shown} of {given} cells, so thin features may not show."
 
 
 def _spans(plane: "xarray.Dataset", axis: str, stride: int) -> list[slice]:
@@ -106,7 +105,7 @@ def _loaded(variable: Any, windows: list[Window]) -> np.ndarray:
     for window in windows:
         piece = variable[window].values
         if is_text:
-            numbers, distinct = kinds(piece.ravel())
-            piece = np.array(distinct, object)[numbers].reshape(piece.shape)
+            codes, distinct = factorize(piece.ravel())
+            piece = np.array(distinct, object)[codes].reshape(piece.shape)
         values[window] = piece
     return values

@@ -1,1 +1,1 @@
-"""Any result as a table, JSON, a figure or a file."""
+"""`save`, `plot` and `load_result`: any result as a file or a figure."""

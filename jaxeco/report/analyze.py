@@ -24,9 +24,9 @@ from jaxeco.errors import ComputationError, InputError
 from jaxeco.grids.grid import make_grid
 from jaxeco.model.base import Model, initial_state
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.report.figures import FACTORS
+from jaxeco.report.findings import findings
 from jaxeco.report.folder import checked_folder, write_folder
-from jaxeco.report.result import Analysis, Settings
+from jaxeco.report.result import FACTORS, Analysis, Settings
 
 RUN_POINTS = 4001
 SWEEP_CELLS = 4096
@@ -76,15 +76,15 @@ def analyze(
         with _part(result, "Scan"):
             result.scan = scan(model, grid, time_limit=time_limit, progress=progress)
         with _part(result, "Bifurcations"):
-            result.diagram = bifurcations(model, _spans(grid), time_limit=time_limit)
+            result.diagram = bifurcations(model, _ranges(grid), time_limit=time_limit)
         with _part(result, "Sweep"):
-            result.sweep = sweep(model, _thinned(grid), until, progress=progress)
-    if all(
-        part is None for part in (result.equilibria, result.formulas, result.run, result.scan, result.sweep)
-    ):
+            result.sweep = sweep(model, _downsampled(grid), until, progress=progress)
+    parts = (result.equilibria, result.formulas, result.run, result.scan, result.sweep)
+    if all(part is None for part in parts):
         raise InputError("\n".join(["No analysis applies to this model.", *result.skipped]))
     if isinstance(model, SymbolicModel) and model.system.objective:
         _optimise(result)
+    result.findings = findings(result)
     if folder:
         write_folder(result, folder)
     return result
@@ -134,13 +134,13 @@ def _resolved_run(model: Model, until: float) -> Run:
     return run
 
 
-def _spans(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _ranges(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """A diagram needs only the ends of each range, and whether it is logarithmic."""
     axes = {name: np.unique(np.asarray(axis, float)) for name, axis in grid.items()}
     return {n: np.geomspace(a[0], a[-1], 3) if is_logarithmic(a) else a[[0, -1]] for n, a in axes.items()}
 
 
-def _thinned(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _downsampled(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
     axes = {name: np.asarray(axis, float) for name, axis in grid.items()}
     most = min(400, max(2, round(SWEEP_CELLS ** (1 / len(axes)))))
     return {name: axis[:: -(-len(axis) // most)] for name, axis in axes.items()}

@@ -8,12 +8,12 @@ from jaxeco.display.typeset.tex import as_latex
 from jaxeco.display.typeset.web import as_html
 from jaxeco.errors import InputError
 from jaxeco.formats.atomic_write import check_writable, write
-from jaxeco.output import records
+from jaxeco.output.json_writer import json_chunks
 from jaxeco.report import figures, sections
 from jaxeco.report.result import Analysis
 
 FORMATS = ["png", "pdf", "svg"]
-FINGERPRINTS = ".jaxeco-files"
+CHECKSUMS = ".jaxeco-files"
 NAMES = [
     "index.html",
     "report.tex",
@@ -26,7 +26,7 @@ def checked_folder(directory: str | os.PathLike[str]) -> Path:
     folder = Path(os.path.expanduser(directory))
     for name in NAMES:
         check_writable(folder / name)
-    ours = _ours(folder)
+    ours = _own_files(folder)
     for name in NAMES:
         if name not in ours and os.path.lexists(folder / name):
             raise InputError(
@@ -36,10 +36,10 @@ def checked_folder(directory: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def _ours(folder: Path) -> dict[str, str]:
-    known = _content(folder / FINGERPRINTS).decode("ascii", "replace").split()
-    found = {name: _fingerprint(_content(folder / name)) for name in NAMES}
-    return {name: fingerprint for name, fingerprint in found.items() if fingerprint in known}
+def _own_files(folder: Path) -> dict[str, str]:
+    known = _content(folder / CHECKSUMS).decode("ascii", "replace").split()
+    found = {name: _checksum(_content(folder / name)) for name in NAMES}
+    return {name: checksum for name, checksum in found.items() if checksum in known}
 
 
 def _content(path: Path) -> bytes:
@@ -49,7 +49,7 @@ def _content(path: Path) -> bytes:
         return b""
 
 
-def _fingerprint(content: bytes) -> str:
+def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
@@ -59,12 +59,12 @@ def write_folder(result: Analysis, folder: Path) -> None:
     files = {
         f"figures/{name}.{format}": image for format in FORMATS for name, image in images[format].items()
     }
-    files["results.json"] = records.as_json(result.record()).encode()
+    files["results.json"] = "".join(json_chunks(result)).encode()
     files["report.tex"] = as_latex(blocks).encode()
     files["index.html"] = as_html(blocks, images["png"], result.model.title).encode()
-    earlier = _ours(checked_folder(folder))
+    earlier = _own_files(checked_folder(folder))
     # Both sets are listed, so that the folder is still ours if the writing stops halfway.
-    write(folder / FINGERPRINTS, "\n".join([*earlier.values(), *map(_fingerprint, files.values())]).encode())
+    write(folder / CHECKSUMS, "\n".join([*earlier.values(), *map(_checksum, files.values())]).encode())
     for name, content in files.items():
         write(folder / name, content)
     for name in earlier.keys() - files.keys():

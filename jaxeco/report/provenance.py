@@ -5,7 +5,6 @@ import platform
 import shlex
 from collections.abc import Iterator
 from importlib import metadata
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -17,9 +16,7 @@ from jaxeco.formats.load import parse
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import exact_text
-
-if TYPE_CHECKING:
-    from jaxeco.report.result import Analysis
+from jaxeco.report.result import Analysis
 
 LIBRARIES = ("jax", "diffrax", "equinox", "optax", "sympy", "python-flint", "numpy")
 
@@ -29,7 +26,7 @@ def versions() -> dict[str, str]:
     return {"jaxeco": jaxeco.__version__, "Python": platform.python_version(), **libraries}
 
 
-def provenance(result: "Analysis") -> Iterator[Block]:
+def provenance(result: Analysis) -> Iterator[Block]:
     if (line := command(result)) is not None and isinstance(result.model, SymbolicModel):
         yield Paragraph("Save this text as model.eco:")
         yield Listing(result.model.system.text.strip())
@@ -43,31 +40,21 @@ def provenance(result: "Analysis") -> Iterator[Block]:
     yield Paragraph(" ".join([*words, "All numbers are in results.json."]))
 
 
-def command(result: "Analysis") -> str | None:
+def command(result: Analysis) -> str | None:
     """None for a model that no text describes."""
     model, asked = result.model, result.settings
     if not isinstance(model, SymbolicModel) or follows_policy(model):
         return None
-    words = [
-        "jaxeco",
-        "analyze",
-        "model.eco",
-        *(["--scenario", model.system.scenario] if model.system.scenario else []),
-    ]
-    in_text = _values(parse(model.system.text, model.system.scenario))
-    words += [
-        w
-        for name, value in _values(model).items()
-        if in_text.get(name) != value
-        for w in ("--set", f"{name}={value}")
-    ]
+    scenario, words = model.system.scenario, ["jaxeco", "analyze", "model.eco"]
+    words += ["--scenario", scenario] if scenario else []
+    in_text = _values(parse(model.system.text, scenario))
+    for name, value in _values(model).items():
+        words += ["--set", f"{name}={value}"] * (in_text.get(name) != value)
     words += [] if asked.until is None else ["--until", repr(float(asked.until))]
-    words += [
-        word for name, axis in (asked.grid or {}).items() for word in ("--vary", f"{name}={_range(axis)}")
-    ]
-    return shlex.join(
-        [*words, "--time-limit", f"{asked.time_limit:g}", *["--no-control"] * (not asked.control)]
-    )
+    for name, axis in (asked.grid or {}).items():
+        words += ["--vary", f"{name}={_range(axis)}"]
+    words += ["--time-limit", f"{asked.time_limit:g}", *["--no-control"] * (not asked.control)]
+    return shlex.join(words)
 
 
 def _values(model: SymbolicModel) -> dict[str, str]:

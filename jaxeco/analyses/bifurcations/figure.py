@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from jaxeco.analyses.bifurcations.result import Branch, Diagram, stretches
+from jaxeco.analyses.bifurcations.result import Branch, Diagram, stability_intervals
 from jaxeco.analyses.scan.figure import regime_map
 from jaxeco.display import style
 from jaxeco.display.style import Figure
@@ -37,7 +37,11 @@ OFFSETS = [(x, y) for y in (9, -9, 21, -21, 33, -33, 45, -45) for x in (17, -17)
 Spots = Mapping[str, tuple[float, float]]
 
 
-def along_a_line(diagram: Diagram, log: bool, states: Sequence[str] | None) -> Figure:
+def draw(diagram: Diagram, log: bool = False, states: Sequence[str] | None = None) -> Figure:
+    return _two_parameters(diagram) if len(diagram.grid) == 2 else _one_parameter(diagram, log, states)
+
+
+def _one_parameter(diagram: Diagram, log: bool, states: Sequence[str] | None) -> Figure:
     """A panel for each state, and one for the period if there are cycles."""
     ((name, axis),) = diagram.grid.items()
     drawn, cycles = _chosen(diagram, states), [b for b in diagram.branches if b.kind == "cycles"]
@@ -60,14 +64,10 @@ def along_a_line(diagram: Diagram, log: bool, states: Sequence[str] | None) -> F
             _draw_cycles(panels[-1], branch, branch.period, colours[branch.persists])
         panels[-1].set(ylabel="period")
         spots.append({label: (p[name], p.period) for label, p in points if p.period})
-    _add_key(figure, diagram, colours)
+    _add_legend(figure, diagram, colours)
     hidden = len(diagram.model.states) - len(drawn) if states is None else 0
-    _finish(
-        figure,
-        diagram,
-        dict(zip(panels, spots, strict=True)),
-        f"{hidden} more states are not drawn." * bool(hidden),
-    )
+    remark = f"{hidden} more states are not drawn." * bool(hidden)
+    _finish(figure, diagram, dict(zip(panels, spots, strict=True)), remark)
     return figure
 
 
@@ -89,7 +89,7 @@ def _draw_state(axes: Any, diagram: Diagram, state: str, colours: Mapping[str, s
             for values in (branch.state[state], branch.minimum[state]):
                 _draw_cycles(axes, branch, values, colour)
             continue
-        for verdict, part in stretches(branch.stability):
+        for verdict, part in stability_intervals(branch.stability):
             axes.plot(p[part], branch.state[state][part], color=colour, **STROKES[verdict])
     values = np.concatenate([[], *(line.get_ydata() for line in axes.lines)])
     if is_log and (values > 0).any():
@@ -116,37 +116,37 @@ def _limit_heights(axes: Any, diagram: Diagram, state: str, values: np.ndarray) 
 
 def _draw_cycles(axes: Any, branch: Branch, values: Any, colour: str) -> None:
     (p,) = branch.parameters.values()
-    for verdict, part in _visible_stretches(branch):
+    for verdict, part in _visible_intervals(branch):
         fill = FILLS.get(verdict, colour)
         axes.plot(p[part], values[part], color=colour, markerfacecolor=fill, markevery=0.02, **CIRCLES)
 
 
-def _visible_stretches(branch: Branch) -> list[tuple[str, slice]]:
+def _visible_intervals(branch: Branch) -> list[tuple[str, slice]]:
     """The last steps to a threshold are marginal, and are too short to see."""
     columns = [*branch.parameters.values(), *branch.state.values()]
     return [
         (verdict, part)
-        for verdict, part in stretches(branch.stability)
+        for verdict, part in stability_intervals(branch.stability)
         if verdict != "marginal" or any(np.ptp(each[part]) > 2e-3 * np.abs(each).max() for each in columns)
     ]
 
 
-def _add_key(figure: Figure, diagram: Diagram, colours: Mapping[str, str]) -> None:
-    seen = {(b.kind, verdict) for b in diagram.branches for verdict, _ in _visible_stretches(b)}
+def _add_legend(figure: Figure, diagram: Diagram, colours: Mapping[str, str]) -> None:
+    seen = {(b.kind, verdict) for b in diagram.branches for verdict, _ in _visible_intervals(b)}
     entries = {v: {"color": "black", **stroke} for v, stroke in STROKES.items() if ("equilibria", v) in seen}
     for verdict in STROKES:
         if ("cycles", verdict) in seen:
             circles = {"color": "black", "markerfacecolor": FILLS.get(verdict, "black"), **CIRCLES}
             entries[f"{verdict} cycle:\nleast and greatest"] = circles
     for face in list(reversed(list(colours)))[:MOST_FACES_IN_LEGEND]:
-        entries[textwrap.fill(style.plain(face), 22)] = {"color": colours[face], "linewidth": 5}
+        entries[textwrap.fill(style.escaped(face), 22)] = {"color": colours[face], "linewidth": 5}
     if entries:
         figure.legend(
             [Line2D([], [], **e) for e in entries.values()], list(entries), loc="outside right center"
         )
 
 
-def over_the_map(diagram: Diagram) -> Figure:
+def _two_parameters(diagram: Diagram) -> Figure:
     """The curves of two parameters, on their regime map."""
     figure = regime_map(diagram.scan)
     axes, (across, up) = figure.axes[0], diagram.grid
@@ -154,7 +154,7 @@ def over_the_map(diagram: Diagram) -> Figure:
     for branch in diagram.branches:
         colour, word = CURVES[branch.kind]
         entries[word] = {"color": colour, "linewidth": 1.6}
-        for verdict, part in stretches(branch.stability):
+        for verdict, part in stability_intervals(branch.stability):
             stroke = STROKES["unstable" if verdict == "unstable" else "stable"]
             axes.plot(branch[across][part], branch[up][part], color=colour, **stroke)
             if verdict == "unstable":
@@ -171,7 +171,7 @@ def over_the_map(diagram: Diagram) -> Figure:
 def _finish(figure: Figure, diagram: Diagram, spots: Mapping[Any, Spots], remark: str = "") -> None:
     doubt = "" if diagram.consistent else "This diagram may be incomplete: see its notes."
     if caption := f"{doubt} {remark}".strip():
-        figure.supxlabel(caption, fontsize=8, color="#555555")
+        figure.supxlabel(caption, **style.CAPTION)
     # Labels are kept apart by their places on the page, which the layout decides.
     figure.draw_without_rendering()
     for axes, own in spots.items():

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxeco.analyses.bifurcations.continuation import STALLED, UNBOUNDED
+from jaxeco.display.presentation import Result
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.model.base import Model
 from jaxeco.model.names import resolve
-from jaxeco.text import Table, counted, number, paragraphs, printable
+from jaxeco.text import counted, number
 
 if TYPE_CHECKING:
     import xarray
@@ -34,10 +35,6 @@ LABELS = {
 
 def where(values: dict[str, float], digits: int = 8) -> str:
     return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
-
-
-def _numbers(values: dict[str, float], digits: int) -> list[str]:
-    return [number(value, digits) for value in values.values()]
 
 
 @dataclass(frozen=True)
@@ -120,8 +117,8 @@ class Branch:
         return f"<Branch of {self.kind}: {self.persists}; {self.span}>"
 
 
-@dataclass(frozen=True, eq=False)
-class Diagram:
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagram(Result):
     """`consistent` says that no branch stalled, and that `scan` shows nothing that the diagram lacks."""
 
     model: Model
@@ -160,33 +157,8 @@ class Diagram:
             f"{check if self.consistent else 'It may be incomplete: see the notes.'}"
         )
 
-    def table(self) -> Table:
-        rows = [
-            [label, p.kind, *_numbers(p.parameters, 9), *_numbers(p.state, 6), p.remark]
-            for label, p in self.labelled().items()
-        ]
-        return Table(["", "kind", *self.grid, *self.model.states, ""], rows)
 
-    def branch_table(self) -> Table:
-        rows = [
-            [str(place), b.kind, b.persists, b.span, _stable_spans(b) if len(self.grid) == 1 else ""]
-            for place, b in enumerate(self.branches, 1)
-        ]
-        return Table(["", "of", "present", "range", "stable" if len(self.grid) == 1 else ""], rows)
-
-    def tables(self) -> list[Table]:
-        return [table for table in (self.table(), self.branch_table()) if table.rows]
-
-    def __repr__(self) -> str:
-        return paragraphs([printable(self.model.title), self.summary], *self.tables(), list(self.notes))
-
-    def _repr_html_(self) -> str:
-        from jaxeco.display.typeset.web import in_a_notebook
-
-        return in_a_notebook(self.model.title, [self.summary, *self.tables(), *self.notes])
-
-
-def stretches(stability: np.ndarray) -> list[tuple[str, slice]]:
+def stability_intervals(stability: np.ndarray) -> list[tuple[str, slice]]:
     """Runs of one stability. Each includes the marginal nodes at its ends."""
     steps = np.where(stability[:-1] == "marginal", stability[1:], stability[:-1])
     starts = np.flatnonzero(np.append(True, steps[1:] != steps[:-1]))
@@ -203,9 +175,3 @@ def counts(branches: Sequence[Branch], values: np.ndarray) -> tuple[np.ndarray, 
         is_stable = (branch.stability[:-1] == "stable") | (branch.stability[1:] == "stable")
         total, stable = total + spans.sum(axis=0), stable + spans[is_stable].sum(axis=0)
     return total, stable
-
-
-def _stable_spans(branch: Branch) -> str:
-    (values,) = branch.parameters.values()
-    spans = [values[part] for verdict, part in stretches(branch.stability) if verdict == "stable"]
-    return "; ".join(f"{number(span.min())} to {number(span.max())}" for span in spans) or "nowhere"

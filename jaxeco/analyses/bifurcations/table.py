@@ -1,71 +1,75 @@
-"""A bifurcation diagram as plain data, and the way to its figure."""
+"""A bifurcation diagram as text, JSON and CSV."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from jaxeco.analyses.bifurcations.result import Branch, Diagram, Point
-from jaxeco.display.json_values import listed
+from jaxeco.analyses.bifurcations.result import Branch, Diagram, Point, stability_intervals
+from jaxeco.display.json_values import jsonable
+from jaxeco.display.presentation import Columns, Record
+from jaxeco.display.typeset.document import Block, titled
+from jaxeco.text import Table, number
 
-if TYPE_CHECKING:
-    from jaxeco.display.style import Figure
+
+def blocks(diagram: Diagram) -> list[Block]:
+    return titled(diagram.model.title, [diagram.summary], *diagram_tables(diagram), diagram.notes)
 
 
-def record(diagram: Diagram) -> dict[str, Any]:
+def diagram_tables(diagram: Diagram) -> list[Table]:
+    is_line = len(diagram.grid) == 1
+    points = [
+        [label, p.kind, *_numbers(p.parameters, 9), *_numbers(p.state, 6), p.remark]
+        for label, p in diagram.labelled().items()
+    ]
+    branches = [
+        [str(place), b.kind, b.persists, b.span, _stable_ranges(b) if is_line else ""]
+        for place, b in enumerate(diagram.branches, 1)
+    ]
+    both = [
+        Table(["", "kind", *diagram.grid, *diagram.model.states, ""], points),
+        Table(["", "of", "present", "range", "stable" * is_line], branches),
+    ]
+    return [table for table in both if table.rows]
+
+
+def _numbers(values: dict[str, float], digits: int) -> list[str]:
+    return [number(value, digits) for value in values.values()]
+
+
+def _stable_ranges(branch: Branch) -> str:
+    (values,) = branch.parameters.values()
+    spans = [values[part] for verdict, part in stability_intervals(branch.stability) if verdict == "stable"]
+    return "; ".join(f"{number(span.min())} to {number(span.max())}" for span in spans) or "nowhere"
+
+
+def record(diagram: Diagram) -> Record:
     return {
         "ranges": {name: [axis.min(), axis.max()] for name, axis in diagram.grid.items()},
         "points": [_point(label, point) for label, point in diagram.labelled().items()],
         "branches": list(map(_branch, diagram.branches)),
         "consistent": diagram.consistent,
-        "notes": list(diagram.notes),
+        "notes": diagram.notes,
     }
 
 
-def _point(label: str, point: Point) -> dict[str, Any]:
-    return {
-        "kind": point.kind,
-        "label": label,
-        "parameters": _each(point.parameters),
-        "state": _each(point.state),
-        "criticality": point.criticality,
-        "period": point.period,
-        "lyapunov_coefficient": point.lyapunov_coefficient,
-        "detail": point.detail,
-    }
+def _point(label: str, point: Point) -> Record:
+    keys = ("parameters", "state", "criticality", "period", "lyapunov_coefficient", "detail")
+    return {"kind": point.kind, "label": label} | {key: getattr(point, key) for key in keys}
 
 
-def _branch(branch: Branch) -> dict[str, Any]:
-    found = {
-        "kind": branch.kind,
-        "parameters": _each(branch.parameters),
-        "state": _each(branch.state),
-        "stability": branch.stability.tolist(),
-        "ends": [
-            {
-                "cause": e.cause,
-                "stalled": e.is_stall,
-                "parameters": _each(e.parameters),
-                "state": _each(e.state),
-            }
-            for e in branch.ends
-        ],
-    }
+def _branch(branch: Branch) -> Record:
+    found = {key: getattr(branch, key) for key in ("kind", "parameters", "state", "stability")}
+    found["ends"] = [
+        {"cause": end.cause, "stalled": end.is_stall, "parameters": end.parameters, "state": end.state}
+        for end in branch.ends
+    ]
     if branch.minimum is None or branch.multipliers is None:
         return found
-    multipliers = {"re": listed(branch.multipliers.real), "im": listed(branch.multipliers.imag)}
-    return found | {
-        "minimum": _each(branch.minimum),
-        "period": listed(branch.period),
-        "multipliers": multipliers,
-    }
+    multipliers = {"re": branch.multipliers.real, "im": branch.multipliers.imag}
+    return found | {"minimum": branch.minimum, "period": branch.period, "multipliers": multipliers}
 
 
-def _each(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: listed(value) for name, value in values.items()}
-
-
-def columns(diagram: Diagram) -> list[tuple[str, Any]]:
+def columns(diagram: Diagram) -> Columns:
     """A row for each point, and then one for each step of each branch."""
     states, has_cycles = diagram.model.states, any(branch.minimum for branch in diagram.branches)
     rows: list[list[Any]] = [
@@ -76,16 +80,8 @@ def columns(diagram: Diagram) -> list[tuple[str, Any]]:
         parts: list[Any] = [branch.stability, *branch.parameters.values(), *branch.state.values()]
         if branch.minimum and branch.multipliers is not None:
             parts += [branch.period, np.abs(branch.multipliers[:, 0]), *branch.minimum.values()]
-        rows += [[place, None, branch.kind, *row] for row in zip(*map(listed, parts), strict=True)]
+        rows += [[place, None, branch.kind, *row] for row in zip(*jsonable(parts), strict=True)]
     names = ["branch", "label", "kind", "stability", *diagram.grid, *states, "period"]
     names += ["largest_multiplier", *(f"{state}_min" for state in states)] * has_cycles
     table = np.array([row + [None] * (len(names) - len(row)) for row in rows], object)
     return list(zip(names, table.reshape(-1, len(names)).T, strict=True))
-
-
-def figure(diagram: Diagram, log: bool, states: Sequence[str] | None = None) -> "Figure":
-    from jaxeco.analyses.bifurcations import figure as diagram_figures
-
-    if len(diagram.grid) == 2:
-        return diagram_figures.over_the_map(diagram)
-    return diagram_figures.along_a_line(diagram, log, states)

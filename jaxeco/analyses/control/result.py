@@ -1,14 +1,14 @@
 """What `control` and `tradeoff` return."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
 from jaxeco.analyses.control.candidates import FEASIBLE
+from jaxeco.display.presentation import Result
 from jaxeco.model.base import Model
 from jaxeco.model.policy import Policy
-from jaxeco.text import Table, counted, number, paragraphs, printable
+from jaxeco.text import counted, number
 
 GAP_LIMIT = 1e-4
 INTEGRATION_LIMIT = 1e-4
@@ -51,13 +51,6 @@ class Evidence:
     def holds(self) -> bool:
         return all(value <= limit for _, value, limit in self.checks())
 
-    def table(self) -> Table:
-        rows = [
-            [name, number(value, 2), f"{limit:g}", "yes" if value <= limit else "NO"]
-            for name, value, limit in self.checks()
-        ]
-        return Table(["evidence", "value", "limit", "holds"], rows)
-
 
 @dataclass(frozen=True)
 class Strategy:
@@ -78,8 +71,8 @@ class Strategy:
         return self.spent / self.averted if self.spent and self.averted and self.averted > 0 else None
 
 
-@dataclass(frozen=True)
-class Optimum:
+@dataclass(frozen=True, repr=False)
+class Optimum(Result):
     """`converged` means that the evidence supports a local optimum. No method here proves a global one."""
 
     model: Model
@@ -109,49 +102,9 @@ class Optimum:
         verdict = "The evidence supports a local optimum." if self.converged else "It has NOT converged."
         return f"{found}, with {counted(len(self.t) - 1, 'interval', 'intervals')}. {verdict}"
 
-    def table(self) -> Table:
-        header = ["strategy", "objective" if self.maximize else "cost"]
-        rows = [[s.name, "run fails" if s.cost is None else number(s.cost, 7)] for s in self.strategies]
-        if self.evidence.violations:
-            header.append("constraints")
-            for row, strategy in zip(rows, self.strategies, strict=True):
-                row.append("kept" if strategy.feasible else "broken")
-        if self.strategies[-1].infections is not None:
-            header += ["infections", "averted", "spent on control", "per infection averted"]
-            for row, s in zip(rows, self.strategies, strict=True):
-                row += [number(value, 5) for value in (s.infections, s.averted, s.spent, s.cost_per_averted)]
-        return Table(header, rows)
 
-    def phases(self) -> list[str]:
-        """Each control in words: where it is least, greatest, or between."""
-        return [f"{name}: {_phases(self.t, values)}" for name, values in self.controls.items()]
-
-    def __repr__(self) -> str:
-        heading = [printable(self.model.title), self.summary]
-        return paragraphs(heading, self.phases(), self.table(), self.evidence.table(), list(self.notes))
-
-    def _repr_html_(self) -> str:
-        from jaxeco.display.typeset.web import in_a_notebook
-
-        tables = [self.table(), self.evidence.table()]
-        return in_a_notebook(self.model.title, [self.summary, *self.phases(), *tables, *self.notes])
-
-
-def _phases(t: np.ndarray, values: np.ndarray, most: int = 7) -> str:
-    room = 1e-6 * np.ptp(values)
-    kinds = np.where(values <= values.min() + room, 0, np.where(values >= values.max() - room, 2, 1))
-    # A lone extreme value is the turning point of a curve, not a plateau.
-    is_lone = np.diff(kinds, prepend=-1).astype(bool) & np.diff(kinds, append=-1).astype(bool)
-    starts = [0, *(np.flatnonzero(np.diff(np.where(is_lone, 1, kinds))) + 1), len(values)]
-    words = []
-    for begin, end in pairwise(starts[: most + 1]):
-        ends = dict.fromkeys(number(value, 3) for value in (values[begin:end].min(), values[begin:end].max()))
-        words.append(f"{'between ' * (len(ends) > 1)}{' and '.join(ends)} until t = {number(t[end], 4)}")
-    return "; ".join(words) + ("; …" if len(starts) > most + 1 else ".")
-
-
-@dataclass(frozen=True)
-class Tradeoff:
+@dataclass(frozen=True, repr=False)
+class Tradeoff(Result):
     """At each weight, the optimal cost is `rest + weight · weighted`."""
 
     model: Model
@@ -172,21 +125,3 @@ class Tradeoff:
                 f"The starts disagree at {self.parameter} = {', '.join(doubtful)}: a better policy may exist."
             )
         return tuple(notes)
-
-    def table(self) -> Table:
-        columns = zip(self.weights, self.weighted, self.rest, self.optima, strict=True)
-        rows = [
-            [*map(number, (w, o.cost, part, rest)), "yes" if o.converged else "NO"]
-            for w, part, rest, o in columns
-        ]
-        return Table(
-            [self.parameter, "cost", f"term that {self.parameter} weighs", "the rest", "converged"], rows
-        )
-
-    def __repr__(self) -> str:
-        return paragraphs(printable(self.model.title), self.table(), list(self.notes))
-
-    def _repr_html_(self) -> str:
-        from jaxeco.display.typeset.web import in_a_notebook
-
-        return in_a_notebook(self.model.title, [self.table(), *self.notes])

@@ -1,4 +1,4 @@
-"""Phase portraits in two or three states, with equilibria marked by stability."""
+"""Phase portraits in two or three states, with equilibria marked by stability, and their eigenvalues."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from jaxeco.analyses.equilibria.autonomy import forcing
+from jaxeco.analyses.equilibria.equilibria import equilibria
 from jaxeco.analyses.equilibria.nullclines import draw_flow
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.simulate.result import Run
+from jaxeco.analyses.simulate.table import check_single
 from jaxeco.display import style
+from jaxeco.display.presentation import kind_of
 from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
 from jaxeco.model.base import Model, signed_mask
@@ -20,11 +23,30 @@ MARKERS: dict[str, dict[str, Any]] = {
     "unstable": {"markerfacecolor": "white"},
     "marginal": {"markerfacecolor": "black", "markerfacecoloralt": "white", "fillstyle": "left"},
 }
+DOT: dict[str, Any] = {"color": "black", "markersize": 7, "zorder": 5, "clip_on": False}
 FARTHEST = 30
 """An equilibrium this many times beyond the run is left out, since it would shrink the run to a dot."""
 
 
-def chosen_states(model: Model, names: Sequence[str]) -> list[int]:
+def draw(found: Equilibria, log: bool = False) -> Figure:
+    is_planar = len(found.model.states) == 2 and len(found) > 1
+    return phase_portrait(found, found.model.states) if is_planar else _eigenvalue_plot(found)
+
+
+def phase_portrait(result: Run | Equilibria, names: Sequence[str]) -> Figure:
+    if not isinstance(result, Run | Equilibria):
+        raise InputError(
+            f"A phase portrait shows a run or equilibria, not a {kind_of(result)}. Leave phase out."
+        )
+    model = result.model
+    indices = state_indices(model, names.split(",") if isinstance(names, str) else names)
+    if isinstance(result, Equilibria):
+        return portrait(model, indices, None, result)
+    check_single(result)
+    return portrait(model, indices, result, None if forcing(model) else equilibria(model))
+
+
+def state_indices(model: Model, names: Sequence[str]) -> list[int]:
     indices = [model.states.index(resolve(name, model.states, "state")) for name in names]
     if len(indices) not in (2, 3) or len(set(indices)) < len(indices):
         raise InputError(
@@ -85,16 +107,7 @@ def _mark(axes: Any, points: Points, spans: np.ndarray) -> None:
     for stability, marker in MARKERS.items():
         places = np.array([place for place, verdict in points.values() if verdict == stability])
         if len(places):
-            axes.plot(
-                *places.T,
-                "o",
-                color="black",
-                markersize=7,
-                label=stability,
-                zorder=5,
-                clip_on=False,
-                **marker,
-            )
+            axes.plot(*places.T, "o", label=stability, **DOT, **marker)
     # In a projection several equilibria can fall on one spot.
     names: dict[tuple[float, ...], list[str]] = {}
     for name, (place, _) in points.items() if len(points) <= 16 else ():
@@ -110,10 +123,10 @@ def _caption(
     remarks = [f"A projection of {len(model.states)} states."] if len(indices) < len(model.states) else []
     remarks += [f"Out of view: {', '.join(hidden[:8])}{', …' * (len(hidden) > 8)}."] if hidden else []
     remarks += ["A continuum of equilibria is not marked."] if found is not None and found.continua else []
-    axes.set_title(" ".join(remarks), fontsize=8, color="#555555")
+    axes.set_title(" ".join(remarks), **style.CAPTION)
 
 
-def spectra(found: Equilibria) -> Figure:
+def _eigenvalue_plot(found: Equilibria) -> Figure:
     """The eigenvalues of each equilibrium in the complex plane."""
     figure = style.new_figure(7, 4.2, found.model.title)
     axes = figure.add_subplot(xlabel="real part", ylabel="imaginary part")

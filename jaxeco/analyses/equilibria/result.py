@@ -1,14 +1,15 @@
 """What `equilibria` returns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from jaxeco.algebra.spectrum import hurwitz_determinants
+from jaxeco.display.presentation import Result
 from jaxeco.model.base import Model
 from jaxeco.model.names import resolve
-from jaxeco.text import Table, complex_numbers, counted, number, paragraphs, printable
+from jaxeco.text import counted, number
 
 
 def verdict(eigenvalues: Sequence[complex] | None) -> str:
@@ -102,8 +103,8 @@ class Continuum:
         return f"A continuum of equilibria of dimension {self.dimension}{where}. One point: {point}{r0}."
 
 
-@dataclass(frozen=True)
-class Equilibria(Sequence[Equilibrium]):
+@dataclass(frozen=True, repr=False)
+class Equilibria(Result, Sequence[Equilibrium]):
     """The isolated equilibria, as a sequence. `complete` is true when it is proved that none is missing."""
 
     model: Model
@@ -120,9 +121,6 @@ class Equilibria(Sequence[Equilibrium]):
     def __len__(self) -> int:
         return len(self.equilibria)
 
-    def __iter__(self) -> Iterator[Equilibrium]:
-        return iter(self.equilibria)
-
     @property
     def stable(self) -> list[Equilibrium]:
         return [point for point in self if point.stability == "stable"]
@@ -137,36 +135,9 @@ class Equilibria(Sequence[Equilibrium]):
         proof = "Exact algebra proves that there is no other with non-negative populations."
         return f"{found}. {proof if self.complete else 'The list is not proved complete.'}"
 
-    def table(self) -> Table:
-        r0 = ["R0"] if self.model.infected else []
-        header = ["", *self.model.states, "stability", "type", *r0, "eigenvalues"]
-        rows = [
-            [label, *map(number, p.state.values()), p.stability, p.kind]
-            + [number(p.r0)] * len(r0)
-            + [complex_numbers(p.eigenvalues)]
-            for label, p in self.labelled().items()
-        ]
-        return Table(header, rows)
-
     def labelled(self) -> dict[str, Equilibrium]:
         """The names that tables and figures use."""
         return {f"E{index}": point for index, point in enumerate(self, 1)}
-
-    def remarks(self) -> list[str]:
-        """All that the table leaves out."""
-        lines = [f"Conserved: {total}" for total in self.totals]
-        lines += [text for continuum in self.continua for text in (continuum.summary, *continuum.notes)]
-        lines += [f"{label}: {note}" for label, point in self.labelled().items() for note in point.notes]
-        return [*lines, *self.notes]
-
-    def __repr__(self) -> str:
-        heading = [printable(self.model.title), self.summary]
-        return paragraphs(heading, self.table() if self else "", self.remarks())
-
-    def _repr_html_(self) -> str:
-        from jaxeco.display.typeset.web import in_a_notebook
-
-        return in_a_notebook(self.model.title, [self.summary, *[self.table()] * bool(self), *self.remarks()])
 
 
 @dataclass

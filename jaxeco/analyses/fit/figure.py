@@ -11,14 +11,14 @@ from jaxeco.display import style
 from jaxeco.display.style import Figure
 from jaxeco.errors import excerpt
 
-SERIES_ACROSS, PROFILES_ACROSS = 3, 4
+PROFILES_ACROSS = 4
 SERIES_HEIGHT, PROFILE_HEIGHT = 3.9, 1.9
 GREY = "#777777"
 
 
-def fit_figure(fit: Fit, log: bool) -> Figure:
-    across = 2 if len(fit.series) == 4 else min(len(fit.series), SERIES_ACROSS)
-    down, profile_rows = math.ceil(len(fit.series) / across), math.ceil(len(fit.profiles) / PROFILES_ACROSS)
+def draw(fit: Fit, log: bool = False) -> Figure:
+    down, across = style.grid_shape(len(fit.series))
+    profile_rows = math.ceil(len(fit.profiles) / PROFILES_ACROSS)
     heights = [SERIES_HEIGHT * down, *[PROFILE_HEIGHT * profile_rows] * bool(fit.profiles)]
     title = fit.model.title + ("" if fit.converged else " (not converged)")
     figure = style.new_figure(max(7, 4 * across), 0.4 + sum(heights), title)
@@ -30,7 +30,7 @@ def fit_figure(fit: Fit, log: bool) -> Figure:
         residuals = top.add_subplot(grid[2 * row + 1, column], sharex=main)
         _draw_series(main, residuals, fit.series[name], curve, style.line_style(index)["color"], log)
         main.set_ylabel(style.symbol(excerpt(name, 40)))
-        residuals.set_xlabel(f"$t$ ({style.plain(fit.clock)})")
+        residuals.set_xlabel(f"$t$ ({style.escaped(fit.clock)})")
     for part in below:
         grid = part.add_gridspec(profile_rows, math.ceil(len(fit.profiles) / profile_rows))
         for index, (name, profile) in enumerate(fit.profiles.items()):
@@ -43,7 +43,7 @@ def fit_figure(fit: Fit, log: bool) -> Figure:
 def _draw_series(main: Any, residuals: Any, series: Series, curve: Any, colour: str, log: bool) -> None:
     dots = {"marker": "o", "linestyle": "none", "markersize": 4 if len(series.t) < 100 else 2}
     lines = main.plot(series.t, series.observed, color="black", **dots) + main.plot(*curve, color=colour)
-    labels = [style.plain(excerpt(series.column, 30)), "fit"]
+    labels = [style.escaped(excerpt(series.column, 30)), "fit"]
     main.legend(lines, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     main.tick_params(labelbottom=False)
     if log and (series.observed > 0).any():
@@ -52,8 +52,7 @@ def _draw_series(main: Any, residuals: Any, series: Series, curve: Any, colour: 
     residuals.plot(series.t, series.residuals, color=colour, **dots)
     reach = 1.15 * max(2.0, abs(series.residuals).max())
     residuals.set(ylabel="residual / s.d.", ylim=(-reach, reach))
-    for axes in (main, residuals):
-        axes.spines[["top", "right"]].set_visible(False)
+    style.despine(main, residuals)
 
 
 def _draw_profile(axes: Any, profile: Profile, estimate: float) -> None:
@@ -61,7 +60,7 @@ def _draw_profile(axes: Any, profile: Profile, estimate: float) -> None:
     axes.axhline(profile.limit, color=GREY, linestyle="--", linewidth=0.8)
     axes.axvline(estimate, color=GREY, linewidth=0.8)
     axes.set_ylim(-0.05 * profile.limit, 1.4 * profile.limit)
-    axes.spines[["top", "right"]].set_visible(False)
+    style.despine(axes)
     positive = profile.values[profile.values > 0]
     if profile.values[0] >= 0 and positive.size and np.ptp(np.log10(positive)) > 2:
         axes.set_xscale("log", nonpositive="mask")

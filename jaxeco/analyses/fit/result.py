@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxeco.analyses.fit.observations import UNITS, Observations
 from jaxeco.analyses.fit.prediction import Schedule, predicted
-from jaxeco.analyses.fit.uncertainty import LEVEL
+from jaxeco.display.presentation import Result
 from jaxeco.errors import excerpt
 from jaxeco.model.base import Model
 from jaxeco.model.names import resolve
-from jaxeco.text import Table, counted, number, paragraphs, printable
+from jaxeco.text import counted, number, printable
 
 CURVE_POINTS = 600
 
@@ -38,8 +38,8 @@ class Profile:
     interval: tuple[float, float]
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, repr=False)
+class Fit(Result):
     """Estimates with 95% intervals: `fit["beta"]`, `fit.intervals["beta"]`.
 
     `sigma` belongs to normal and log-normal noise, and `dispersion` to negative-binomial noise.
@@ -116,29 +116,3 @@ class Fit:
             f"{self.agreeing} of {counted(self.starts, 'start', 'starts')} reached this "
             + ("optimum. That none is better is not proved." if self.converged else "point, not converged."),
         ]
-
-    def table(self) -> Table:
-        method = "profile" if self.profiles else "Wald"
-        rows = [
-            [name, number(value), _interval(*self.intervals[name]), _known(self.standard_errors[name], 3)]
-            for name, value in self.estimates.items()
-        ]
-        return Table(["", "estimate", f"{LEVEL:.0%} interval ({method})", "standard error"], rows)
-
-    def __repr__(self) -> str:
-        return paragraphs([printable(self.model.title), *self.summary], self.table(), list(self.notes))
-
-    def _repr_html_(self) -> str:
-        from jaxeco.display.typeset.web import in_a_notebook
-
-        return in_a_notebook(self.model.title, [*self.summary, self.table(), *self.notes])
-
-
-def _interval(lower: float, upper: float) -> str:
-    """With as many digits as it takes to tell the ends apart."""
-    digits = next((digits for digits in range(3, 12) if number(lower, digits) != number(upper, digits)), 11)
-    return f"{_known(lower, digits + 1)} to {_known(upper, digits + 1)}"
-
-
-def _known(value: float, digits: int) -> str:
-    return "unknown" if np.isnan(value) else number(value, digits)

@@ -7,13 +7,13 @@ from jaxeco.algebra.budget import Deadline, at_most
 from jaxeco.analyses.equilibria.autonomy import forcing
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete
 from jaxeco.analyses.formulas import verification
-from jaxeco.analyses.formulas.assumptions import Setting
 from jaxeco.analyses.formulas.boundedness import boundedness
-from jaxeco.analyses.formulas.equilibria import add_equilibria, attempt
+from jaxeco.analyses.formulas.equilibria.families import add_equilibria, attempt
 from jaxeco.analyses.formulas.parts import Boundedness, Rows
 from jaxeco.analyses.formulas.positivity import invariance
 from jaxeco.analyses.formulas.result import Formulas
-from jaxeco.analyses.formulas.ring import Workspace
+from jaxeco.analyses.formulas.symbolic.domain import Domain
+from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
 from jaxeco.errors import InputError
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import Model
@@ -49,52 +49,46 @@ def checked_formulas(model: Model, time_limit: float, tries_exact: bool) -> Form
 def _derived(
     model: SymbolicModel, seconds: float, tries_exact: bool, keeps_names: bool
 ) -> tuple[Formulas, bool]:
-    setting = Setting(model, keeps_names, Deadline(seconds))
-    result = Formulas(model, setting.names, setting.held, setting.starred_sums)
+    ode = ParametricODE(model, keeps_names, Deadline(seconds))
+    result = Formulas(model, ode.names, ode.held, ode.starred_sums)
     with at_most(MOST_TERMS):
-        _fill(result, setting, seconds)
+        _fill(result, ode, seconds)
     return result, verification.confirm(result, seconds, tries_exact)
 
 
-def _fill(result: Formulas, setting: Setting, seconds: float) -> None:
+def _fill(result: Formulas, ode: ParametricODE, seconds: float) -> None:
     with attempt(result, "The Jacobian"):
-        result.slopes, result.new_infections = _jacobian(setting)
+        result.written_jacobian, result.new_infections = _jacobian(ode)
     with attempt(result, "Invariance"):
-        result.invariance = invariance(setting)
+        result.invariance = invariance(ode)
     result.boundedness = Boundedness(reason="the search for a weighted sum did not finish")
     with attempt(result, "Bounds"):
-        result.boundedness = boundedness(setting)
+        result.boundedness = boundedness(ode)
     with attempt(result, "Conserved totals"):
-        result.totals = _totals(setting)
-    if reason := forcing(setting.model, setting.held):
+        result.totals = _totals(ode)
+    if reason := forcing(ode.model, ode.held):
         result.add_gap("Equilibria", "", f"the model has none, because {reason}")
     else:
         with attempt(result, "Equilibria"):
-            add_equilibria(result, setting, seconds)
+            add_equilibria(result, ode, seconds)
 
 
-def _jacobian(setting: Setting) -> tuple[Rows, dict[str, Expr]]:
-    space = Workspace(setting, [*setting.derivatives, *setting.new_infections], at_rest=False)
+def _jacobian(ode: ParametricODE) -> tuple[Rows, dict[str, Expr]]:
+    domain = Domain(ode, [*ode.derivatives, *ode.new_infections], at_equilibrium=False)
 
     def written(summands: list[Expr]) -> Expr:
-        return space.shortest(list(map(space.ring.ratio, summands)))
+        return domain.shortest(list(map(domain.ring.ratio, summands)))
 
-    gains = dict(
-        zip(setting.model.infected, (written(terms(rate)) for rate in setting.new_infections), strict=True)
-    )
-    return [list(map(written, row)) for row in setting.slopes], gains
+    gains = dict(zip(ode.model.infected, (written(terms(rate)) for rate in ode.new_infections), strict=True))
+    return [list(map(written, row)) for row in ode.jacobian_terms], gains
 
 
-def _totals(setting: Setting) -> list[tuple[Expr, Expr | None]]:
+def _totals(ode: ParametricODE) -> list[tuple[Expr, Expr | None]]:
     """Pulses change them, so a model with pulses has none."""
     found = []
-    for _, weights, value in () if setting.system.pulses else setting.totals:
-        space = Workspace(setting, [*weights, value or sympy.S.Zero], at_rest=False)
-        parts = [
-            space.writer.ratio(space.ring.ratio(w * state))
-            for w, state in zip(weights, setting.states, strict=True)
-        ]
-        found.append(
-            (ex.sum_of(*parts), None if value is None else space.writer.ratio(space.ring.ratio(value)))
-        )
+    for _, weights, value in () if ode.system.pulses else ode.totals:
+        domain = Domain(ode, [*weights, value or sympy.S.Zero], at_equilibrium=False)
+        parts = [w * state for w, state in zip(weights, ode.states, strict=True)]
+        *parts, level = (domain.writer.ratio(domain.ring.ratio(e)) for e in [*parts, value or sympy.S.Zero])
+        found.append((ex.sum_of(*parts), None if value is None else level))
     return found

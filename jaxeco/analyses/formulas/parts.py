@@ -6,8 +6,8 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from jaxeco.analyses.formulas.assumptions import starred
-from jaxeco.analyses.formulas.simplification import size
+from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
+from jaxeco.analyses.formulas.symbolic.simplification import size
 from jaxeco.model import expressions as ex
 
 Rows = list[list[Expr]]

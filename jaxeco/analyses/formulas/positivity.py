@@ -1,4 +1,7 @@
-"""Whether populations stay non-negative: no rate may be negative where its own state is zero."""
+"""Whether populations stay non-negative: no rate may be negative where its own state is zero.
+
+This is quasi-positivity, which is the condition of Nagumo (1942) for the non-negative orthant.
+"""
 
 import numpy as np
 import sympy
@@ -6,107 +9,104 @@ from sympy import Expr
 
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
-from jaxeco.analyses.formulas.assumptions import Setting
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
 from jaxeco.analyses.formulas.parts import Inequality, Invariance
-from jaxeco.analyses.formulas.ring import Workspace, on_face
+from jaxeco.analyses.formulas.symbolic.domain import Domain, on_face
+from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
 from jaxeco.model import expressions as ex
 from jaxeco.model.writing import terms
 
 SAMPLES = 4000
 
 
-def invariance(setting: Setting) -> Invariance:
+def invariance(ode: ParametricODE) -> Invariance:
     at_zero, provided, offending, doubtful = {}, [], {}, []
-    for index, name in enumerate(setting.model.states):
-        if index in setting.signed:
+    for index, name in enumerate(ode.model.states):
+        if index in ode.signed:
             continue
-        written = [ex.substitute(term) for term in terms(setting.written[index])]
-        edge = [on_face(term, setting.states, [index]) for term in written]
+        written = [ex.substitute(term) for term in terms(ode.written[index])]
+        edge = [on_face(term, ode.states, [index]) for term in written]
         if any(map(ex.has_no_value, edge)):
-            doubtful += [] if _vanishes_in_the_limit(setting, index) else [name]
+            doubtful += [] if _vanishes_in_the_limit(ode, index) else [name]
             continue
-        space = Workspace(setting, edge, at_rest=False)
-        at_zero[name] = space.shortest(list(map(space.ring.ratio, edge)))
-        needs = _needs(space, sympy.Add(*edge))
-        if culprits := _negative_terms(setting, edge):
-            offending[name] = space.shortest([space.ring.ratio(term) for term in culprits])
+        domain = Domain(ode, edge, at_equilibrium=False)
+        at_zero[name] = domain.shortest(list(map(domain.ring.ratio, edge)))
+        needs = _needs(domain, sympy.Add(*edge))
+        if culprits := _negative_terms(ode, edge):
+            offending[name] = domain.shortest([domain.ring.ratio(term) for term in culprits])
         elif needs is None:
             doubtful.append(name)
         else:
             provided += [need for need in needs if need not in provided]
-    for state, value in (pair for pulse in setting.system.pulses for pair in pulse.assignments):
-        after = ex.substitute(setting.as_written(value))
-        if state not in setting.model.signed and state not in doubtful:
-            needs = _needs(Workspace(setting, [after], at_rest=False), after)
+    for state, value in (pair for pulse in ode.system.pulses for pair in pulse.assignments):
+        after = ex.substitute(ode.as_written(value))
+        if state not in ode.model.signed and state not in doubtful:
+            needs = _needs(Domain(ode, [after], at_equilibrium=False), after)
             doubtful += [state] if needs is None else []
             provided += [need for need in needs or () if need not in provided]
     return Invariance(at_zero, provided, offending, doubtful)
 
 
-def _vanishes_in_the_limit(setting: Setting, index: int) -> bool:
+def _vanishes_in_the_limit(ode: ParametricODE, index: int) -> bool:
     """x log(K/x) has no value at zero, but tends to it."""
-    state = setting.states[index]
-    per_capita = sympy.expand_mul(setting.rates[index] / state)
+    state = ode.states[index]
+    per_capita = sympy.expand_mul(ode.rates[index] / state)
     logarithms = [log for log in per_capita.atoms(sympy.log) if log.args[0].is_rational_function(state)]
     tame = ex.substitute(per_capita, {log: sympy.Dummy() for log in logarithms})
     dummies = tame.atoms(sympy.Dummy)
     return bool(tame.is_polynomial(*dummies) and dummies) and not ex.has_no_value(
-        on_face(tame, setting.states, [index])
+        on_face(tame, ode.states, [index])
     )
 
 
-def _needs(space: Workspace, value: Expr) -> list[Inequality] | None:
+def _needs(domain: Domain, value: Expr) -> list[Inequality] | None:
     """What the parameters must satisfy for no term to be negative, if the model's own values do."""
-    ratio, signs = space.ring.ratio(value), space.populated
-    sign = signs.of(space.one / Ratio.of(ratio.bottom))
-    if not ratio or space.setting.known_sign(value).is_nonnegative:
+    ratio, signs = domain.ring.ratio(value), domain.interior
+    sign = signs.of(domain.one / Ratio.of(ratio.bottom))
+    if not ratio or domain.ode.with_assumptions(value).is_nonnegative:
         return []
     needs = []
-    for shape, coefficient in by_shape(space, sign * ratio.top):
+    for monomial, coefficient in collect_terms(domain, sign * ratio.top):
         condition = signs.condition(Ratio.of(coefficient))
-        present = space.setting.value(space.ring.expression(coefficient))
-        if not (signs.with_positive(set(signs.nonnegative)).plain(shape) > 0 and present.is_nonnegative):
+        present = domain.ode.value(domain.ring.expression(coefficient))
+        if not (
+            signs.with_positive(set(signs.nonnegative)).termwise(monomial) > 0 and present.is_nonnegative
+        ):
             return None
-        if signs.with_positive(set(signs.nonnegative)).plain(coefficient) <= 0:
-            needs.append(Inequality(*space.writer.inequality(condition)))
+        if signs.with_positive(set(signs.nonnegative)).termwise(coefficient) <= 0:
+            needs.append(Inequality(*domain.writer.inequality(condition)))
     return needs if sign else None
 
 
-def by_shape(space: Workspace, polynomial: Polynomial) -> list[tuple[Polynomial, Polynomial]]:
-    """Each product of changing parts, with its coefficient in the parameters."""
-    is_changing = [space.setting.is_changing(part) for part in space.ring.generators]
+def collect_terms(domain: Domain, polynomial: Polynomial) -> list[tuple[Polynomial, Polynomial]]:
+    """Each monomial in what varies, with its coefficient in the parameters."""
+    varies = [domain.ode.varies(part) for part in domain.ring.generators]
     found: dict[tuple[int, ...], dict[tuple[int, ...], object]] = {}
     for powers, value in polynomial.terms():
-        shape, rest = (
-            tuple(p * (c == side) for p, c in zip(powers, is_changing, strict=True)) for side in (True, False)
+        monomial, rest = (
+            tuple(p * (c == side) for p, c in zip(powers, varies, strict=True)) for side in (True, False)
         )
-        found.setdefault(shape, {})[rest] = value
+        found.setdefault(monomial, {})[rest] = value
     make = polynomial.context().from_dict
-    return [(make({shape: 1}), make(coefficient)) for shape, coefficient in found.items()]
+    return [(make({monomial: 1}), make(coefficient)) for monomial, coefficient in found.items()]
 
 
-def _negative_terms(setting: Setting, edge: list[Expr]) -> list[Expr]:
+def _negative_terms(ode: ParametricODE, edge: list[Expr]) -> list[Expr]:
     """Those that are negative at a state where their sum is, at the model's own values."""
-    point = random_states(setting)
+    point = _random_states(ode)
     values = np.array(values_of(edge, point)).reshape(len(edge), -1)
     with np.errstate(invalid="ignore"):
         leaks = np.flatnonzero(values.sum(axis=0) < -1e-9 * np.abs(values).sum(axis=0))
     return [term for term, row in zip(edge, values, strict=True) if len(leaks) and row[leaks[0]] < 0]
 
 
-def random_states(setting: Setting) -> dict[Expr, np.ndarray]:
+def _random_states(ode: ParametricODE) -> dict[Expr, np.ndarray]:
     """States and times of all sizes, with the model's own parameters."""
     random = np.random.default_rng(0)
-    changing = [*setting.states, ex.TIME]
-    point = dict(
-        zip(
-            changing,
-            10 ** (random.uniform(-1, 1, (len(changing), SAMPLES)) * np.linspace(0.5, 10, SAMPLES)),
-            strict=True,
-        )
-    )
-    for index in setting.signed:
-        point[setting.states[index]] = point[setting.states[index]] * random.choice([-1, 1], SAMPLES)
-    constants = [*setting.values, *setting.names]
-    return point | {name: np.full(SAMPLES, float(setting.value(name))) for name in constants}
+    changing = [*ode.states, ex.TIME]
+    exponents = random.uniform(-1, 1, (len(changing), SAMPLES)) * np.linspace(0.5, 10, SAMPLES)
+    point = dict(zip(changing, 10**exponents, strict=True))
+    for index in ode.signed:
+        point[ode.states[index]] = point[ode.states[index]] * random.choice([-1, 1], SAMPLES)
+    constants = [*ode.values, *ode.names]
+    return point | {name: np.full(SAMPLES, float(ode.value(name))) for name in constants}

@@ -42,7 +42,7 @@ class Prediction:
         return bool((holds & np.isnan(self.state).any(axis=0)).mean() > 0.002)
 
 
-def draws(result: Formulas) -> Point:
+def random_draws(result: Formulas) -> Point:
     """Near the model's values, far from them, and near one. Each keeps what is assumed of its sign."""
     random, point = np.random.default_rng(0), {}
     spread, is_near_one = random.choice([0.3, 1.0, 2.0], DRAWS), random.random(DRAWS) < 0.35
@@ -93,14 +93,14 @@ def _roots(entry: EquilibriumFormula, point: Point, count: int) -> np.ndarray:
     return np.sort(np.where(roots.imag == 0, roots.real, np.nan), axis=1).T
 
 
-def chosen(entries: Sequence[EquilibriumFormula], point: Point) -> tuple[list[int], list[Prediction]]:
+def choose_draws(entries: Sequence[EquilibriumFormula], point: Point) -> tuple[list[int], list[Prediction]]:
     """The draws to check, those that show the most that is new first."""
     found, random = predictions(entries, point, DRAWS), np.random.default_rng(1)
-    shaken = {name: values * (1 + 1e-11 * random.normal(size=DRAWS)) for name, values in point.items()}
-    is_sound = np.ones(DRAWS, bool)
-    for first, second in zip(found, predictions(entries, shaken, DRAWS, noise=1e-15), strict=True):
-        is_sound &= _agree(first, second)
-    features = np.array([np.ones(DRAWS, bool), *(f for p in found for f in _features(p))]) & is_sound
+    perturbed = {name: values * (1 + 1e-11 * random.normal(size=DRAWS)) for name, values in point.items()}
+    is_robust = np.ones(DRAWS, bool)
+    for first, second in zip(found, predictions(entries, perturbed, DRAWS, noise=1e-15), strict=True):
+        is_robust &= _agree(first, second)
+    features = np.array([np.ones(DRAWS, bool), *(f for p in found for f in _features(p))]) & is_robust
     worth, picked = np.ones(len(features)), list[int]()
     while len(picked) < MOST and features.any():
         scores = worth @ features
@@ -151,7 +151,7 @@ def families_of(result: Formulas, found: Equilibria) -> dict[str, list[str]]:
     }
 
 
-def at(point: Point, draw: int) -> dict[Expr, float]:
+def at_draw(point: Point, draw: int) -> dict[Expr, float]:
     return {name: float(values[draw]) for name, values in point.items()}
 
 

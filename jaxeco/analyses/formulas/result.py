@@ -6,15 +6,13 @@ import sympy
 from sympy import Expr
 
 from jaxeco.analyses.formulas.parts import Boundedness, EquilibriumFormula, Invariance, Locus, Rows
-from jaxeco.analyses.formulas.prose import sections
-from jaxeco.display.typeset import document, terminal
-from jaxeco.display.typeset.models import equations
+from jaxeco.display.presentation import Result, as_blocks
 from jaxeco.model import expressions as ex
 from jaxeco.model.symbolic import SymbolicModel
 
 
 @dataclass(repr=False)
-class Formulas:
+class Formulas(Result):
     """A part that is missing is None, and `gaps` says why. `unsolved` holds faces with no formula.
 
     `names` are the definitions and totals that the written forms use, and `held` the parameters that were
@@ -25,7 +23,7 @@ class Formulas:
     names: dict[Expr, Expr] = field(default_factory=dict)
     held: dict[Expr, Expr] = field(default_factory=dict)
     starred_sums: dict[Expr, Expr] = field(default_factory=dict)
-    slopes: Rows | None = None
+    written_jacobian: Rows | None = None
     invariance: Invariance | None = None
     boundedness: Boundedness = field(default_factory=lambda: Boundedness(reason="it was not tried"))
     totals: list[tuple[Expr, Expr | None]] = field(default_factory=list)
@@ -54,9 +52,9 @@ class Formulas:
 
     @property
     def jacobian(self) -> sympy.Matrix | None:
-        if self.slopes is None:
+        if self.written_jacobian is None:
             return None
-        return sympy.Matrix([[self.spelled_out(entry) for entry in row] for row in self.slopes])
+        return sympy.Matrix([[self.spelled_out(entry) for entry in row] for row in self.written_jacobian])
 
     @property
     def notes(self) -> list[str]:
@@ -67,29 +65,14 @@ class Formulas:
         system = self.model.system
         return ex.substitute_as_written(system.inline(expression), self.names | self.held | self.starred_sums)
 
-    def blocks(self) -> list[document.Block]:
-        return [
-            document.Heading(1, [self.model.title]),
-            *equations(self.model.system),
-            *sections.sections(self),
-        ]
-
     def latex(self) -> str:
         """A document that compiles by itself."""
         from jaxeco.display.typeset.tex import as_latex
 
-        return as_latex(self.blocks())
+        return as_latex(as_blocks(self))
 
     def html(self) -> str:
         """A page that needs no other file."""
         from jaxeco.display.typeset.web import as_html
 
-        return as_html(self.blocks(), title=self.model.title)
-
-    def _repr_html_(self) -> str:
-        from jaxeco.display.typeset.web import as_html
-
-        return as_html(self.blocks())
-
-    def __repr__(self) -> str:
-        return terminal.as_plain(self.blocks())
+        return as_html(as_blocks(self), title=self.model.title)

@@ -1,18 +1,26 @@
-"""Formulas as plain data. Each expression is exact model text."""
+"""Formulas as text, LaTeX, HTML and JSON. In JSON each expression is exact model text."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sympy import Expr
 
+from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus
+from jaxeco.analyses.formulas.prose.sections import sections
+from jaxeco.analyses.formulas.result import Formulas
+from jaxeco.display.presentation import Record
+from jaxeco.display.typeset.document import Block, Heading
+from jaxeco.display.typeset.models import equations
 from jaxeco.model import expressions as ex
 from jaxeco.model.writing import exact_text
 
-if TYPE_CHECKING:
-    from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus
-    from jaxeco.analyses.formulas.result import Formulas
+FILES = {".tex": Formulas.latex, ".html": Formulas.html}
 
 
-def formulas_record(found: "Formulas") -> dict[str, Any]:
+def blocks(found: Formulas) -> list[Block]:
+    return [Heading(1, [found.model.title]), *equations(found.model.system), *sections(found)]
+
+
+def record(found: Formulas) -> Record:
     unstarred = {ex.symbol(f"{state}*"): ex.symbol(state) for state in found.model.states}
 
     def text(value: Any) -> Any:
@@ -24,7 +32,7 @@ def formulas_record(found: "Formulas") -> dict[str, Any]:
         "equilibria": list(map(_equilibrium, found.equilibria)),
         "continua": [_locus(locus, text) for locus in found.continua],
         "unsolved": [_locus(locus, text) for locus in found.unsolved],
-        "jacobian": text(found.slopes),
+        "jacobian": text(found.written_jacobian),
         "new_infections": text(found.new_infections),
         "invariance": invariance
         and {
@@ -53,19 +61,17 @@ def _texts(value: Any, spelled_out: Any = lambda part: part) -> Any:
     return exact_text(spelled_out(value)) if isinstance(value, Expr) else value
 
 
-def _equilibrium(entry: "EquilibriumFormula") -> dict[str, Any]:
+def _equilibrium(entry: EquilibriumFormula) -> Record:
     keys = ("label", "state", "exists", "stable", "marginal", "r0", "times_seen")
-    record = {key: _texts(getattr(entry, key)) for key in keys}
-    record |= {
-        key: entry.reproduction and _texts(getattr(entry.reproduction, key), entry.spelled_out)
-        for key in "FV"
-    }
-    return record | (
-        {} if entry.polynomial is None else _texts({"polynomial": entry.polynomial, "root": entry.root})
-    )
+    found = {key: _texts(getattr(entry, key)) for key in keys}
+    split = entry.reproduction
+    found |= {key: split and _texts(getattr(split, key), entry.spelled_out) for key in "FV"}
+    if entry.polynomial is not None:
+        found |= _texts({"polynomial": entry.polynomial, "root": entry.root})
+    return found
 
 
-def _locus(locus: "Locus", text: Any) -> dict[str, Any]:
+def _locus(locus: Locus, text: Any) -> Record:
     return {
         "dimension": locus.dimension,
         "zero": locus.zero,

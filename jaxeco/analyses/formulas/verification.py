@@ -11,31 +11,44 @@ from jaxeco.algebra.budget import Deadline
 from jaxeco.analyses.equilibria.equilibria import equilibria
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.result import Equilibria, Equilibrium, Reproduction, who_persists
-from jaxeco.analyses.formulas import random_parameters
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
 from jaxeco.analyses.formulas.parts import Boundedness, Linearisation, Locus, NextGeneration
-from jaxeco.analyses.formulas.random_parameters import Prediction
+from jaxeco.analyses.formulas.random_parameters import (
+    Evaluator,
+    Point,
+    Prediction,
+    at_draw,
+    choose_draws,
+    random_draws,
+    with_states,
+)
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.errors import InputError
 from jaxeco.model import expressions as ex
-from jaxeco.model.base import rates_at_each
+from jaxeco.model.base import Model, rates_at_each
 
 STATES = 200
 WITHHELD = "withheld, because the formula disagreed with the numerical result"
 MISSED = "the formulas miss one that the numerical path finds"
 
 Values = dict[Expr, float]
+Mismatches = set[tuple[str, str]]
+"""The label of a family, and the part of it that is wrong."""
 
 
 def confirm(result: Formulas, seconds: float, tries_exact: bool) -> bool:
     """Whether nothing had to be withheld."""
-    point, gaps = random_parameters.draws(result), result.gaps
+    point, gaps = random_draws(result), result.gaps
     own = {name: float(value) for name, value in result.model.exact_values().items()}
-    for values in (own, random_parameters.at(point, 0), random_parameters.at(point, 1)):
-        _check_field(result, values, values is own)
+    for values in (own, at_draw(point, 0), at_draw(point, 1)):
+        _check_vector_field(result, values, values is own)
     if result.searched >= 0:
         _check_equilibria(result, point, seconds, tries_exact)
     return result.gaps == gaps
+
+
+def _model_at(result: Formulas, values: Values) -> Model:
+    return result.model.replace({str(name): value for name, value in values.items()})
 
 
 def _numbers(expressions: Iterable[Expr], values: dict) -> np.ndarray:
@@ -49,24 +62,19 @@ def _close(formula: np.ndarray, number: object, share: float = 1e-6) -> bool:
     return bool(np.isclose(formula, expected, rtol=share, atol=noise)[is_finite].all())
 
 
-def _check_field(result: Formulas, values: Values, is_own: bool) -> None:
+def _check_vector_field(result: Formulas, values: Values, is_own: bool) -> None:
     """The claims that hold at every state."""
-    model, random = (
-        result.model.replace({str(name): v for name, v in values.items()}),
-        np.random.default_rng(2),
-    )
+    model, random = _model_at(result, values), np.random.default_rng(2)
     size = len(model.states)
     states = np.exp(random.normal(size=(STATES, size)) * np.linspace(0.5, 5, STATES)[:, None])
     rates = np.asarray(rates_at_each(model, states))
 
     def there(expressions: Iterable[Expr], rows: np.ndarray) -> np.ndarray:
-        return _numbers(
-            map(result.spelled_out, expressions), random_parameters.with_states(values, model.states, rows.T)
-        )
+        return _numbers(map(result.spelled_out, expressions), with_states(values, model.states, rows.T))
 
-    entries = [entry for row in result.slopes or () for entry in row]
+    entries = [entry for row in result.written_jacobian or () for entry in row]
     if entries and not all(_close(there(entries, y), slopes(model, np.zeros(()), y)) for y in states[:3]):
-        result.slopes = None
+        result.written_jacobian = None
         result.add_gap("The Jacobian", "", WITHHELD)
     weights = [there([total], np.eye(size))[0] for total, _ in result.totals]
     if any((np.abs(rates @ w) > 1e-6 * np.abs(rates) @ np.abs(w) + 1e-9).any() for w in weights):
@@ -102,58 +110,52 @@ def _is_bounded(result: Formulas, values: Values, states: np.ndarray, rates: np.
     return not (excess > 1e-7 * (np.abs(rates) + pace * states) @ weights + 1e-9).any()
 
 
-def _check_equilibria(
-    result: Formulas, point: random_parameters.Point, seconds: float, tries_exact: bool
-) -> None:
-    picked, predicted = random_parameters.chosen(result.equilibria, point)
-    faults = {(p.entry.label, "state") for p in predicted if p.is_ever_unreal}
+def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exact: bool) -> None:
+    picked, predicted = choose_draws(result.equilibria, point)
+    mismatches = {(p.entry.label, "state") for p in predicted if p.is_ever_unreal}
     seen, deadline = Counter[str](), None
     for draw in picked:
         if result.checks >= 3 and deadline and deadline.has_passed:
             break
-        values = random_parameters.at(point, draw)
+        values = at_draw(point, draw)
         try:
-            model = result.model.replace({str(n): v for n, v in values.items()})
-            found = equilibria(model, time_limit=seconds if tries_exact else 0)
+            found = equilibria(_model_at(result, values), time_limit=seconds if tries_exact else 0)
         except InputError:
             continue
         # Exact algebra that gave up at some values would take as long to give up at the next.
         tries_exact = found.method == "exact"
-        matched = _matched([p for p in predicted if p.exists[draw]], draw, found, faults)
+        matched = _matched([p for p in predicted if p.exists[draw]], draw, found, mismatches)
         for prediction, equilibrium in matched:
-            faults |= {
-                (prediction.entry.label, part) for part in _faults(prediction, draw, values, equilibrium)
+            mismatches |= {
+                (prediction.entry.label, part) for part in _mismatches(prediction, draw, values, equilibrium)
             }
             seen[prediction.entry.label] += 1
-        _check_the_rest(result, values, found, [equilibrium for _, equilibrium in matched], faults)
+        _check_completeness(result, values, found, [equilibrium for _, equilibrium in matched], mismatches)
         result.checks += 1
         # The first check waits for compilation.
         deadline = deadline or Deadline(seconds / 5)
     if not result.checks:
-        faults |= {(entry.label, "state") for entry in result.equilibria}
-    _withhold(result, faults, seen)
+        mismatches |= {(entry.label, "state") for entry in result.equilibria}
+    _withhold(result, mismatches, seen)
 
 
 def _matched(
-    predicted: list[Prediction], draw: int, found: Equilibria, faults: set[tuple[str, str]]
+    predicted: list[Prediction], draw: int, found: Equilibria, mismatches: Mismatches
 ) -> list[tuple[Prediction, Equilibrium]]:
     pairs, left = [], list(found)
     for prediction in predicted:
-        near = (
-            p
-            for p in left
-            if np.allclose(prediction.state[:, draw], list(p.state.values()), rtol=1e-6, atol=0)
-        )
+        state = prediction.state[:, draw]
+        near = (p for p in left if np.allclose(state, list(p.state.values()), rtol=1e-6, atol=0))
         if (equilibrium := next(near, None)) is not None:
             left = [other for other in left if other is not equilibrium]
             pairs.append((prediction, equilibrium))
         elif found.complete:
-            faults.add((prediction.entry.label, "state"))
+            mismatches.add((prediction.entry.label, "state"))
     return pairs
 
 
-def _faults(prediction: Prediction, draw: int, values: Values, equilibrium: Equilibrium) -> list[str]:
-    entry, faults = prediction.entry, []
+def _mismatches(prediction: Prediction, draw: int, values: Values, equilibrium: Equilibrium) -> list[str]:
+    entry, mismatches = prediction.entry, []
 
     def there(expressions: Iterable[Expr], **more: object) -> np.ndarray:
         given = (
@@ -166,15 +168,13 @@ def _faults(prediction: Prediction, draw: int, values: Values, equilibrium: Equi
         verdict = "unstable" if not holds else "marginal" if stability.is_neutral else "stable"
         linear = stability.linearisation
         if verdict != equilibrium.stability or (linear and not _has_spectrum(linear, there, equilibrium)):
-            faults.append("stability")
+            mismatches.append("stability")
     if entry.reproduction and not _reproduces(entry.reproduction, there, equilibrium.reproduction):
-        faults.append("reproduction")
-    return faults
+        mismatches.append("reproduction")
+    return mismatches
 
 
-def _has_spectrum(
-    linear: Linearisation, there: random_parameters.Evaluator, equilibrium: Equilibrium
-) -> bool:
+def _has_spectrum(linear: Linearisation, there: Evaluator, equilibrium: Equilibrium) -> bool:
     """The characteristic polynomial is compared at a point of the size of each eigenvalue."""
     size, expected = len(linear.jacobian), np.array(equilibrium.eigenvalues, complex)
     matrix = there([entry for row in linear.jacobian for entry in row]).reshape(size, size)
@@ -189,9 +189,7 @@ def _has_spectrum(
     return size == len(expected)
 
 
-def _reproduces(
-    formula: NextGeneration, there: random_parameters.Evaluator, numbers: Reproduction | None
-) -> bool:
+def _reproduces(formula: NextGeneration, there: Evaluator, numbers: Reproduction | None) -> bool:
     if numbers is None or numbers.r0 is None:
         return numbers is not None
     radii = [
@@ -202,27 +200,22 @@ def _reproduces(
     return all(_close(there([entry for row in rows for entry in row]), expected) for rows, expected in pairs)
 
 
-def _check_the_rest(
-    result: Formulas,
-    values: Values,
-    found: Equilibria,
-    matched: list[Equilibrium],
-    faults: set[tuple[str, str]],
+def _check_completeness(
+    result: Formulas, values: Values, found: Equilibria, matched: list[Equilibrium], mismatches: Mismatches
 ) -> None:
     """Whatever the numerical path finds beyond the formulas must lie where a gap was named."""
     states = result.model.states
     for point in (point.state for point in found if not any(point is other for other in matched)):
         present = [name for name in states if point[name]]
-        is_open = any(
-            locus.zero == [name for name in states if name not in present] for locus in result.unsolved
-        )
-        if not (is_open or len(present) > result.searched or _holder(result, values, point)):
-            faults |= {(entry.label, "state") for entry in result.equilibria if entry.present == present}
-            result.unsolved.append(Locus(0, [name for name in states if name not in present], []))
+        absent = [name for name in states if not point[name]]
+        is_open = any(locus.zero == absent for locus in result.unsolved)
+        if not (is_open or len(present) > result.searched or _continuum_through(result, values, point)):
+            mismatches |= {(entry.label, "state") for entry in result.equilibria if entry.present == present}
+            result.unsolved.append(Locus(0, absent, []))
             result.add_gap("Equilibria with", who_persists(present), MISSED)
     for continuum in found.continua if result.complete else ():
-        locus = _holder(result, values, continuum.point)
-        given = random_parameters.with_states(values, states, list(continuum.point.values()), "*")
+        locus = _continuum_through(result, values, continuum.point)
+        given = with_states(values, states, list(continuum.point.values()), "*")
         if locus is None:
             result.unsolved.append(Locus(0, [name for name in states if not continuum.point[name]], []))
             result.add_gap("A continuum of equilibria", "", MISSED)
@@ -235,8 +228,8 @@ def _check_the_rest(
             result.add_gap("R0 on a continuum", "", WITHHELD)
 
 
-def _holder(result: Formulas, values: Values, point: dict[str, float]) -> Locus | None:
-    given = random_parameters.with_states(values, result.model.states, list(point.values()), "*")
+def _continuum_through(result: Formulas, values: Values, point: dict[str, float]) -> Locus | None:
+    given = with_states(values, result.model.states, list(point.values()), "*")
     for locus in result.continua:
         sides = _numbers([result.spelled_out(side) for pair in locus.equations for side in pair], given)
         if not any(point[name] for name in locus.zero) and _close(sides[::2], sides[1::2]):
@@ -244,16 +237,16 @@ def _holder(result: Formulas, values: Values, point: dict[str, float]) -> Locus 
     return None
 
 
-def _withhold(result: Formulas, faults: set[tuple[str, str]], seen: Counter[str]) -> None:
+def _withhold(result: Formulas, mismatches: Mismatches, seen: Counter[str]) -> None:
     kept = []
     for entry in result.equilibria:
-        if (entry.label, "state") in faults:
+        if (entry.label, "state") in mismatches:
             locus = Locus(0, [name for name in entry.states if name not in entry.present], [])
             result.unsolved += [locus] * (locus not in result.unsolved)
             result.add_gap("Equilibria with", who_persists(entry.present), WITHHELD)
             continue
         for part, what in (("stability", "The stability of"), ("reproduction", "R0 at")):
-            if (entry.label, part) in faults:
+            if (entry.label, part) in mismatches:
                 entry = replace(entry, **{part: None})  # type: ignore[arg-type]
                 result.add_gap(what, entry.label, WITHHELD)
         kept.append(replace(entry, times_seen=seen[entry.label]))

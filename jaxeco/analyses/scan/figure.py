@@ -24,7 +24,7 @@ SPECIAL = {NONE_STABLE: "#E4E4E4", CONTINUUM: "#FFFFFF", UNDECIDED: "#444444", N
 MOST_IN_LEGEND = 24
 
 
-class _Key:
+class _Legend:
     """A colour and a number for each regime. Numbers keep a map readable in grey and with many regimes."""
 
     def __init__(self, regimes: Iterable[np.ndarray]) -> None:
@@ -41,10 +41,10 @@ class _Key:
     def codes(self, regimes: np.ndarray) -> np.ndarray:
         return pandas.Index(self.names).get_indexer(regimes.ravel()).reshape(regimes.shape)
 
-    def add_legend(self, figure: Figure, caveats: str) -> None:
+    def add_to(self, figure: Figure, caveats: str) -> None:
         patches = [Patch(facecolor=colour, edgecolor="#333333", linewidth=0.5) for colour in self.colours]
         labels = [
-            f"{i}  " + "\n    ".join(textwrap.wrap(style.plain(n), 30)) for i, n in enumerate(self.names, 1)
+            f"{i}  " + "\n    ".join(textwrap.wrap(style.escaped(n), 30)) for i, n in enumerate(self.names, 1)
         ]
         title = "Persists at a stable equilibrium" + caveats
         title += f"\n({MOST_IN_LEGEND} of {len(labels)} regimes)" if len(labels) > MOST_IN_LEGEND else ""
@@ -57,41 +57,44 @@ def _caveats(scans: Iterable[xarray.Dataset]) -> str:
     is_searched = is_inferred = False
     for scan in scans:
         names = [name for name in ("decided", "complete", "inferred") if name in scan]
-        for decided, *accounted in chunks.pieces(scan, names):
+        for decided, *accounted in chunks.flat_values(scan, names):
             is_searched |= bool((decided & ~np.any(accounted, axis=0)).any())
             is_inferred |= bool(np.any(accounted[1:]))
     return "\n(by numerical search)" * is_searched + "\n(inferred away from boundaries)" * is_inferred
 
 
+def draw(scan: xarray.Dataset, log: bool = False) -> Figure:
+    """Its axes are parameters, so `log` changes nothing."""
+    return regime_map(scan)
+
+
 def regime_map(scan: xarray.Dataset) -> Figure:
-    drawn = list(panels.slices(panels.tidy(scan[["regime", "n_equilibria", "n_stable", "decided"]]), most=9))
-    planes = [(title, chunks.thinned(plane, len(drawn))) for title, plane in drawn]
-    key = _Key(plane["regime"].values for _, plane in planes)
-    columns = 2 if len(planes) == 4 else min(3, len(planes))
-    rows = -(-len(planes) // columns)
+    planes, caption = panels.to_draw(scan[["regime", "n_equilibria", "n_stable", "decided"]], most=9)
+    legend = _Legend(plane["regime"].values for _, plane in planes)
+    rows, columns = style.grid_shape(len(planes))
     size = (7.4, 5.0) if len(planes) == 1 else (2.6 + 2.7 * columns, 0.8 + 2.6 * rows)
     figure = style.new_figure(*size, scan.attrs.get("title", ""))
     for place, (title, plane) in enumerate(planes, 1):
         axes = figure.add_subplot(rows, columns, place, title=title)
-        (_draw_line if len(plane.dims) == 1 else _draw_plane)(axes, plane, key)
-    key.add_legend(figure, _caveats([scan]))
-    if caption := chunks.thinning(drawn[0][1], planes[0][1]):
-        figure.supxlabel(caption, fontsize=8, color="#555555")
+        (_draw_line if len(plane.dims) == 1 else _draw_plane)(axes, plane, legend)
+    legend.add_to(figure, _caveats([scan]))
+    if caption:
+        figure.supxlabel(caption, **style.CAPTION)
     return figure
 
 
-def _draw_plane(axes: Any, plane: xarray.Dataset, key: _Key) -> None:
-    codes = key.codes(plane["regime"].values)
-    panels.paint(axes, plane, codes, **key.scale)
-    marks = [(str(n), "white" if name == UNDECIDED else "black") for n, name in enumerate(key.names, 1)]
-    number_regions(axes, plane, codes, marks)
+def _draw_plane(axes: Any, plane: xarray.Dataset, legend: _Legend) -> None:
+    codes = legend.codes(plane["regime"].values)
+    panels.paint(axes, plane, codes, **legend.scale)
+    marks = [(str(n), "white" if name == UNDECIDED else "black") for n, name in enumerate(legend.names, 1)]
+    label_regions(axes, plane, codes, marks)
 
 
-def number_regions(
+def label_regions(
     axes: Any, plane: xarray.Dataset, codes: np.ndarray, marks: list[tuple[str, str]], outlined: bool = True
 ) -> None:
     """Outline the cells of each code, and write its mark, a text with a colour, where there is most room."""
-    across, up = (plane[name].values for name in panels.axis_names(plane))
+    across, up = (plane[name].values for name in chunks.axis_names(plane))
     for code in np.unique(codes):
         inside = codes == code
         if outlined and min(codes.shape) >= 100 and not inside.all():
@@ -103,11 +106,11 @@ def number_regions(
             axes.text(across[column], up[row], text, ha="center", va="center", color=colour)
 
 
-def _draw_line(axes: Any, line: xarray.Dataset, key: _Key) -> None:
-    borders = panels.edges(line[panels.axis_names(line)[0]].values)
+def _draw_line(axes: Any, line: xarray.Dataset, legend: _Legend) -> None:
+    borders = panels.cell_edges(line[chunks.axis_names(line)[0]].values)
     top = max(1, int(line["n_equilibria"].max())) + 1
     panels.label_axes(axes, line)
-    _draw_band(axes, borders, key.codes(line["regime"].values), (-0.3, top), top - 0.3, key)
+    _draw_band(axes, borders, legend.codes(line["regime"].values), (-0.3, top), top - 0.3, legend)
     for name, dashes in (("n_equilibria", "--"), ("n_stable", "-")):
         counts = line[name].where(line["decided"]).values
         axes.stairs(counts, borders, baseline=None, color="black", linestyle=dashes, linewidth=1.4)
@@ -121,9 +124,9 @@ def _draw_band(
     codes: np.ndarray,
     span: tuple[float, float],
     text_height: float,
-    key: _Key,
+    legend: _Legend,
 ) -> None:
-    axes.pcolormesh(borders, span, codes[None], rasterized=True, **key.scale)
+    axes.pcolormesh(borders, span, codes[None], rasterized=True, **legend.scale)
     changes = [0, *(np.flatnonzero(np.diff(codes)) + 1), len(codes)]
     for start, stop in pairwise(changes):
         if stop - start > 0.025 * len(codes):
@@ -133,18 +136,23 @@ def _draw_band(
 
 def regime_bands(scans: Mapping[str, xarray.Dataset], factors: np.ndarray) -> Figure:
     """A band for each parameter, scanned alone at these multiples of its value."""
-    key = _Key(scan["regime"].values for scan in scans.values())
+    legend = _Legend(scan["regime"].values for scan in scans.values())
     figure = style.new_figure(
-        7.4, max(1.1 + 0.3 * len(scans), 0.9 + 0.3 * min(len(key.names), MOST_IN_LEGEND))
+        7.4, max(1.1 + 0.3 * len(scans), 0.9 + 0.3 * min(len(legend.names), MOST_IN_LEGEND))
     )
     axes = figure.add_subplot(xscale="log", xlabel="multiple of the parameter's value")
     for row, scan in enumerate(scans.values()):
         _draw_band(
-            axes, panels.edges(factors), key.codes(scan["regime"].values), (row - 0.42, row + 0.42), row, key
+            axes,
+            panels.cell_edges(factors),
+            legend.codes(scan["regime"].values),
+            (row - 0.42, row + 0.42),
+            row,
+            legend,
         )
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_yticks(range(len(scans)), list(map(style.symbol, scans)))
     axes.set_xticks([0.1, 0.2, 0.5, 1, 2, 5, 10], ["1/10", "1/5", "1/2", "1", "2", "5", "10"])
     axes.set(xlim=(factors[0], factors[-1]), ylim=(len(scans) - 0.5, -0.5))
-    key.add_legend(figure, _caveats(scans.values()))
+    legend.add_to(figure, _caveats(scans.values()))
     return figure

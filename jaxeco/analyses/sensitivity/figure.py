@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 
 from jaxeco.analyses.sensitivity.global_indices import LEVEL
-from jaxeco.analyses.sensitivity.result import HEADINGS, Sensitivity
+from jaxeco.analyses.sensitivity.result import Sensitivity
+from jaxeco.analyses.sensitivity.table import HEADINGS
 from jaxeco.display import style
 from jaxeco.display.style import Figure
-from jaxeco.errors import excerpt
+from jaxeco.errors import InputError, excerpt
 
 MOST_BARS = 30
 RAISES, LOWERS, FIRST, TOTAL = style.LINES[1], style.LINES[0], style.LINES[5], style.LINES[0]
 
 
-def bar_chart(result: Sensitivity) -> Figure:
+def draw(result: Sensitivity, log: bool = False) -> Figure:
+    if log:
+        raise InputError("A bar chart of sensitivities has no logarithmic scale. Leave log out.")
     names, is_paired = result.ranked()[:MOST_BARS], len(result.indices) > 1
     figure = style.new_figure(6, 1.4 + (0.42 if is_paired else 0.28) * len(names), result.model.title)
     axes = figure.subplots()
@@ -23,7 +26,7 @@ def bar_chart(result: Sensitivity) -> Figure:
     axes.set_yticks(range(len(names)), [style.symbol(excerpt(name, 30)) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.spines[["top", "right"]].set_visible(False)
+    style.despine(axes)
     axes.set_xlabel(_caption(result, len(names)))
     if is_paired:
         figure.legend(loc="outside lower center", ncols=2)
@@ -47,7 +50,7 @@ def _draw_bars(axes: Any, result: Sensitivity, kind: str, names: list[str], offs
 
 
 def _caption(result: Sensitivity, shown: int) -> str:
-    subject = "$R_0$" if result.of == "r0" else style.plain(result.subject)
+    subject = "$R_0$" if result.of == "r0" else style.escaped(result.subject)
     lead = {
         "elasticity": "elasticity of",
         "prcc": "partial rank correlation with",

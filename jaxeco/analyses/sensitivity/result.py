@@ -6,20 +6,14 @@ import numpy as np
 
 from jaxeco.analyses.sensitivity.global_indices import LEVEL
 from jaxeco.analyses.sensitivity.ranges import Range
+from jaxeco.display.presentation import Result
 from jaxeco.model.base import Model
 from jaxeco.model.names import resolve
-from jaxeco.text import Table, number, paragraphs, printable
-
-HEADINGS = {
-    "elasticities": "elasticity",
-    "prcc": "partial rank correlation",
-    "first_order": "first-order index",
-    "total_order": "total index",
-}
+from jaxeco.text import number
 
 
-@dataclass(frozen=True)
-class Sensitivity:
+@dataclass(frozen=True, repr=False)
+class Sensitivity(Result):
     """`indices` holds "elasticities", or "prcc", or "first_order" and "total_order", each by parameter.
 
     Each is an attribute too, and `result["beta"]` reads the last of them. Over ranges, `intervals` has
@@ -81,26 +75,3 @@ class Sensitivity:
             f"At {len(values):,} points in the ranges, {self.subject} has the mean {number(self.value, 4)}, "
             f"and {LEVEL:.0%} of its values lie from {number(lower, 4)} to {number(upper, 4)}."
         )
-
-    def table(self) -> Table:
-        header = ["", *["range"] * bool(self.ranges)]
-        for kind in self.indices:
-            header += [HEADINGS[kind], *[f"{LEVEL:.0%} interval"] * bool(self.intervals)]
-        return Table(header, [[name, *self._cells(name)] for name in self.ranked()])
-
-    def _cells(self, name: str) -> list[str]:
-        if not self.ranges:
-            return ["none" if np.isnan(self[name]) else number(self[name])]
-        lower, upper, scale = self.ranges[name]
-        cells = [f"{number(lower)} to {number(upper)}{' (log)' * (scale == 'log')}"]
-        for kind, found in self.indices.items():
-            cells += [f"{found[name]:z.3f}", "{:z.3f} to {:z.3f}".format(*self.intervals[kind][name])]
-        return cells
-
-    def __repr__(self) -> str:
-        return paragraphs([printable(self.model.title), self.summary], self.table(), list(self.notes))
-
-    def _repr_html_(self) -> str:
-        from jaxeco.display.typeset.web import in_a_notebook
-
-        return in_a_notebook(self.model.title, [self.summary, self.table(), *self.notes])

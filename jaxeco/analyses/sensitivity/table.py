@@ -1,36 +1,52 @@
-"""Sensitivities as plain data, and the way to their bar chart."""
-
-from typing import TYPE_CHECKING, Any
+"""Sensitivities as text, JSON and CSV."""
 
 import numpy as np
 
 from jaxeco.analyses.sensitivity.global_indices import LEVEL
 from jaxeco.analyses.sensitivity.result import Sensitivity
-from jaxeco.display.json_values import listed
-from jaxeco.errors import InputError
+from jaxeco.display.presentation import Columns, Record
+from jaxeco.display.typeset.document import Block, titled
+from jaxeco.text import Table, number
 
-if TYPE_CHECKING:
-    from jaxeco.display.style import Figure
+HEADINGS = {
+    "elasticities": "elasticity",
+    "prcc": "partial rank correlation",
+    "first_order": "first-order index",
+    "total_order": "total index",
+}
 
 
-def record(result: Sensitivity) -> dict[str, Any]:
-    found = {"of": result.of, "method": result.method, "value": result.value, "until": result.until}
-    found |= {kind: _each(values) for kind, values in result.indices.items()}
+def blocks(result: Sensitivity) -> list[Block]:
+    header = ["", *["range"] * bool(result.ranges)]
+    for kind in result.indices:
+        header += [HEADINGS[kind], *[f"{LEVEL:.0%} interval"] * bool(result.intervals)]
+    table = Table(header, [[name, *_cells(result, name)] for name in result.ranked()])
+    return titled(result.model.title, [result.summary], table, result.notes)
+
+
+def _cells(result: Sensitivity, name: str) -> list[str]:
+    if not result.ranges:
+        return ["none" if np.isnan(result[name]) else number(result[name])]
+    lower, upper, scale = result.ranges[name]
+    cells = [f"{number(lower)} to {number(upper)}{' (log)' * (scale == 'log')}"]
+    for kind, found in result.indices.items():
+        cells += [f"{found[name]:z.3f}", "{:z.3f} to {:z.3f}".format(*result.intervals[kind][name])]
+    return cells
+
+
+def record(result: Sensitivity) -> Record:
+    found = {key: getattr(result, key) for key in ("of", "method", "value", "until")} | result.indices
     if result.ranges:
         found |= {
-            "intervals": {kind: _each(ends) for kind, ends in result.intervals.items()},
+            "intervals": result.intervals,
             "level": LEVEL,
             "ranges": {name: span._asdict() for name, span in result.ranges.items()},
             "points": len(result.samples[result.of]),
         }
-    return found | {"notes": list(result.notes)}
+    return found | {"notes": result.notes}
 
 
-def _each(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: listed(value) for name, value in values.items()}
-
-
-def columns(result: Sensitivity) -> list[tuple[str, Any]]:
+def columns(result: Sensitivity) -> Columns:
     names = result.ranked()
     found = [("parameter", np.array(names, object))]
     for kind, values in result.indices.items():
@@ -39,11 +55,3 @@ def columns(result: Sensitivity) -> list[tuple[str, Any]]:
             lower, upper = np.transpose([result.intervals[kind][name] for name in names])
             found += [(f"{kind}_lower", lower), (f"{kind}_upper", upper)]
     return found
-
-
-def figure(result: Sensitivity, log: bool) -> "Figure":
-    from jaxeco.analyses.sensitivity.figure import bar_chart
-
-    if log:
-        raise InputError("A bar chart of sensitivities has no logarithmic scale. Leave log out.")
-    return bar_chart(result)

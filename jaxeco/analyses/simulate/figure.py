@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxeco.analyses.simulate.result import Run
+from jaxeco.analyses.simulate.table import check_single
 from jaxeco.display import style
 from jaxeco.display.style import Figure
 
@@ -10,8 +11,9 @@ SHARED_AXIS_RATIO = 25
 MAX_PANELS = 5
 
 
-def time_series(run: Run, log: bool = False) -> Figure:
+def draw(run: Run, log: bool = False) -> Figure:
     """States of very different sizes get panels of their own, unless the scale is logarithmic."""
+    check_single(run)
     times, states = np.asarray(run.t), np.asarray(run.states)
     groups = [list(range(states.shape[1]))] if log else _by_size(np.abs(states).max(axis=0, initial=0))
     figure = style.new_figure(7, 1.9 + 1.7 * len(groups), run.model.title)
@@ -33,7 +35,7 @@ def time_series(run: Run, log: bool = False) -> Figure:
             ncols=1 + len(entries) // 14,
         )
         panel.set_ylabel("value" if run.model.signed else "population")
-        panel.spines[["top", "right"]].set_visible(False)
+        style.despine(panel)
         panel.margins(x=0)
         if log and (states > 0).any():
             panel.set_yscale("log", nonpositive="mask")

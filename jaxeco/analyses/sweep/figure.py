@@ -7,7 +7,7 @@ import xarray
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize
 
-from jaxeco.analyses.sweep.attractors import figure as fate_maps
+from jaxeco.analyses.sweep.attractors.figure import basin_map, fate_map
 from jaxeco.analyses.sweep.attractors.orbit_diagram import orbit_diagram
 from jaxeco.display import panels, style
 from jaxeco.display.style import Figure
@@ -18,26 +18,26 @@ MOST_STATES = 12
 PREFERRED = ("mean", "final", "max", "min")
 
 
-def sweep_figure(sweep: xarray.Dataset, log: bool = False) -> Figure:
+def draw(sweep: xarray.Dataset, log: bool = False) -> Figure:
     """The long term comes first, since it is kept only by those who ask for it."""
     if "basin" in sweep:
-        return fate_maps.basin_map(sweep)
+        return basin_map(sweep)
     if "fate" in sweep and sum(length > 1 for length in sweep["fate"].shape) > 1:
-        return fate_maps.fate_map(sweep)
-    if "fate" in sweep or any(f"{state}_peaks" in sweep for state in _states(sweep)):
+        return fate_map(sweep)
+    if "fate" in sweep or any(f"{state}_peaks" in sweep for state in chunks.state_names(sweep)):
         return orbit_diagram(sweep, log)
     return _statistics_figure(sweep, log)
 
 
 def _statistics_figure(sweep: xarray.Dataset, log: bool) -> Figure:
-    states = _states(sweep)[:MOST_STATES]
-    planes = list(panels.slices(panels.tidy(sweep), most=4))
+    states = chunks.state_names(sweep)[:MOST_STATES]
+    planes = list(panels.slices(sweep, most=4))
     drawn = [
         (state, where, _reliable(plane, state, len(planes) * len(states)))
         for where, plane in planes
         for state in states
     ]
-    columns = 2 if len(states) == 4 else min(3, len(states))
+    _, columns = style.grid_shape(len(states))
     rows = -(-len(drawn) // columns)
     figure = style.new_figure(max(6, 3.6 * columns), 1.0 + 2.7 * rows, sweep.attrs.get("title", ""))
     for place, (state, where, plane) in enumerate(drawn, 1):
@@ -45,30 +45,23 @@ def _statistics_figure(sweep: xarray.Dataset, log: bool) -> Figure:
         if len(plane.dims) == 1:
             _draw_curves(axes, plane, state, log)
         else:
-            _draw_heat(axes, plane, state, where, log)
+            _draw_heat_map(axes, plane, state, where, log)
     if len(planes[0][1].dims) == 1:
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
-    figure.supxlabel(
-        _caption(sweep) + chunks.thinning(planes[0][1], drawn[0][2]), fontsize=8, color="#555555"
-    )
+    figure.supxlabel(_caption(sweep) + panels.downsampling_note(planes[0][1], drawn[0][2]), **style.CAPTION)
     return figure
-
-
-def _states(sweep: xarray.Dataset) -> list[str]:
-    # NetCDF gives a list of one state back as that state.
-    return np.ravel(sweep.attrs["states"]).tolist()
 
 
 def _reliable(plane: xarray.Dataset, state: str, panel_count: int) -> xarray.Dataset:
     """What one panel draws: every statistic on a line, and one on a plane."""
     names = [f"{state}_{name}" for name in PREFERRED if f"{state}_{name}" in plane]
     names = names if len(plane.dims) == 1 else names[:1]
-    plane = chunks.thinned(plane[[*names, "status"]], panel_count)
+    plane = chunks.downsampled(plane[[*names, "status"]], panel_count)
     return plane[names].where(plane["status"] == "ok")
 
 
 def _caption(sweep: xarray.Dataset) -> str:
-    statuses, count = chunks.counted_texts(sweep, "status"), len(_states(sweep))
+    statuses, count = chunks.value_counts(sweep, "status"), len(chunks.state_names(sweep))
     failed = statuses.total() - statuses["ok"] - statuses[NOT_COMPUTED]
     text = f"Runs to t = {sweep.attrs['until']:g}"
     if any(not str(name).endswith(("_final", "status")) for name in sweep.data_vars):
@@ -79,7 +72,7 @@ def _caption(sweep: xarray.Dataset) -> str:
 
 
 def _draw_curves(axes: Any, line: xarray.Dataset, state: str, log: bool) -> None:
-    across = line[panels.axis_names(line)[0]].values
+    across = line[chunks.axis_names(line)[0]].values
     kept = {name: line[f"{state}_{name}"].values for name in PREFERRED if f"{state}_{name}" in line}
     if "min" in kept and "max" in kept:
         axes.fill_between(across, kept.pop("min"), kept.pop("max"), color="#BBD8EE", label="min to max")
@@ -106,7 +99,7 @@ def _colour_scale(values: np.ndarray, log: bool, rtol: float) -> Normalize | Non
     return LogNorm(positive.min(), positive.max(), clip=True) if log and positive.size else None
 
 
-def _draw_heat(axes: Any, plane: xarray.Dataset, state: str, where: str, log: bool) -> None:
+def _draw_heat_map(axes: Any, plane: xarray.Dataset, state: str, where: str, log: bool) -> None:
     name = next(name for name in PREFERRED if f"{state}_{name}" in plane)
     values = np.ma.masked_invalid(plane[f"{state}_{name}"].values)
     scale = _colour_scale(values.compressed(), log, plane.attrs.get("rtol", 1e-8))

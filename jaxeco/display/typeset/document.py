@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from sympy import Expr
 
-from jaxeco.text import Table
+from jaxeco.text import Table, printable
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class Statements:
+class FormulaTable:
     """A table whose cells hold formulas, one under another, and may wrap. `shares` divides its width."""
 
     header: Sequence[Line]
@@ -76,15 +76,37 @@ class Listing:
     text: str
 
 
-Block: TypeAlias = Heading | Paragraph | Bullets | Display | Matrix | Statements | Table | Picture | Listing
+Block: TypeAlias = Heading | Paragraph | Bullets | Display | Matrix | FormulaTable | Table | Picture | Listing
 
 
-def listed(items: Iterable[str | Math], last: str = " and ") -> list[str | Math]:
+BLANK_LINE = Paragraph("")
+"""For a terminal. The other formats leave room between paragraphs by themselves."""
+
+_Item = TypeVar("_Item")
+
+
+def comma_list(items: Iterable[_Item], last: str = " and ") -> list[_Item | str]:
     """a, b and c."""
     *most, final = items
-    line: list[str | Math] = [part for item in most for part in (item, ", ")]
+    line: list[_Item | str] = [part for item in most for part in (item, ", ")]
     return [*line[:-1], last, final] if most else [final]
 
 
-def sentences(texts: Iterable[str]) -> list[Block]:
+def paragraphs(texts: Iterable[str]) -> list[Block]:
     return [Paragraph(text) for text in texts]
+
+
+def bullets(texts: Iterable[str]) -> Bullets:
+    return Bullets([[text] for text in texts])
+
+
+def section(title: str) -> Heading:
+    return Heading(2, [title])
+
+
+def titled(title: str, summary: Sequence[str], *parts: Table | Sequence[str]) -> list[Block]:
+    """The usual layout of a result: a title and summary, then tables and groups of paragraphs."""
+    blocks = [Heading(3, [printable(title)]), *paragraphs(summary)]
+    for part in parts:
+        blocks += [part] if isinstance(part, Table) else [BLANK_LINE, *paragraphs(part)]
+    return blocks

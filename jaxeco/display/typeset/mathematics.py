@@ -29,7 +29,7 @@ def width(latex: str) -> int:
     return len(re.sub(r"\\[A-Za-z]+", "x", plain)) + len(re.findall("[-+=<>]", plain))
 
 
-def _whole(latex: str) -> str:
+def _unbroken(latex: str) -> str:
     return latex.replace(BREAK, "")
 
 
@@ -72,7 +72,7 @@ class _Latex(Notation):
     def bracket(self, text: str) -> str:
         if width(text) > WIDEST / 2:
             return rf"\bigl[{text}\bigr]" if "(" in text else rf"\bigl({text}\bigr)"
-        return rf"\left({_whole(text)}\right)" if r"\frac" in text else f"({_whole(text)})"
+        return rf"\left({_unbroken(text)}\right)" if r"\frac" in text else f"({_unbroken(text)})"
 
     def product(self, factors: Sequence[str]) -> str:
         text = factors[0]
@@ -84,16 +84,16 @@ class _Latex(Notation):
 
     def fraction(self, above: Written, below: Written) -> Written:
         if max(width(above[0]), width(below[0])) <= WIDEST:
-            return rf"\frac{{{_whole(above[0])}}}{{{_whole(below[0])}}}", PRODUCT
+            return rf"\frac{{{_unbroken(above[0])}}}{{{_unbroken(below[0])}}}", PRODUCT
         top = above[0] if above[1] >= PRODUCT else self.bracket(above[0])
         return f"{top} {BREAK}/ {below[0] if below[1] >= POWER else self.bracket(below[0])}", PRODUCT
 
     def power(self, node: Expr) -> Written:
-        base, exponent = self.at_least(ATOM, node.base), _whole(self(node.exp))
+        base, exponent = self.at_least(ATOM, node.base), _unbroken(self(node.exp))
         if node.exp == sympy.S.Half:
             inside = self(node.base)
             if width(inside) <= WIDEST:
-                return rf"\sqrt{{{_whole(inside)}}}", POWER
+                return rf"\sqrt{{{_unbroken(inside)}}}", POWER
             exponent = "1/2"
         if node.base.is_Symbol and base.endswith("^{*}"):
             return f"{base[:-1]}{exponent}}}" if node.exp.is_Integer else f"({base})^{{{exponent}}}", POWER
@@ -104,33 +104,32 @@ class _Latex(Notation):
             return rf"\left\{{\begin{{array}}{{ll}} {self._cases(arguments)} \end{{array}}\right\}}", ATOM
         parts = [self(argument) for argument in arguments]
         if function == "abs":
-            return rf"\left|{_whole(parts[0])}\right|", ATOM
+            return rf"\left|{_unbroken(parts[0])}\right|", ATOM
         if function == "floor":
-            return rf"\left\lfloor {_whole(parts[0])} \right\rfloor", ATOM
+            return rf"\left\lfloor {_unbroken(parts[0])} \right\rfloor", ATOM
         inside = self.sign(",").join(parts)
-        brackets = self.bracket(inside) if width(inside) > WIDEST else rf"\left({_whole(inside)}\right)"
+        brackets = self.bracket(inside) if width(inside) > WIDEST else rf"\left({_unbroken(inside)}\right)"
         return rf"\{'arctan' if function == 'atan' else function}{brackets}", POWER
 
     def _cases(self, arguments: Sequence[Expr], word: str = "if") -> str:
         condition, then, otherwise = arguments
-        row = rf"{_whole(self(then))} & \text{{{word} }} {_whole(self(condition))} \\ "
+        row = rf"{_unbroken(self(then))} & \text{{{word} }} {_unbroken(self(condition))} \\ "
         if isinstance(otherwise, If):
             return row + self._cases(otherwise.args, "else if")
-        return row + rf"{_whole(self(otherwise))} & \text{{otherwise}}"
+        return row + rf"{_unbroken(self(otherwise))} & \text{{otherwise}}"
 
 
 in_latex = _Latex()
 
 
 def latex(formula: Math) -> str:
-    return "".join(
-        in_latex.sign(part)
-        if isinstance(part, str)
-        else part.latex
-        if isinstance(part, Glyph)
-        else in_latex(part)
-        for part in formula.parts
-    )
+    return "".join(map(_part, formula.parts))
+
+
+def _part(part: Expr | Glyph | str) -> str:
+    if isinstance(part, Glyph):
+        return part.latex
+    return in_latex.sign(part) if isinstance(part, str) else in_latex(part)
 
 
 def derivative(name: str) -> Glyph:

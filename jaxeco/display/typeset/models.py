@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy
 from sympy import Expr
 
-from jaxeco.display.typeset.document import Block, Display, Glyph, Math, Paragraph, listed
+from jaxeco.display.typeset.document import Block, Display, Glyph, Line, Math, Paragraph, comma_list
 from jaxeco.display.typeset.mathematics import derivative
 from jaxeco.model import expressions as ex
 from jaxeco.model.system import Pulse, System
@@ -28,7 +28,7 @@ def equations(system: System) -> list[Block]:
     if len(named) > 1 and any(value.has(ex.If) for _, value in system.definitions):
         blocks += [Paragraph("where"), Display(named)]
     elif named:
-        blocks.append(Paragraph("where ", *listed(named), "."))
+        blocks.append(Paragraph("where ", *comma_list(named), "."))
     return blocks + [_pulse(pulse) for pulse in system.pulses]
 
 
@@ -36,7 +36,7 @@ def _pulse(pulse: Pulse) -> Paragraph:
     when = "At each multiple of " if pulse.repeats else "At "
     changes = [Math(ex.symbol(name), Glyph(" -> ", r" \mapsto "), value) for name, value in pulse.assignments]
     return Paragraph(
-        when, *listed(Math(ex.TIME, "=", time) for time in pulse.times), ": ", *listed(changes), "."
+        when, *comma_list(Math(ex.TIME, "=", time) for time in pulse.times), ": ", *comma_list(changes), "."
     )
 
 
@@ -44,16 +44,9 @@ def control_problem(system: System) -> Iterator[Block]:
     if (objective := system.objective) is None:
         return
     limits = [Math(c.lower, "<=", ex.symbol(c.name), "<=", c.upper) for c in system.controls]
-    end = [
-        "" if system.horizon is None else " up to ",
-        *[Math(ex.TIME, "=", system.horizon)] * (system.horizon is not None),
-    ]
-    yield Paragraph(
-        "Choose ",
-        *listed(limits or ["the controls"]),
-        *end,
-        f" to {'maximise' if objective.maximize else 'minimise'}",
-    )
+    end: Line = [] if system.horizon is None else [" up to ", Math(ex.TIME, "=", system.horizon)]
+    aim = "maximise" if objective.maximize else "minimise"
+    yield Paragraph("Choose ", *(comma_list(limits) if limits else ["the controls"]), *end, f" to {aim}")
     parts: list[Expr | Glyph | str] = [] if objective.running == 0 else [*_integral(objective.running)]
     if objective.final != 0:
         parts += [*["+"] * bool(parts), *_at_the_end(objective.final)]

@@ -1,17 +1,30 @@
 """A document as plain text."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from sympy import Expr
 
-from jaxeco.display.typeset import document as b
+from jaxeco.display.typeset.document import (
+    Block,
+    Bullets,
+    Display,
+    FormulaTable,
+    Glyph,
+    Heading,
+    Line,
+    Listing,
+    Matrix,
+    Paragraph,
+    Picture,
+)
 from jaxeco.model.writing import POWER, Notation, Written
 from jaxeco.text import Table, printable
 
 WIDEST_MATRIX = 110
 
 
-class _Reading(Notation):
+class _PlainText(Notation):
     """Products are written side by side, so that the star of S* is no sign of multiplication."""
 
     def sign(self, sign: str) -> str:
@@ -26,51 +39,47 @@ class _Reading(Notation):
         return super().power(node)
 
 
-in_text = _Reading()
+in_text = _PlainText()
 
 
-def as_plain(blocks: Iterable[b.Block]) -> str:
+def as_plain(blocks: Iterable[Block]) -> str:
     text = ""
     for block in blocks:
-        is_apart = isinstance(block, b.Heading | Table | b.Statements)
-        text += "\n" * is_apart + _block(block) + "\n" * (1 + isinstance(block, Table | b.Statements))
-    return "\n".join(map(printable, text.replace("\n\n\n", "\n\n").strip().split("\n")))
+        is_apart = isinstance(block, Heading | Table | FormulaTable)
+        text += "\n" * is_apart + _block(block) + "\n" * (1 + isinstance(block, Table | FormulaTable))
+    return "\n".join(map(printable, re.sub(r"\n{3,}", "\n\n", text).strip().split("\n")))
 
 
-def _block(block: b.Block) -> str:
+def _block(block: Block) -> str:
     match block:
-        case b.Heading():
+        case Heading():
             return line(block.line) + ("\n" + "-" * len(line(block.line))) * (block.level == 2)
-        case b.Paragraph():
+        case Paragraph():
             return line(block.line)
-        case b.Bullets():
+        case Bullets():
             return "\n".join(f"- {line(item)}" for item in block.lines)
-        case b.Display():
+        case Display():
             return "\n".join(f"    {line([formula])}" for formula in block.formulas)
-        case b.Matrix():
+        case Matrix():
             return _matrix(block)
-        case b.Statements():
-            return "\n\n".join(_record(block.header, row) for row in block.rows)
-        case b.Picture():
+        case FormulaTable():
+            return "\n\n".join(_stacked_row(block.header, row) for row in block.rows)
+        case Picture():
             return f"[{block.caption}]"
-    return block.text if isinstance(block, b.Listing) else str(block)
+    return block.text if isinstance(block, Listing) else str(block)
 
 
-def line(parts: b.Line) -> str:
-    return "".join(part if isinstance(part, str) else "".join(map(_piece, part.parts)) for part in parts)
+def line(parts: Line) -> str:
+    return "".join(part if isinstance(part, str) else "".join(map(_part, part.parts)) for part in parts)
 
 
-def _piece(part: Expr | b.Glyph | str) -> str:
-    return (
-        in_text.sign(part)
-        if isinstance(part, str)
-        else part.text
-        if isinstance(part, b.Glyph)
-        else in_text(part)
-    )
+def _part(part: Expr | Glyph | str) -> str:
+    if isinstance(part, Glyph):
+        return part.text
+    return in_text.sign(part) if isinstance(part, str) else in_text(part)
 
 
-def _matrix(matrix: b.Matrix) -> str:
+def _matrix(matrix: Matrix) -> str:
     name, cells = line([matrix.name]), [list(map(in_text, row)) for row in matrix.rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     if sum(widths) + 3 * len(widths) > WIDEST_MATRIX:
@@ -81,7 +90,7 @@ def _matrix(matrix: b.Matrix) -> str:
     return "\n".join(f"    {label}[ {row} ]" for label, row in zip(labels, rows, strict=True))
 
 
-def _record(header: Sequence[b.Line], row: Sequence[Sequence[b.Line]]) -> str:
+def _stacked_row(header: Sequence[Line], row: Sequence[Sequence[Line]]) -> str:
     """A terminal has no room for cells side by side."""
     labels = [line(name) + ":" for name in header[1:]]
     margin = max(map(len, labels))

@@ -4,7 +4,19 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 import jaxeco
-from jaxeco.display.typeset import document as b
+from jaxeco.display.typeset.document import (
+    Block,
+    Bullets,
+    Display,
+    FormulaTable,
+    Heading,
+    Line,
+    Listing,
+    Math,
+    Matrix,
+    Paragraph,
+    Picture,
+)
 from jaxeco.display.typeset.mathematics import BREAK, GREEK, PAGE_WIDTH, fitted, latex, width
 from jaxeco.model.names import canonical
 from jaxeco.text import Table, printable
@@ -24,7 +36,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\parskip}{0.6em}
 \raggedright
 \begin{document}"""
-_SPELLED = {
+_ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},
     "\\": r"\textbackslash{}",
@@ -38,7 +50,7 @@ _SPELLED = {
 _IN_EVERY_FONT = "–—‘’“”…±×·²³°ßæÆøØłŁœŒı"
 
 
-def as_latex(blocks: Iterable[b.Block]) -> str:
+def as_latex(blocks: Iterable[Block]) -> str:
     """Pictures are PDF files in a folder `figures` beside the document."""
     body = "\n\n".join(map(_block, blocks))
     # pdfLaTeX stops at a character that it has no glyph for. The other engines take the font's word.
@@ -57,85 +69,91 @@ def _is_common(character: str) -> bool:
 def escaped(text: str) -> str:
     """Users' text, which must stay text."""
     return "".join(
-        _SPELLED.get(c) or (rf"\ensuremath{{\{canonical(c)}}}" if canonical(c) in GREEK else c)
+        _ESCAPES.get(c) or (rf"\ensuremath{{\{canonical(c)}}}" if canonical(c) in GREEK else c)
         for c in printable(text)
     ).replace("--", "-{}-")
 
 
-def _block(block: b.Block) -> str:
-    match fitted(block) if isinstance(block, b.Matrix) else block:
-        case b.Heading(level, line):
+def _block(block: Block) -> str:
+    match fitted(block) if isinstance(block, Matrix) else block:
+        case Heading(level, line):
             command = (r"\section", r"\section", r"\subsection")[level - 1]
             return rf"{{\LARGE {_line(line)}\par}}" if level == 1 else f"{command}*{{{_line(line)}}}"
-        case b.Paragraph() as paragraph:
+        case Paragraph() as paragraph:
             return _line(paragraph.line)
-        case b.Bullets(lines):
-            return _within("itemize", [rf"\item {_line(line)}" for line in lines])
-        case b.Display(formulas):
+        case Bullets(lines):
+            return _environment("itemize", [rf"\item {_line(line)}" for line in lines])
+        case Display(formulas):
             return _display(formulas)
-        case b.Matrix(name, rows):
+        case Matrix(name, rows):
             cells = [
-                " & ".join(_whole(b.Math(entry)).replace(r"\frac", r"\dfrac") for entry in row)
+                " & ".join(_unbroken(Math(entry)).replace(r"\frac", r"\dfrac") for entry in row)
                 for row in rows
             ]
             gap = r" \\[2ex]" if any("frac" in row for row in cells) else r" \\"
-            return _within("equation*", [f"{_whole(name)} =", _within("pmatrix", [f"{gap}\n".join(cells)])])
-        case b.Statements() as table:
-            return _statements(table)
+            return _environment(
+                "equation*", [f"{_unbroken(name)} =", _environment("pmatrix", [f"{gap}\n".join(cells)])]
+            )
+        case FormulaTable() as table:
+            return _formula_table(table)
         case Table() as table:
             starts = range(0, len(table.rows), ROWS_ON_A_PAGE)
-            return "\n\n".join(_numbers(table.header, table.rows[i : i + ROWS_ON_A_PAGE]) for i in starts)
-        case b.Picture(name, caption):
+            return "\n\n".join(_tabular(table.header, table.rows[i : i + ROWS_ON_A_PAGE]) for i in starts)
+        case Picture(name, caption):
             image = rf"\includegraphics[{_PICTURE_SIZE}]{{figures/{name}.pdf}}"
-            return _within(
+            return _environment(
                 "minipage", [r"\centering", image, "", rf"\small {escaped(caption)}"], r"{\linewidth}"
             )
-        case b.Listing(text):
+        case Listing(text):
             # Not verbatim, which the text itself could end.
             lines = [rf"\mbox{{}}{escaped(line)}\par" for line in text.splitlines()]
             return "\n".join([r"{\small\ttfamily\setlength{\parskip}{0pt}", *lines, "}"])
     raise TypeError(block)
 
 
-def _within(environment: str, lines: Sequence[str], arguments: str = "") -> str:
+def _environment(environment: str, lines: Sequence[str], arguments: str = "") -> str:
     return "\n".join([rf"\begin{{{environment}}}{arguments}", *lines, rf"\end{{{environment}}}"])
 
 
-def _whole(formula: b.Math) -> str:
+def _unbroken(formula: Math) -> str:
     return latex(formula).replace(BREAK, "")
 
 
-def _line(parts: b.Line, style: str = "") -> str:
+def _line(parts: Line, style: str = "") -> str:
     return "".join(
         escaped(part) if isinstance(part, str) else f"${style}{_breakable(part)}$" for part in parts
     )
 
 
-def _breakable(formula: b.Math) -> str:
+def _breakable(formula: Math) -> str:
     # TeX itself breaks after a sign, so only a long formula needs more.
-    return latex(formula).replace(BREAK, r"\allowbreak ") if width(_whole(formula)) > 30 else _whole(formula)
+    return (
+        latex(formula).replace(BREAK, r"\allowbreak ")
+        if width(_unbroken(formula)) > 30
+        else _unbroken(formula)
+    )
 
 
-def _display(formulas: Sequence[b.Math]) -> str:
-    if all(width(_whole(formula)) <= PAGE_WIDTH for formula in formulas) and len(formulas) <= 12:
-        return _within("align*", [" \\\\\n".join(f"&{_whole(formula)}" for formula in formulas)])
+def _display(formulas: Sequence[Math]) -> str:
+    if all(width(_unbroken(formula)) <= PAGE_WIDTH for formula in formulas) and len(formulas) <= 12:
+        return _environment("align*", [" \\\\\n".join(f"&{_unbroken(formula)}" for formula in formulas)])
     lines = [_line([formula], r"\displaystyle ") for formula in formulas]
-    return _within("quote", [r"\raggedright\lineskip=1ex\lineskiplimit=1ex", "\n\n".join(lines)])
+    return _environment("quote", [r"\raggedright\lineskip=1ex\lineskiplimit=1ex", "\n\n".join(lines)])
 
 
-def _statements(table: b.Statements) -> str:
+def _formula_table(table: FormulaTable) -> str:
     start = r">{\raggedright\arraybackslash\lineskip=1ex\lineskiplimit=1ex}"
     columns = "".join(rf"{start}p{{\dimexpr {share:.2f}\linewidth - 2\tabcolsep}}" for share in table.shares)
     lines = [r"\toprule", " & ".join(map(_line, table.header)) + r" \\ \midrule \endhead"]
     for row in table.rows:
         cells = (r" \par ".join(_line(item, r"\displaystyle ") for item in cell) for cell in row)
         lines.append("\n& ".join(cells) + r" \\ \addlinespace[2ex]")
-    return _within("longtable", [*lines, r"\bottomrule"], f"{{{columns}}}")
+    return _environment("longtable", [*lines, r"\bottomrule"], f"{{{columns}}}")
 
 
-def _numbers(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def _tabular(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     first, *others = (" & ".join(map(escaped, row)) + r" \\" for row in [header, *rows])
-    table = _within(
+    table = _environment(
         "tabular", [r"\toprule", first, r"\midrule", *others, r"\bottomrule"], f"{{{'l' * len(header)}}}"
     )
     return "\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{\\small\n" + table + "}"

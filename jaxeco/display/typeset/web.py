@@ -9,40 +9,37 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 
 import jaxeco
-from jaxeco.display.typeset import document as b
+from jaxeco.display.typeset.document import BLANK_LINE, Block, Line, Math, Matrix
 from jaxeco.display.typeset.mathematics import BREAK, fitted, latex
-from jaxeco.text import Table
 
 
 def as_html(
-    blocks: Sequence[b.Block], images: Mapping[str, bytes] | None = None, title: str | None = None
+    blocks: Sequence[Block], images: Mapping[str, bytes] | None = None, title: str | None = None
 ) -> str:
     """A whole page if it has a `title`, and otherwise a part of one, for a notebook. `images` are PNG."""
     loader = jinja2.PackageLoader("jaxeco.display.typeset", ".")
     pages = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    shown = [fitted(block) if isinstance(block, b.Matrix) else block for block in blocks]
+    shown = [
+        fitted(block) if isinstance(block, Matrix) else block for block in blocks if block is not BLANK_LINE
+    ]
     return pages.get_template("document.html").render(
         title=title,
         blocks=[(type(block).__name__, block) for block in shown],
         images={name: base64.b64encode(image).decode() for name, image in (images or {}).items()},
         line=_line,
         formula=_formula,
-        Math=b.Math,
+        Math=Math,
         version=jaxeco.__version__,
     )
 
 
-def in_a_notebook(title: str, parts: Sequence[str | Table]) -> str:
-    return as_html([b.Heading(3, [title]), *(b.Paragraph(p) if isinstance(p, str) else p for p in parts)])
-
-
-def _line(parts: b.Line) -> Markup:
+def _line(parts: Line) -> Markup:
     return Markup().join(part if isinstance(part, str) else _formula(part, False) for part in parts)
 
 
-def _formula(formula: b.Math, is_display: bool = True) -> Markup:
+def _formula(formula: Math, is_display: bool = True) -> Markup:
     """A browser breaks no formula, so each piece is a formula of its own."""
     *pieces, last = latex(formula).split(BREAK)
     return Markup().join(_mathml(piece, is_display) for piece in [*(f"{p}{{}}" for p in pieces), last])

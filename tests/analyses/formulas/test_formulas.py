@@ -10,7 +10,7 @@ from support import model, sorted_rows
 
 import jaxeco
 from jaxeco.analyses.formulas import formulas
-from jaxeco.output.records import as_record
+from jaxeco.display.presentation import as_record
 
 FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "abs": abs, "min": min, "max": max}
 

@@ -1,27 +1,24 @@
 """What holds at every state, in words and formulas: positivity, bounds and conserved totals."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import sympy
 
 from jaxeco.analyses.formulas.parts import Boundedness
-from jaxeco.display.typeset.document import Block, Display, Glyph, Math, Paragraph, listed
+from jaxeco.analyses.formulas.result import Formulas
+from jaxeco.display.typeset.document import Block, Display, Glyph, Math, Paragraph, comma_list
 from jaxeco.display.typeset.mathematics import derivative
 from jaxeco.model import expressions as ex
-
-if TYPE_CHECKING:
-    from jaxeco.analyses.formulas.result import Formulas
 
 ZERO = sympy.S.Zero
 
 
-def positivity(found: "Formulas") -> Iterator[Block]:
+def positivity(found: Formulas) -> Iterator[Block]:
     if (result := found.invariance) is None or not (result.at_zero or result.doubtful or result.holds):
         return
     if result.holds:
         needs = [Math(need.greater, ">=", need.lesser) for need in result.provided]
-        provided = [", provided that ", *listed(needs)] if needs else []
+        provided = [", provided that ", *comma_list(needs)] if needs else []
         reason = "no rate is negative where its own population is zero"
         if len(found.model.signed) < len(found.model.states):
             yield Paragraph(f"The non-negative orthant is invariant: {reason}", *provided, ".")
@@ -40,7 +37,7 @@ def positivity(found: "Formulas") -> Iterator[Block]:
             " below zero. Runs hold it at zero instead, and report its extinction.",
         )
     if result.doubtful:
-        names = listed(Math(ex.symbol(name)) for name in result.doubtful)
+        names = comma_list(Math(ex.symbol(name)) for name in result.doubtful)
         yield Paragraph("It is not shown that ", *names, " cannot become negative.")
 
 
@@ -59,13 +56,8 @@ def bounds(result: Boundedness) -> Iterator[Block]:
     if result.limits is None:
         yield Paragraph("Then ", Math(derivative(letter), "<=", ZERO), ", so ", Math(total), " never grows.")
         return
-    limit = (
-        result.limits[0]
-        if len(result.limits) == 1
-        else ex.Least(*result.limits, evaluate=False)
-        if result.limits
-        else None
-    )
+    limits = result.limits
+    limit = ex.Least(*limits, evaluate=False) if len(limits) > 1 else next(iter(limits), None)
     pace = Math(result.pace, ">", ZERO) if limit is None else Math(ZERO, "<", result.pace, "<=", limit)
     yield Paragraph("Then, for any ", pace, ",")
     yield Display([Math(derivative(letter), "+", ex.product_of(result.pace, total), "<=", result.bound)])
@@ -73,7 +65,7 @@ def bounds(result: Boundedness) -> Iterator[Block]:
     yield Paragraph("So ", Math(most), " is at most the right side divided by ", Math(result.pace), ".")
 
 
-def totals(found: "Formulas") -> Iterator[Block]:
+def totals(found: Formulas) -> Iterator[Block]:
     for total, value in found.totals:
         if value is None:
             yield Paragraph(Math(total), " is conserved. Initial values would fix it.")

@@ -1,34 +1,24 @@
 """R0 with its F and V, in words and formulas."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from jaxeco.analyses.formulas.parts import NextGeneration
-from jaxeco.display.typeset.document import Block, Display, Glyph, Line, Math, Matrix, Paragraph, listed
+from jaxeco.analyses.formulas.result import Formulas
+from jaxeco.display.typeset.document import Block, Display, Glyph, Line, Math, Matrix, Paragraph, comma_list
 from jaxeco.model import expressions as ex
-
-if TYPE_CHECKING:
-    from jaxeco.analyses.formulas.result import Formulas
 
 R0 = Glyph("R0", r"\mathcal{R}_{0}")
 
 
-def reproduction(found: "Formulas") -> Iterator[Block]:
+def reproduction(found: Formulas) -> Iterator[Block]:
     gains = [
         part
         for name, rate in found.new_infections.items()
         if rate != 0
         for part in ("; ", Math(rate), " into ", Math(ex.symbol(name)))
     ]
-    method = Math(Glyph("F V^-1", "F V^{-1}"))
-    yield Paragraph(
-        Math(R0),
-        " is the spectral radius of ",
-        method,
-        ". New infections are ",
-        *(gains[1:] or ["none"]),
-        ".",
-    )
+    start: Line = [Math(R0), " is the spectral radius of ", Math(Glyph("F V^-1", "F V^{-1}"))]
+    yield Paragraph(*start, ". New infections are ", *(gains[1:] or ["none"]), ".")
     for entry in found.equilibria:
         if entry.reproduction:
             yield from _generation(["At ", Math(ex.symbol(entry.label)), ":"], entry.reproduction)
@@ -39,27 +29,12 @@ def reproduction(found: "Formulas") -> Iterator[Block]:
 
 def _generation(where: Line, generation: NextGeneration) -> Iterator[Block]:
     yield Paragraph(*where)
-    pairs = (("F", generation.F), ("V", generation.V))
+    F, V = ex.symbol("F"), ex.symbol("V")
     radius = Math(R0, "=", generation.radius)
     if len(generation.F) == 1:
-        yield Display(
-            [
-                Math(
-                    ex.symbol("F"),
-                    "=",
-                    generation.F[0][0],
-                    ",",
-                    ex.symbol("V"),
-                    "=",
-                    generation.V[0][0],
-                    ",",
-                    *radius.parts,
-                )
-            ]
-        )
+        yield Display([Math(F, "=", generation.F[0][0], ",", V, "=", generation.V[0][0], ",", *radius.parts)])
     else:
-        yield from (Matrix(Math(ex.symbol(name)), rows) for name, rows in pairs)
-        yield Display([radius])
+        yield from (Matrix(Math(F), generation.F), Matrix(Math(V), generation.V), Display([radius]))
     if generation.provided:
         needs = [Math(need.greater, ">=", need.lesser) for need in generation.provided]
-        yield Paragraph("This needs ", *listed(needs), ", so that the matrix has no negative entry.")
+        yield Paragraph("This needs ", *comma_list(needs), ", so that the matrix has no negative entry.")

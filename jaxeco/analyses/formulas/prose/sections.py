@@ -1,69 +1,67 @@
 """Formulas as the analysis section of a paper."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr
 
-from jaxeco.analyses.formulas.assumptions import starred
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Inequality, Locus
 from jaxeco.analyses.formulas.prose.invariance import bounds, positivity, totals
 from jaxeco.analyses.formulas.prose.next_generation import R0, reproduction
-from jaxeco.analyses.formulas.simplification import size
+from jaxeco.analyses.formulas.result import Formulas
+from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
+from jaxeco.analyses.formulas.symbolic.simplification import size
 from jaxeco.display.typeset.document import (
     Block,
-    Bullets,
     Display,
+    FormulaTable,
     Glyph,
     Heading,
     Line,
     Math,
     Matrix,
     Paragraph,
-    Statements,
-    listed,
+    bullets,
+    comma_list,
+    section,
 )
 from jaxeco.model import expressions as ex
 from jaxeco.text import counted
-
-if TYPE_CHECKING:
-    from jaxeco.analyses.formulas.result import Formulas
 
 IN_THE_TABLE = 34
 """The longest coordinate that the table shows. Longer ones follow it."""
 
 
-def sections(found: "Formulas") -> list[Block]:
+def sections(found: Formulas) -> list[Block]:
     blocks: list[Block] = [*_assumptions(found)]
     if found.gaps:
-        blocks += [Paragraph("Not derived:"), Bullets([[gap] for gap in found.gaps])]
+        blocks += [Paragraph("Not derived:"), bullets(found.gaps)]
     blocks += [
-        Heading(2, ["Positivity and bounds"]),
+        section("Positivity and bounds"),
         *positivity(found),
         *bounds(found.boundedness),
         *totals(found),
     ]
-    if found.slopes is not None:
+    if found.written_jacobian is not None:
         order = Math(sympy.Tuple(*found.model.system.state_symbols))
         blocks += [
-            Heading(2, ["Jacobian"]),
+            section("Jacobian"),
             Paragraph("In the order ", order, ":"),
-            Matrix(Math(ex.symbol("J")), found.slopes),
+            Matrix(Math(ex.symbol("J")), found.written_jacobian),
         ]
     if found.equilibria or found.continua or any(locus.equations for locus in found.unsolved):
-        blocks += [Heading(2, ["Equilibria and their stability"]), *_equilibria(found)]
+        blocks += [section("Equilibria and their stability"), *_equilibria(found)]
     elif found.complete:
         blocks += [
-            Heading(2, ["Equilibria"]),
+            section("Equilibria"),
             Paragraph("The model has no equilibrium with non-negative populations."),
         ]
     if any(e.reproduction for e in found.equilibria) or any(c.reproduction for c in found.continua):
-        blocks += [Heading(2, ["Basic reproduction number"]), *reproduction(found)]
+        blocks += [section("Basic reproduction number"), *reproduction(found)]
     return blocks
 
 
-def _assumptions(found: "Formulas") -> Iterator[Block]:
+def _assumptions(found: Formulas) -> Iterator[Block]:
     values = {n: v for n, v in found.model.exact_values().items() if n not in found.held}
     used = set().union(*(rate.free_symbols for rate in found.model.system.rates))
     zero, negative = (
@@ -71,8 +69,8 @@ def _assumptions(found: "Formulas") -> Iterator[Block]:
         for test in (lambda v: v == 0, lambda v: v < 0)
     )
     line: list[str | Math] = ["Parameters are taken to be positive"]
-    line += ["; ", *listed(zero), " may also be zero"] if zero else []
-    line += ["; ", *listed(negative), " may have either sign"] if negative else []
+    line += ["; ", *comma_list(zero), " may also be zero"] if zero else []
+    line += ["; ", *comma_list(negative), " may have either sign"] if negative else []
     line += [
         ". Special values that meet an equation, as when a condition holds with equality, are set aside."
     ]
@@ -81,10 +79,10 @@ def _assumptions(found: "Formulas") -> Iterator[Block]:
         for n, v in found.held.items()
         if n in used and str(n) not in found.model.system.initial_names
     ]
-    line += [" The formulas are for ", *listed(held), " only."] if held else []
+    line += [" The formulas are for ", *comma_list(held), " only."] if held else []
     defined = dict(found.model.system.definitions)
     names = [Math(name, "=", meaning) for name, meaning in found.names.items() if str(name) not in defined]
-    line += [" The initial values give ", *listed(names), "."] if names else []
+    line += [" The initial values give ", *comma_list(names), "."] if names else []
     checks = counted(found.checks, "random set", "random sets")
     line += [
         f" The formulas come from exact algebra, and agree with numerical results at {checks} of parameters."
@@ -92,17 +90,17 @@ def _assumptions(found: "Formulas") -> Iterator[Block]:
     yield Paragraph(*line)
 
 
-def overview(found: "Formulas") -> Statements:
+def overview(found: Formulas) -> FormulaTable:
     several = sum(bool(entry.reproduction) for entry in found.equilibria) > 1
     header: list[Line] = [
         ["Equilibrium ", Math(sympy.Tuple(*found.model.system.state_symbols))],
         ["Exists when"],
         ["Stable when"],
     ]
-    return Statements(header, [_row(entry, several) for entry in found.equilibria], (0.36, 0.28, 0.36))
+    return FormulaTable(header, [_row(entry, several) for entry in found.equilibria], (0.36, 0.28, 0.36))
 
 
-def _equilibria(found: "Formulas") -> Iterator[Block]:
+def _equilibria(found: Formulas) -> Iterator[Block]:
     is_all = "No other has non-negative populations." if found.complete else "The list is not complete."
     if found.equilibria:
         families = counted(len(found.equilibria), "family", "families")
@@ -121,11 +119,8 @@ def _is_tabled(entry: EquilibriumFormula) -> bool:
 def _row(entry: EquilibriumFormula, several: bool) -> list[list[Line]]:
     places = [starred(state) if state in entry.present else sympy.S.Zero for state in entry.states]
     point: list[Line] = [[Math(ex.symbol(entry.label), "=", sympy.Tuple(*places))]]
-    point += (
-        [[Math(name, "=", value)] for name, value in entry.steps.items()]
-        if _is_tabled(entry)
-        else [["(given below)"]]
-    )
+    steps: list[Line] = [[Math(name, "=", value)] for name, value in entry.steps.items()]
+    point += steps if _is_tabled(entry) else [["(given below)"]]
     exists = [_condition(condition, several) for condition in entry.existence]
     exists = exists or [["always" if entry.equation is None else "for each real root"]]
     return [
@@ -203,7 +198,7 @@ def _details(entry: EquilibriumFormula, is_reduced: bool) -> Iterator[Block]:
             *map(Math, linear.eigenvalues),
             *["the roots of"] * bool(linear.polynomials),
         ]
-        line = [start, *listed(items), "" if linear.polynomials else "."]
+        line = [start, *comma_list(items), "" if linear.polynomials else "."]
     yield Paragraph(*(line or ["The eigenvalues are the roots of"]))
     if linear.polynomials:
         coefficients = [Math(name, "=", value) for name, value in linear.coefficients.items() if value != 0]

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.patches import Patch
 
-from jaxeco.analyses.scan.figure import FILLS, number_regions
+from jaxeco.analyses.scan.figure import FILLS, label_regions
 from jaxeco.analyses.sweep.attractors import classification
 from jaxeco.analyses.sweep.attractors.table import basin_rows
 from jaxeco.display import panels, style
@@ -33,10 +33,9 @@ MOST_NAMED = 5
 
 def fate_map(sweep: xarray.Dataset) -> Figure:
     """Over two or more parameters: a row for each plane, with the fate, the period and the exponent."""
-    states = np.ravel(sweep.attrs["states"]).tolist()
+    states = chunks.state_names(sweep)
     needed = ["fate", *_MEASURES, *(f"{state}_{end}" for state in states for end in ("low", "high"))]
-    whole = list(panels.slices(panels.tidy(sweep[needed]), most=4))
-    planes = [(where, chunks.thinned(plane, 3 * len(whole))) for where, plane in whole]
+    planes, note = panels.to_draw(sweep[needed], most=4, panels_each=3)
     measures = [name for name in _MEASURES if any(plane[name].notnull().any() for _, plane in planes)]
     columns = 1 + len(measures)
     figure = style.new_figure(max(6, 3.8 * columns), 1.3 + 2.9 * len(planes), sweep.attrs.get("title", ""))
@@ -47,8 +46,8 @@ def fate_map(sweep: xarray.Dataset) -> Figure:
         first.set_title(subject + (f"; {where}" if where else ""))
         for name, axes in zip(measures, others, strict=True):
             _draw_measure(axes, plane, name)
-    note = "; grey where there is no value." if measures else "."
-    add_fate_legend(figure, planes, window(sweep) + note + chunks.thinning(whole[0][1], planes[0][1]))
+    ending = "; grey where there is no value." if measures else "."
+    add_fate_legend(figure, planes, time_window(sweep) + ending + note)
     return figure
 
 
@@ -62,14 +61,14 @@ def _name_survivors(axes: Any, plane: xarray.Dataset, states: list[str]) -> bool
         return False
     codes = np.zeros(is_known.shape, int)
     codes[is_known] = places.ravel() + 1
-    number_regions(axes, plane, codes, [(name, "black") for name in ["", *names]], outlined=False)
+    label_regions(axes, plane, codes, [(name, "black") for name in ["", *names]], outlined=False)
     _draw_borders(axes, plane, codes)
     return True
 
 
 def _draw_borders(axes: Any, plane: xarray.Dataset, codes: np.ndarray) -> None:
     """Along the edges of cells whose codes differ, where both are known."""
-    across, up = (panels.edges(plane[name].values) for name in panels.axis_names(plane))
+    across, up = (panels.cell_edges(plane[name].values) for name in chunks.axis_names(plane))
     for draw, sides, crossed, along in ((axes.vlines, codes, across, up), (axes.hlines, codes.T, up, across)):
         before, places = np.nonzero((sides[1:] != sides[:-1]) & (sides[1:] * sides[:-1] > 0))
         draw(crossed[before + 1], along[places], along[places + 1], color="#333333", linewidth=0.5)
@@ -106,7 +105,7 @@ _MEASURES = {
 }
 
 
-def window(sweep: xarray.Dataset) -> str:
+def time_window(sweep: xarray.Dataset) -> str:
     return f"Runs from t = {sweep.attrs['transient']:g} to {sweep.attrs['until']:g}"
 
 
@@ -117,7 +116,7 @@ def paint_fates(axes: Any, plane: xarray.Dataset) -> None:
 
 
 def add_fate_legend(figure: Figure, planes: Iterable[tuple[str, xarray.Dataset]], caption: str) -> None:
-    present = {fate for _, plane in planes for fate in chunks.counted_texts(plane, "fate")}
+    present = {fate for _, plane in planes for fate in chunks.value_counts(plane, "fate")}
     handles = [_patch(colour, fate) for fate, colour in COLOURS.items() if fate in present]
     _add_legend(figure, handles, caption, len(handles))
 
@@ -128,7 +127,7 @@ def _paint_classes(axes: Any, plane: xarray.Dataset, codes: np.ndarray, colours:
     if codes.ndim > 1:
         panels.paint(axes, plane, codes, **scale)
         return
-    borders = panels.edges(plane[panels.axis_names(plane)[0]].values)
+    borders = panels.cell_edges(plane[chunks.axis_names(plane)[0]].values)
     panels.label_axes(axes, plane)
     axes.pcolormesh(borders, [0, 1], codes[None], rasterized=True, **scale)
     axes.set_yticks([])
@@ -152,10 +151,8 @@ def basin_map(sweep: xarray.Dataset) -> Figure:
     colours = [
         FILLS[place] if mark else others.get(name, PALE) for place, (_, mark, name, _) in enumerate(rows)
     ]
-    whole = list(panels.slices(panels.tidy(sweep[["basin"]]), most=6))
-    planes = [(where, chunks.thinned(plane, len(whole))) for where, plane in whole]
-    columns = 2 if len(planes) == 4 else min(3, len(planes))
-    lines, is_band = -(-len(planes) // columns), planes[0][1]["basin"].ndim == 1
+    planes, note = panels.to_draw(sweep[["basin"]], most=6)
+    (lines, columns), is_band = style.grid_shape(len(planes)), planes[0][1]["basin"].ndim == 1
     height = 1.2 + 0.25 * len(rows) + (1.0 if is_band else 4.2 if len(planes) == 1 else 2.7 * lines)
     figure = style.new_figure(max(6.4, 3 * columns), height, sweep.attrs.get("title", ""))
     for place, (where, plane) in enumerate(planes, 1):
@@ -165,18 +162,18 @@ def basin_map(sweep: xarray.Dataset) -> Figure:
         )
         _paint_classes(axes, plane, codes, colours)
         if not is_band:
-            number_regions(axes, plane, codes, [(mark, "black") for _, mark, _, _ in rows])
+            label_regions(axes, plane, codes, [(mark, "black") for _, mark, _, _ in rows])
     handles = [
         _patch(colour, _basin_label(mark, name, count / sweep["basin"].size))
         for colour, (_, mark, name, count) in zip(colours, rows, strict=True)
     ]
     caption = f"Each basin's share of all cells, from runs to t = {sweep.attrs['until']:g}."
-    _add_legend(figure, handles, caption + chunks.thinning(whole[0][1], planes[0][1]), 1)
+    _add_legend(figure, handles, caption + note, 1)
     return figure
 
 
 def _basin_label(mark: str, name: str, share: float) -> str:
-    text = f"{mark}  {style.plain(name)} ({100 * share:.3g}%)".strip()
+    text = f"{mark}  {style.escaped(name)} ({100 * share:.3g}%)".strip()
     return textwrap.fill(
         text, 90, max_lines=2, subsequent_indent="    ", placeholder=f" … ({100 * share:.3g}%)"
     )

@@ -6,7 +6,7 @@ import numpy as np
 import xarray
 
 from jaxeco.analyses.sweep.attractors import classification
-from jaxeco.analyses.sweep.attractors import figure as fate_maps
+from jaxeco.analyses.sweep.attractors.figure import GREY, add_fate_legend, paint_fates, time_window
 from jaxeco.display import panels, style
 from jaxeco.display.style import Figure
 from jaxeco.grids import chunks
@@ -18,10 +18,9 @@ BLUE, RED = style.LINES[:2]
 
 def orbit_diagram(sweep: xarray.Dataset, log: bool) -> Figure:
     """The first parameter runs across. Others get a column for each of a few values."""
-    tallies = sweep.attrs.get("tallies", "").split(",")
-    states = [state for state in np.ravel(sweep.attrs["states"]).tolist() if state not in tallies]
-    whole = list(panels.slices(panels.tidy(sweep), most=MOST_COLUMNS, keeping=1))
-    lines = [(where, chunks.thinned(line, len(whole))) for where, line in whole]
+    counters = sweep.attrs.get("tallies", "").split(",")
+    states = [state for state in chunks.state_names(sweep) if state not in counters]
+    lines, note = panels.to_draw(sweep, most=MOST_COLUMNS, keeping=1)
     shown, has_fates = states[:MOST_STATES], "fate" in sweep
     measures = [
         name
@@ -34,20 +33,20 @@ def orbit_diagram(sweep: xarray.Dataset, log: bool) -> Figure:
     for (where, line), column in zip(lines, grid.T, strict=True):
         column[0].set_title(where)
         _draw_column(list(column), line, shown, measures, log)
-    caption = _caption(sweep, shown[0], len(states)) + chunks.thinning(whole[0][1], lines[0][1])
+    caption = _caption(sweep, shown[0], len(states)) + note
     if has_fates:
-        fate_maps.add_fate_legend(figure, lines, caption)
+        add_fate_legend(figure, lines, caption)
     else:
-        figure.supxlabel(caption, fontsize=8, color="#555555")
+        figure.supxlabel(caption, **style.CAPTION)
     return figure
 
 
 def _draw_column(
     column: list[Any], line: xarray.Dataset, states: list[str], measures: list[str], log: bool
 ) -> None:
-    across, rest = line[panels.axis_names(line)[0]].values, iter(column)
+    across, rest = line[chunks.axis_names(line)[0]].values, iter(column)
     if "fate" in line:
-        fate_maps.paint_fates(next(rest), line)
+        paint_fates(next(rest), line)
         column[0].set_xlabel("")
     for state in states:
         axes = next(rest)
@@ -60,7 +59,7 @@ def _draw_column(
 
 
 def _caption(sweep: xarray.Dataset, state: str, count: int) -> str:
-    text = fate_maps.window(sweep)
+    text = time_window(sweep)
     if f"{state}_peaks" in sweep:
         text += "; blue: the final value of a run without peaks"
     if "fate" in sweep:
@@ -83,7 +82,7 @@ def _draw_peaks(axes: Any, across: np.ndarray, line: xarray.Dataset, state: str)
     peaks, final = (line[f"{state}_{name}"].values for name in ("peaks", "final"))
     is_sound, is_unsettled = (line["status"] == "ok").values, _is_unsettled(line)
     values = np.column_stack([peaks, np.where(is_flat := np.isnan(peaks[:, 0]), final, np.nan)])
-    _dots(axes, across, values, is_sound & is_unsettled, fate_maps.GREY)
+    _dots(axes, across, values, is_sound & is_unsettled, GREY)
     _dots(axes, across, values, is_sound & ~is_unsettled & is_flat, BLUE)
     _dots(axes, across, values, is_sound & ~is_unsettled & ~is_flat, "black")
     axes.set_ylabel(f"peaks of {style.symbol(state)}")
@@ -107,8 +106,8 @@ def _draw_period(axes: Any, across: np.ndarray, line: xarray.Dataset) -> None:
 
 def _draw_exponent(axes: Any, across: np.ndarray, line: xarray.Dataset) -> None:
     exponents, is_chaos = line["lyapunov"].values, (line["fate"] == classification.CHAOS).values
-    axes.axhline(0, color=fate_maps.GREY, linewidth=0.5)
-    _dots(axes, across, exponents, _is_unsettled(line), fate_maps.GREY)
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    _dots(axes, across, exponents, _is_unsettled(line), GREY)
     _dots(axes, across, exponents, ~_is_unsettled(line) & ~is_chaos, "black")
     _dots(axes, across, exponents, is_chaos, RED)
     axes.set_ylabel("largest\nexponent")

@@ -2,25 +2,22 @@
 
 from collections import defaultdict
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray
 
 from jaxeco.analyses.sweep.attractors import basins, classification
 from jaxeco.grids import chunks
 from jaxeco.text import Table, counted, number
 
-if TYPE_CHECKING:
-    import xarray
-
-MOST_STRETCHES = 40
+MOST_INTERVALS = 40
 MOST_BASINS = 12
 _MEASURES = ("period", "lyapunov")
 _HEADER = ["period", "largest exponent"]
 
 
-def fate_table(sweep: "xarray.Dataset") -> Table:
-    """Along one axis, a row for each stretch of one fate. Otherwise a row for each fate."""
+def fate_table(sweep: xarray.Dataset) -> Table:
+    """Along one axis, a row for each interval of one fate. Otherwise a row for each fate."""
     if len(wide := [name for name, length in sweep["fate"].sizes.items() if length > 1]) == 1:
         sweep = sweep.squeeze([name for name in sweep["fate"].dims if name not in wide])
     cells = sweep["fate"]
@@ -28,14 +25,14 @@ def fate_table(sweep: "xarray.Dataset") -> Table:
         line = sweep[["fate", "doubt", *_MEASURES, "lyapunov_error"]].sortby(cells.dims[0]).compute()
         labels = line["fate"].values
         cuts = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1), len(labels)]
-        if len(labels) <= MOST_STRETCHES:
+        if len(labels) <= MOST_INTERVALS:
             return _by_cell(line)
-        if len(cuts) <= MOST_STRETCHES:
-            return _by_stretch(line, cuts)
+        if len(cuts) <= MOST_INTERVALS:
+            return _by_interval(line, cuts)
     return _by_fate(sweep)
 
 
-def _by_cell(line: "xarray.Dataset") -> Table:
+def _by_cell(line: xarray.Dataset) -> Table:
     axis = str(line["fate"].dims[0])
     columns = (line[name].values for name in (axis, "fate", "doubt", *_MEASURES, "lyapunov_error"))
     rows = [
@@ -45,7 +42,7 @@ def _by_cell(line: "xarray.Dataset") -> Table:
     return Table([axis, "fate", *_HEADER], rows)
 
 
-def _by_stretch(line: "xarray.Dataset", cuts: list[int]) -> Table:
+def _by_interval(line: xarray.Dataset, cuts: list[int]) -> Table:
     axis, rows = str(line["fate"].dims[0]), []
     for start, stop in pairwise(cuts):
         values, *measures = (line[name].values[start:stop] for name in (axis, *_MEASURES))
@@ -55,16 +52,16 @@ def _by_stretch(line: "xarray.Dataset", cuts: list[int]) -> Table:
     return Table([axis, "fate", "cells", *_HEADER], rows)
 
 
-def _by_fate(sweep: "xarray.Dataset") -> Table:
+def _by_fate(sweep: xarray.Dataset) -> Table:
     ends = defaultdict[tuple[str, str], list[float]](list)
-    for labels, *measures in chunks.pieces(sweep, ["fate", *_MEASURES]):
-        numbers, names = chunks.kinds(labels)
+    for labels, *measures in chunks.flat_values(sweep, ["fate", *_MEASURES]):
+        codes, names = chunks.factorize(labels)
         for place, fate in enumerate(names):
             for name, values in zip(_MEASURES, measures, strict=True):
-                ends[fate, name] += [each.reduce(values[numbers == place]) for each in (np.fmin, np.fmax)]
+                ends[fate, name] += [each.reduce(values[codes == place]) for each in (np.fmin, np.fmax)]
     rows = [
-        [fate, *_portion(count, sweep), *(_span(ends[fate, name]) for name in _MEASURES)]
-        for fate, count in chunks.counted_texts(sweep, "fate").most_common()
+        [fate, *_count_and_share(count, sweep), *(_span(ends[fate, name]) for name in _MEASURES)]
+        for fate, count in chunks.value_counts(sweep, "fate").most_common()
     ]
     return Table(["fate", "cells", "share", *_HEADER], rows)
 
@@ -79,11 +76,11 @@ def _estimate(value: float, error: float) -> str:
     return f"{number(value, 3)} ± {number(error, 1)}" if np.isfinite(error) else _span([value])
 
 
-def _portion(count: int, sweep: "xarray.Dataset") -> list[str]:
+def _count_and_share(count: int, sweep: xarray.Dataset) -> list[str]:
     return [f"{count:,}", f"{100 * count / sweep['fate'].size:.3g}%"]
 
 
-def basin_rows(sweep: "xarray.Dataset", most: int = MOST_BASINS) -> list[tuple[np.ndarray, str, str, int]]:
+def basin_rows(sweep: xarray.Dataset, most: int = MOST_BASINS) -> list[tuple[np.ndarray, str, str, int]]:
     """The largest basins and then the rest, each as its labels, its mark, its name and its size."""
     labels, counts = np.unique(sweep["basin"].values, return_counts=True)
     names = np.ravel(sweep.attrs["attractors"])
@@ -96,13 +93,13 @@ def basin_rows(sweep: "xarray.Dataset", most: int = MOST_BASINS) -> list[tuple[n
     ]
 
 
-def basin_table(sweep: "xarray.Dataset") -> Table:
-    rows = [[mark, *_portion(count, sweep), name] for _, mark, name, count in basin_rows(sweep)]
+def basin_table(sweep: xarray.Dataset) -> Table:
+    rows = [[mark, *_count_and_share(count, sweep), name] for _, mark, name, count in basin_rows(sweep)]
     return Table(["basin", "cells", "share", "attractor"], rows)
 
 
-def fate_remarks(sweep: "xarray.Dataset") -> list[str]:
-    doubts = [(doubt, count) for doubt, count in chunks.counted_texts(sweep, "doubt").most_common() if doubt]
+def fate_remarks(sweep: xarray.Dataset) -> list[str]:
+    doubts = [(doubt, count) for doubt, count in chunks.value_counts(sweep, "doubt").most_common() if doubt]
     lines = ["A fate is numerical evidence from one run, not a proof."]
     if doubts:
         causes = "; ".join(f"{doubt} ({count:,})" for doubt, count in doubts)
@@ -110,8 +107,8 @@ def fate_remarks(sweep: "xarray.Dataset") -> list[str]:
         lines.append(f"{runs} not settled: {causes}.")
         can_settle = any(doubt not in (classification.NEUTRAL, classification.LOST) for doubt, _ in doubts)
         lines += ["A later end time may settle them."] * can_settle
-    if tallies := sweep.attrs.get("tallies"):
-        lines.append(f"Left out of the fates, since no rate depends on them: {tallies.replace(',', ', ')}.")
+    if counters := sweep.attrs.get("tallies"):
+        lines.append(f"Left out of the fates, since no rate depends on them: {counters.replace(',', ', ')}.")
     if "basin" in sweep and len(np.ravel(sweep.attrs["attractors"])) > MOST_BASINS:
         lines.append("So many attractors suggest a continuum of them, as where a total is conserved.")
     return lines

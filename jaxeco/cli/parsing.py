@@ -1,28 +1,28 @@
-"""Turn the text of options into models, numbers and grids."""
+"""Parse the text of options into models, numbers and grids. Heavy imports wait, so that help is instant."""
 
 import sys
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-import sympy
-
+import jaxeco
 from jaxeco.errors import InputError, excerpt
-from jaxeco.formats.eco.reader import read_number
-from jaxeco.formats.load import load
-from jaxeco.formats.policy_files import load_policy
-from jaxeco.grids.grid import Grid
-from jaxeco.model.base import Model
-from jaxeco.model.symbolic import SymbolicModel
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from jaxeco.model.symbolic import SymbolicModel
 
 EXACT_AXIS_UP_TO = 100_000
 LEAST_BYTES_PER_CELL = 48
 _FORMS = "Write beta=0.1:1:200, or beta=0.001:10:200:log, or beta=0.1,0.2,0.5."
 
 
-def model(source: str, scenario: str | None, settings: Sequence[str] | None) -> SymbolicModel:
-    loaded = load(source, scenario, assignments("--set", settings or (), "Write it as in --set beta=0.5."))
+def model(source: str, scenario: str | None, settings: Sequence[str] | None) -> "SymbolicModel":
+    loaded = jaxeco.load(
+        source, scenario, assignments("--set", settings or (), "Write it as in --set beta=0.5.")
+    )
     for note in loaded.notes:
         print(f"Note: {note}", file=sys.stderr)
     return loaded
@@ -41,6 +41,10 @@ def assignments(option: str, texts: Sequence[str], mend: str) -> dict[str, str]:
 
 
 def _exact(option: str, text: str) -> Fraction:
+    import sympy
+
+    from jaxeco.formats.eco.reader import read_number
+
     try:
         value = read_number(text)
     except InputError as error:
@@ -53,8 +57,10 @@ def number(option: str, text: str | None) -> float | None:
     return None if text is None else float(_exact(option, text))
 
 
-def numbers(option: str, text: str) -> np.ndarray:
+def numbers(option: str, text: str) -> "np.ndarray":
     """A list such as 1,5,9, or a range FROM:TO:COUNT with an optional :log."""
+    import numpy as np
+
     count = _count(option, text)
     _refuse_if_too_large([count])
     if ":" not in text:
@@ -90,11 +96,15 @@ def _count(option: str, text: str) -> int:
 
 def _refuse_if_too_large(counts: Sequence[int]) -> None:
     """Before the axes are made, since one alone may not fit."""
+    import numpy as np
+
+    from jaxeco.grids.grid import Grid
+
     axes = tuple(np.broadcast_to(0.0, min(count, 10**18)) for count in counts)
     Grid(("",) * len(axes), axes).refuse_if_too_large(LEAST_BYTES_PER_CELL)
 
 
-def grid(texts: Sequence[str], option: str = "--vary") -> dict[str, np.ndarray]:
+def grid(texts: Sequence[str], option: str = "--vary") -> dict[str, "np.ndarray"]:
     pairs = assignments(option, texts, _FORMS)
     _refuse_if_too_large([_count(f"{option} {name}", text) for name, text in pairs.items()])
     return {name: numbers(f"{option} {name}", text) for name, text in pairs.items()}
@@ -106,8 +116,8 @@ def with_counts(texts: Sequence[str], count: int) -> list[str]:
     return [f"{ends}:{count}{log}" if ends.count(":") == 1 else ends + log for ends, log in parts]
 
 
-def steered(model: Model, policy: Path | None) -> Model:
-    return model if policy is None else load_policy(policy).apply(model)
+def with_policy(model: "jaxeco.Model", policy: Path | None) -> "jaxeco.Model":
+    return model if policy is None else jaxeco.load_policy(policy).apply(model)
 
 
 def names(text: str) -> list[str]:

@@ -26,14 +26,14 @@ MOST_CASES = 3
 
 
 @dataclass(frozen=True)
-class Condition:
+class SignCondition:
     """That the product of distinct irreducible factors has this sign. With no factor it is decided."""
 
     sign: int
     factors: tuple[Polynomial, ...] = ()
 
-    def __neg__(self) -> "Condition":
-        return Condition(-self.sign, self.factors)
+    def __neg__(self) -> "SignCondition":
+        return SignCondition(-self.sign, self.factors)
 
     @property
     def always_holds(self) -> bool:
@@ -43,10 +43,10 @@ class Condition:
     def terms(self) -> int:
         return sum(map(len, self.factors))
 
-    def given(self, factor: Polynomial, sign: int) -> "Condition":
+    def given(self, factor: Polynomial, sign: int) -> "SignCondition":
         if factor not in self.factors:
             return self
-        return Condition(self.sign * sign, tuple(other for other in self.factors if other != factor))
+        return SignCondition(self.sign * sign, tuple(other for other in self.factors if other != factor))
 
 
 @dataclass(frozen=True)
@@ -61,41 +61,41 @@ class Signs:
     def with_positive(self, variables: set[int]) -> "Signs":
         return replace(self, positive=self.positive | variables)
 
-    def plain(self, polynomial: Polynomial) -> int:
+    def termwise(self, polynomial: Polynomial) -> int:
         """The sign that the terms alone show, or 0."""
         is_fixed = poly.has_fixed_sign(polynomial, self.positive, self.nonnegative)
         return (1 if polynomial.leading_coefficient() > 0 else -1) if is_fixed else 0
 
-    def condition(self, value: Ratio) -> Condition:
+    def condition(self, value: Ratio) -> SignCondition:
         """That `value` is positive, wherever none of its factors is zero."""
         if not value:
-            return Condition(0)
+            return SignCondition(0)
         sign, doubtful = 1, []
         for part in (value.top, value.bottom):
-            content, factors = (part, []) if self.plain(part) else poly.factorization(part)
+            content, factors = (part, []) if self.termwise(part) else poly.factorization(part)
             sign *= 1 if content.leading_coefficient() > 0 else -1
-            doubtful += [factor for factor, power in factors if power % 2 and not self.plain(factor)]
-        return Condition(sign, tuple(doubtful))
+            doubtful += [factor for factor, power in factors if power % 2 and not self.termwise(factor)]
+        return SignCondition(sign, tuple(doubtful))
 
-    def of(self, value: Ratio, known: Sequence[Condition] = ()) -> int:
+    def of(self, value: Ratio, known: Sequence[SignCondition] = ()) -> int:
         """The sign that `value` is proved to have, or 0."""
         condition = self.condition(value)
         if not condition.factors:
             return condition.sign
         return 1 if self.implies(known, condition) else -1 if self.implies(known, -condition) else 0
 
-    def implies(self, known: Sequence[Condition], condition: Condition) -> bool:
+    def implies(self, known: Sequence[SignCondition], condition: SignCondition) -> bool:
         return condition.sign != 0 and self.contradict([-condition, *known])
 
-    def reduced(self, condition: Condition, known: Sequence[Condition]) -> Condition:
+    def reduced(self, condition: SignCondition, known: Sequence[SignCondition]) -> SignCondition:
         """Without the factors whose signs follow from `known`."""
         for factor in condition.factors:
             for sign in (1, -1):
-                if self.implies(known, Condition(sign, (factor,))):
+                if self.implies(known, SignCondition(sign, (factor,))):
                     condition = condition.given(factor, sign)
         return condition
 
-    def contradict(self, conditions: Sequence[Condition], cases: int = MOST_CASES) -> bool:
+    def contradict(self, conditions: Sequence[SignCondition], cases: int = MOST_CASES) -> bool:
         """Whether it is proved that they never all hold."""
         facts, products = _propagated(conditions)
         if any(not condition.factors for condition in products):
@@ -108,7 +108,7 @@ class Signs:
             return False
         counts = Counter(str(factor) for condition in products for factor in condition.factors)
         factor = max((f for condition in products for f in condition.factors), key=lambda f: counts[str(f)])
-        return all(self.contradict([*conditions, Condition(s, (factor,))], cases - 1) for s in (1, -1))
+        return all(self.contradict([*conditions, SignCondition(s, (factor,))], cases - 1) for s in (1, -1))
 
     def _refute(self, facts: list[Polynomial]) -> bool:
         """Breadth first, so that the tries go to short proofs."""
@@ -118,9 +118,9 @@ class Signs:
             for signs, known in level:
                 for changed, rewritten in signs._substitutions(known):
                     self.deadline.check()
-                    if any(fact.is_zero() or changed.plain(fact) < 0 for fact in rewritten):
+                    if any(fact.is_zero() or changed.termwise(fact) < 0 for fact in rewritten):
                         return True
-                    following.append((changed, [fact for fact in rewritten if not changed.plain(fact)]))
+                    following.append((changed, [fact for fact in rewritten if not changed.termwise(fact)]))
                     if (effort := effort - 20 - sum(map(len, rewritten))) < 0:
                         return False
             level = sorted(following, key=lambda case: sum(map(len, case[1])))
@@ -135,7 +135,7 @@ class Signs:
             used = {variable for other in others for variable in poly.variables(other)}
             for variable in (v for v in poly.variables(fact) if v in used and poly.degree(fact, v) == 1):
                 rest, slope = poly.coefficients(fact, variable)
-                slack, direction = fact.context().gen(variable), self.plain(slope)
+                slack, direction = fact.context().gen(variable), self.termwise(slope)
                 if direction < 0 and variable in self.positive:
                     top, bottom, learned = rest * slack, -slope * (1 + slack), [rest]
                 elif direction:
@@ -149,7 +149,7 @@ class Signs:
                     changed = [poly.substituted(other, variable, top, bottom) for other in others]
                     yield self.with_positive({variable}), changed + learned
 
-    def _have_an_example(self, conditions: Sequence[Condition]) -> bool:
+    def _have_an_example(self, conditions: Sequence[SignCondition]) -> bool:
         """Most lists can hold, and a random point shows that far sooner than a proof would fail."""
         holds = np.ones(SAMPLES, bool)
         for condition in conditions:
@@ -183,7 +183,7 @@ def _sampled_sign(factor: Polynomial, samples: _Samples) -> np.ndarray:
     return samples.signs[key]
 
 
-def _propagated(conditions: Sequence[Condition]) -> tuple[list[Polynomial], list[Condition]]:
+def _propagated(conditions: Sequence[SignCondition]) -> tuple[list[Polynomial], list[SignCondition]]:
     """Polynomials known to be positive, and the conditions that they leave open or show to be false."""
     facts, waiting = [], list(conditions)
     while single := next((c for c in waiting if len(c.factors) == 1), None):

@@ -10,7 +10,7 @@ from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
-from jaxeco.analyses.formulas.signs import Condition
+from jaxeco.analyses.formulas.symbolic.signs import SignCondition
 from jaxeco.model.expressions import negative_of, power_of, product_of, sum_of
 
 THOROUGH_UP_TO = 24
@@ -39,7 +39,7 @@ class Writer:
         self._factors: dict[str, tuple[Any, Factors]] = {}
         self._preferred: dict[str, int] = {}
 
-    def prefer(self, conditions: Iterable[Condition]) -> None:
+    def prefer(self, conditions: Iterable[SignCondition]) -> None:
         """From now on, write each of these differences the way round in which it is positive here."""
         self._preferred |= {str(c.factors[0]): c.sign for c in conditions if len(c.factors) == 1}
 
@@ -55,7 +55,7 @@ class Writer:
         ]
         return _sum([self._signed(part) for group in parts for part in group])
 
-    def inequality(self, condition: Condition) -> tuple[Expr, Expr]:
+    def inequality(self, condition: SignCondition) -> tuple[Expr, Expr]:
         """The greater side and the lesser."""
         if len(condition.factors) != 1:
             whole = condition.factors[0].context().constant(condition.sign)

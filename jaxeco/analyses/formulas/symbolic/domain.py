@@ -10,46 +10,46 @@ from jaxeco.algebra import matrices
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import NotRational, Ratio, Ring, indivisible_parts
-from jaxeco.analyses.formulas.assumptions import Setting, starred
-from jaxeco.analyses.formulas.signs import Signs
-from jaxeco.analyses.formulas.simplification import Writer, size
+from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE, starred
+from jaxeco.analyses.formulas.symbolic.signs import Signs
+from jaxeco.analyses.formulas.symbolic.simplification import Writer, size
 from jaxeco.model import expressions as ex
 from jaxeco.model.names import GREEK_WORDS, canonical
 
 
-class Workspace:
+class Domain:
     """The variables are the states, all that is indivisible in `expressions`, and last an eigenvalue.
 
     A part such as exp(−x) is thus a variable of its own. `signs` assumes nothing about the states.
     """
 
-    def __init__(self, setting: Setting, expressions: Iterable[Expr], at_rest: bool) -> None:
-        self.setting, self.size, self.deadline = setting, setting.size, setting.deadline
+    def __init__(self, ode: ParametricODE, expressions: Iterable[Expr], at_equilibrium: bool) -> None:
+        self.ode, self.size, self.deadline = ode, ode.size, ode.deadline
         parts = [part for expression in expressions for part in indivisible_parts(expression)]
         inside = sorted(set().union(*(part.free_symbols for part in parts)), key=str)
-        self.eigenvalue = ex.symbol(setting.unused("lambda", "xi", "zeta", "z", "nu"))
-        self.ring = Ring(list(dict.fromkeys([*setting.states, *parts, *inside, self.eigenvalue])))
+        self.eigenvalue = ex.symbol(ode.unused_name("lambda", "xi", "zeta", "z", "nu"))
+        self.ring = Ring(list(dict.fromkeys([*ode.states, *parts, *inside, self.eigenvalue])))
         self.zero, self.one = self.ring.constant(0), self.ring.constant(1)
-        assumed = list(enumerate(map(setting.known_sign, self.ring.generators[:-1])))[self.size :]
+        assumed = list(enumerate(map(ode.with_assumptions, self.ring.generators[:-1])))[self.size :]
         self.signs = Signs(
             len(self.ring.generators),
             frozenset(index for index, part in assumed if part.is_positive),
             frozenset(index for index, part in assumed if part.is_nonnegative),
             self.deadline,
         )
-        self.stars = {state: starred(state) for state in setting.states} if at_rest else {}
-        schedules = {} if at_rest else _schedules(setting)
+        self.stars = {state: starred(state) for state in ode.states} if at_equilibrium else {}
+        schedules = {} if at_equilibrium else _schedules(ode)
         symbols = [
             schedules.get(part, ex.substitute_as_written(_ordered(part), self.stars))
             for part in self.ring.generators
         ]
         order = [self._rank(index, part) for index, part in enumerate(self.ring.generators)]
-        self.writer = Writer(symbols, order, self._named_sums("*" * at_rest), self.deadline)
+        self.writer = Writer(symbols, order, self._named_sums("*" * at_equilibrium), self.deadline)
 
     @cached_property
-    def populated(self) -> Signs:
+    def interior(self) -> Signs:
         """For where every population that appears is positive."""
-        return self.signs.with_positive(set(range(self.size)) - self.setting.signed)
+        return self.signs.with_positive(set(range(self.size)) - self.ode.signed)
 
     def variable(self, index: int) -> Ratio:
         return self.ring.ratio(self.ring.generators[index])
@@ -57,7 +57,7 @@ class Workspace:
     def states_in(self, polynomial: Polynomial) -> set[int]:
         """Also those inside its irrational parts."""
         used = set().union(*(self.ring.generators[v].free_symbols for v in poly.variables(polynomial)))
-        return {index for index, state in enumerate(self.setting.states) if state in used}
+        return {index for index, state in enumerate(self.ode.states) if state in used}
 
     def shortest(self, summands: Sequence[Ratio]) -> Expr:
         """A sum over one denominator, or with a fraction for each of its denominators."""
@@ -81,9 +81,9 @@ class Workspace:
     def _named_sums(self, mark: str) -> dict[str, Expr]:
         """Such as N = S + I + R."""
         named = {}
-        for name, value in self.setting.system.definitions:
+        for name, value in self.ode.system.definitions:
             try:
-                meaning = self.ring.ratio(ex.substitute(self.setting.as_written(value)))
+                meaning = self.ring.ratio(ex.substitute(self.ode.as_written(value)))
             except NotRational:
                 continue
             if meaning.bottom.is_one() and self.states_in(meaning.top):
@@ -91,13 +91,13 @@ class Workspace:
         return named
 
 
-def _schedules(setting: Setting) -> dict[Expr, Expr]:
+def _schedules(ode: ParametricODE) -> dict[Expr, Expr]:
     """The names of rates that switch in time, such as beta = if(t < 20, 0.5, 0.1)."""
-    meanings = {ex.symbol(n): ex.substitute(setting.as_written(v)) for n, v in setting.system.definitions}
+    meanings = {ex.symbol(n): ex.substitute(ode.as_written(v)) for n, v in ode.system.definitions}
     return {
         meaning: name
         for name, meaning in meanings.items()
-        if isinstance(meaning, ex.If) and meaning.has(ex.TIME) and not meaning.has(*setting.states)
+        if isinstance(meaning, ex.If) and meaning.has(ex.TIME) and not meaning.has(*ode.states)
     }
 
 

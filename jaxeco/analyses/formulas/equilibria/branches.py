@@ -1,4 +1,4 @@
-"""Families of equilibria as the parameters vary, from the chains of an elimination."""
+"""Families of equilibria as the parameters vary, from the triangular systems of an elimination."""
 
 import random
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ from jaxeco.algebra.chains import Chain, Link
 from jaxeco.algebra.points import Solution, solutions
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
-from jaxeco.analyses.formulas.ring import Workspace
+from jaxeco.analyses.formulas.symbolic.domain import Domain
 
 MOST_TERMS = 4000
 
@@ -35,7 +35,7 @@ class Branch:
     random parameters: what is zero at all of those is zero on the branch.
     """
 
-    space: Workspace
+    domain: Domain
     zero: frozenset[int]
     values: Mapping[int, Ratio] = field(default_factory=dict)
     roots: Mapping[int, Polynomial] = field(default_factory=dict)
@@ -44,7 +44,7 @@ class Branch:
 
     @property
     def solved(self) -> set[int]:
-        return {*self.zero, *self.values, *self.roots, *self.inverses} & set(range(self.space.size))
+        return {*self.zero, *self.values, *self.roots, *self.inverses} & set(range(self.domain.size))
 
     def explicit(self, value: Ratio) -> Ratio:
         for unknown, known in self.values.items():
@@ -55,16 +55,16 @@ class Branch:
         try:
             return self.explicit(value)
         except TooLarge:
-            self.space.deadline.check()
+            self.domain.deadline.check()
             return None
 
     def parameter_values(self, root: int) -> list[tuple[int, Ratio]]:
         """A root's polynomial solved for a parameter, which often shows what a condition means."""
-        found, polynomial, signs = [], self.roots[root], self.space.signs
+        found, polynomial, signs = [], self.roots[root], self.domain.signs
         for variable in poly.variables(polynomial):
             if variable in signs.positive and poly.degree(polynomial, variable) == 1:
                 rest, slope = poly.coefficients(polynomial, variable)
-                found += [(variable, Ratio.of(-rest, slope))] if signs.plain(slope) else []
+                found += [(variable, Ratio.of(-rest, slope))] if signs.termwise(slope) else []
         return sorted(found, key=lambda pair: len(pair[1].top) + len(pair[1].bottom))[:2]
 
     def other_forms(self, value: Ratio) -> list[Ratio]:
@@ -85,7 +85,7 @@ class Branch:
             return Ratio.of(polynomial)
         parts, period = list(map(Ratio.of, poly.coefficients(polynomial, root))), len(middle) + 1
         sums = [poly.horner(parts[k::period], Ratio.of(-first, last)) for k in range(min(period, len(parts)))]
-        return poly.horner(sums, self.space.variable(root))
+        return poly.horner(sums, self.domain.variable(root))
 
     def is_zero(self, value: Ratio) -> bool:
         if self.generic:
@@ -128,12 +128,12 @@ def _substituted(value: Ratio, unknown: int, known: Ratio) -> Ratio:
     )
 
 
-def moved(space: Workspace, chain: Chain, generators: tuple[Expr, ...]) -> Chain:
-    """A chain in the ring of `generators`, in that of the workspace."""
-    images = [space.ring.ratio(generator).top for generator in generators]
+def embedded(domain: Domain, chain: Chain, generators: tuple[Expr, ...]) -> Chain:
+    """A chain in the ring of `generators`, in that of the domain."""
+    images = [domain.ring.ratio(generator).top for generator in generators]
 
     def there(polynomial: Polynomial) -> Polynomial:
-        return polynomial.compose(*images, ctx=space.ring.context)
+        return polynomial.compose(*images, ctx=domain.ring.context)
 
     links = [
         Link(link.unknown, there(link.equation), list(map(there, link.coefficients))) for link in chain.links
@@ -141,12 +141,12 @@ def moved(space: Workspace, chain: Chain, generators: tuple[Expr, ...]) -> Chain
     return Chain(chain.zero, chain.free, tuple(links), tuple(map(there, chain.nonzero)))
 
 
-def of_chain(space: Workspace, chain: Chain) -> list[Branch]:
+def of_chain(domain: Domain, chain: Chain) -> list[Branch]:
     generator = random.Random(0)
-    others = [*chain.free, *range(space.size, len(space.ring.generators))]
+    others = [*chain.free, *range(domain.size, len(domain.ring.generators))]
     given = {variable: fmpq(generator.getrandbits(36), 1 << 35) for variable in others}
-    generic = tuple(solutions(chain, given, space.deadline))
-    found = [Branch(space, chain.zero, generic=generic)] if generic else []
+    generic = tuple(solutions(chain, given, domain.deadline))
+    found = [Branch(domain, chain.zero, generic=generic)] if generic else []
     for link in chain.links:
         found = [longer for branch in found for longer in _extended(branch, link)]
     return found

@@ -1,4 +1,7 @@
-"""Every branch of equilibria: by one elimination where that is quick, and otherwise face by face."""
+"""Every branch of equilibria: by one elimination where that is quick, and otherwise face by face.
+
+A face of the non-negative orthant is where a given set of populations is zero.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -9,11 +12,11 @@ from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.chains import Chain, Elimination
 from jaxeco.analyses.equilibria.polynomial_system import Equations
-from jaxeco.analyses.formulas import branches
-from jaxeco.analyses.formulas.assumptions import Setting
-from jaxeco.analyses.formulas.branches import Branch, Unsolved
-from jaxeco.analyses.formulas.ring import Workspace
-from jaxeco.analyses.formulas.substitution import solve_face
+from jaxeco.analyses.formulas.equilibria import branches
+from jaxeco.analyses.formulas.equilibria.branches import Branch, Unsolved
+from jaxeco.analyses.formulas.equilibria.substitution import solve_face
+from jaxeco.analyses.formulas.symbolic.domain import Domain
+from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
 
 SHARE_OF_THE_WHOLE = 0.2
 SHARE_OF_A_FACE = 0.05
@@ -30,14 +33,14 @@ class Faces:
     unsolved: list[Unsolved] = field(default_factory=list)
 
 
-def find(setting: Setting, seconds: float) -> Faces:
-    found = Faces(setting.size)
-    if not setting.irrational_parts:
-        _eliminate(setting, found, seconds)
+def find(ode: ParametricODE, seconds: float) -> Faces:
+    found = Faces(ode.size)
+    if not ode.irrational_parts:
+        _eliminate(ode, found, seconds)
         return found
-    for zero in _faces(setting, found, Deadline(SHARE_OF_ALL_FACES * seconds)):
+    for zero in _faces(ode, found, Deadline(SHARE_OF_ALL_FACES * seconds)):
         # Two equations with a common factor lead to the same branch twice.
-        for part in {_key(part): part for part in solve_face(setting, zero)}.values():
+        for part in {_key(part): part for part in solve_face(ode, zero)}.values():
             if isinstance(part, Branch):
                 found.branches.append(part)
             elif part.equations:
@@ -60,52 +63,48 @@ def _key(part: Branch | Unsolved) -> str:
     )
 
 
-def _faces(setting: Setting, found: Faces, deadline: Deadline) -> Iterator[frozenset[int]]:
+def _faces(ode: ParametricODE, found: Faces, deadline: Deadline) -> Iterator[frozenset[int]]:
     """Those with the fewest populations first: they are the simplest, and hold R0."""
-    for present in range(setting.size + 1):
-        for zero in itertools.combinations(range(setting.size), setting.size - present):
+    for present in range(ode.size + 1):
+        for zero in itertools.combinations(range(ode.size), ode.size - present):
             if deadline.has_passed:
                 found.searched = present - 1
                 return
             yield frozenset(zero)
 
 
-def _eliminate(setting: Setting, found: Faces, seconds: float) -> None:
-    equations = setting.equations()
-    parts = [
-        *equations.ring.generators,
-        *setting.derivatives,
-        *(t for rate in setting.summands for t in rate),
-    ]
-    space = Workspace(setting, parts, at_rest=True)
+def _eliminate(ode: ParametricODE, found: Faces, seconds: float) -> None:
+    equations = ode.equations()
+    parts = [*equations.ring.generators, *ode.derivatives, *(t for rate in ode.summands for t in rate)]
+    domain = Domain(ode, parts, at_equilibrium=True)
     doubtful = [
-        i for i in range(space.size, len(equations.ring.generators)) if not _is_never_negative(space, i)
+        i for i in range(domain.size, len(equations.ring.generators)) if not _is_never_negative(domain, i)
     ]
     try:
         equations.deadline = Deadline(SHARE_OF_THE_WHOLE * seconds)
         chains = equations.chains(doubtful)[0]
     except TooLarge:
-        chains, equations.deadline = [], setting.deadline
-        for zero in _faces(setting, found, Deadline(SHARE_OF_ALL_FACES * seconds)):
+        chains, equations.deadline = [], ode.deadline
+        for zero in _faces(ode, found, Deadline(SHARE_OF_ALL_FACES * seconds)):
             try:
                 chains += _chains_on(equations, zero, doubtful, Deadline(SHARE_OF_A_FACE * seconds))
             except TooLarge:
-                found.unsolved.append(Unsolved(Branch(space, zero), [], "their algebra was too large"))
+                found.unsolved.append(Unsolved(Branch(domain, zero), [], "their algebra was too large"))
     held: list[Chain] = []
     for chain in sorted(chains, key=lambda chain: (-len(chain.free), -len(chain.zero))):
         if any(continua.holds_chain(larger, chain) for larger in held):
             continue
         try:
-            new = branches.of_chain(space, branches.moved(space, chain, equations.ring.generators))
+            new = branches.of_chain(domain, branches.embedded(domain, chain, equations.ring.generators))
         except TooLarge as obstacle:
-            found.unsolved.append(Unsolved(Branch(space, chain.zero), [], str(obstacle)))
+            found.unsolved.append(Unsolved(Branch(domain, chain.zero), [], str(obstacle)))
             continue
         (found.continua if chain.free else found.branches).extend(new)
         held += [chain] if chain.free and new else []
 
 
-def _is_never_negative(space: Workspace, variable: int) -> bool:
-    return variable in space.signs.positive | space.signs.nonnegative
+def _is_never_negative(domain: Domain, variable: int) -> bool:
+    return variable in domain.signs.positive | domain.signs.nonnegative
 
 
 def _chains_on(

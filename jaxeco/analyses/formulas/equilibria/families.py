@@ -10,14 +10,14 @@ from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.equilibria.result import who_persists
-from jaxeco.analyses.formulas import faces, next_generation, stability
-from jaxeco.analyses.formulas.assumptions import Setting, starred
-from jaxeco.analyses.formulas.branches import Branch, Unsolved
-from jaxeco.analyses.formulas.conditions import Clause
-from jaxeco.analyses.formulas.existence import Location, locations
+from jaxeco.analyses.formulas.equilibria import faces, next_generation, stability
+from jaxeco.analyses.formulas.equilibria.branches import Branch, Unsolved
+from jaxeco.analyses.formulas.equilibria.constraints import SimplifiedConstraint, simplified
+from jaxeco.analyses.formulas.equilibria.existence import ClosedForm, closed_forms
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Inequality, Locus, NextGeneration, Stability
 from jaxeco.analyses.formulas.result import Formulas
-from jaxeco.analyses.formulas.signs import Condition
+from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE, starred
+from jaxeco.analyses.formulas.symbolic.signs import SignCondition
 from jaxeco.model import expressions as ex
 
 
@@ -35,33 +35,33 @@ def attempt(result: Formulas, what: str, which: str = "") -> Iterator[None]:
 class _Family:
     label: str
     branch: Branch
-    location: Location
+    form: ClosedForm
     generation: NextGeneration | None = None
-    threshold: Condition | None = None
+    threshold: SignCondition | None = None
     spectrum: stability.Spectrum | None = None
-    stable: list[Clause] | None = None
+    stable: list[SimplifiedConstraint] | None = None
     is_judged: bool = False
 
 
-def add_equilibria(result: Formulas, setting: Setting, seconds: float) -> None:
+def add_equilibria(result: Formulas, ode: ParametricODE, seconds: float) -> None:
     """The simplest first, so that they are done if the time runs out."""
-    found, families = faces.find(setting, seconds), list[_Family]()
+    found, families = faces.find(ode, seconds), list[_Family]()
     result.searched = found.searched
-    if found.searched < setting.size:
+    if found.searched < ode.size:
         result.add_gap(
             f"Equilibria with more than {found.searched} populations", "", "there was no time for them"
         )
     result.continua = [_continuum(result, branch) for branch in found.continua]
-    for branch in sorted(found.branches, key=lambda branch: _order(branch.zero, setting.size)):
+    for branch in sorted(found.branches, key=lambda branch: _order(branch.zero, ode.size)):
         try:
-            places = list(locations(branch))
+            places = list(closed_forms(branch))
         except TooLarge as obstacle:
-            found.unsolved.append(Unsolved(Branch(branch.space, branch.zero), [], str(obstacle)))
+            found.unsolved.append(Unsolved(Branch(branch.domain, branch.zero), [], str(obstacle)))
             continue
         for place in places:
             families.append(_analysed(result, _Family(f"P{len(families) + 1}", branch, place)))
     result.unsolved = [_unsolved(result, part) for part in found.unsolved]
-    result.equilibria = [_written(family, families, setting) for family in families]
+    result.equilibria = [_written(family, families, ode) for family in families]
 
 
 def _analysed(result: Formulas, family: _Family) -> _Family:
@@ -71,26 +71,28 @@ def _analysed(result: Formulas, family: _Family) -> _Family:
     with attempt(result, "The stability of", family.label):
         family.spectrum = stability.spectrum(family.branch)
         if family.spectrum is not None:
-            family.stable = stability.clauses(family.branch, family.spectrum, family.location.facts)
+            family.stable = simplified(
+                family.branch, family.spectrum.constraints, family.form.facts, family.branch.domain.interior
+            )
         family.is_judged = True
     return family
 
 
-def _written(family: _Family, families: list[_Family], setting: Setting) -> EquilibriumFormula:
+def _written(family: _Family, families: list[_Family], ode: ParametricODE) -> EquilibriumFormula:
     verdict = Stability([], True, None) if family.is_judged else None
     if family.is_judged and family.spectrum is not None:
         conditions = None if family.stable is None else _inequalities(family.stable, family, families)
         verdict = Stability(conditions, family.spectrum.is_neutral, family.spectrum.written)
     return EquilibriumFormula(
         label=family.label,
-        states=setting.model.states,
-        steps=family.location.steps,
-        equation=family.location.polynomial,
-        existence=_inequalities(family.location.clauses, family, families),
+        states=ode.model.states,
+        steps=family.form.steps,
+        equation=family.form.polynomial,
+        existence=_inequalities(family.form.conditions, family, families),
         stability=verdict,
         reproduction=family.generation,
-        names=setting.names | setting.starred_sums,
-        root=ex.symbol(setting.unused("root")),
+        names=ode.names | ode.starred_sums,
+        root=ex.symbol(ode.unused_name("root")),
     )
 
 
@@ -100,62 +102,52 @@ def _order(zero: frozenset[int], size: int) -> tuple[int, list[bool]]:
 
 def _add_reproduction(family: _Family) -> None:
     branch = family.branch
-    family.generation, excess = next_generation.next_generation(branch, family.location.facts) or (None, None)
+    family.generation, excess = next_generation.next_generation(branch, family.form.facts) or (None, None)
     explicit = None if excess is None else branch.explicit_if_small(excess)
     if explicit is not None:
-        family.threshold = branch.space.populated.condition(explicit)
+        family.threshold = branch.domain.interior.condition(explicit)
 
 
-def _inequalities(clauses: list[Clause], owner: _Family, families: list[_Family]) -> list[Inequality]:
+def _inequalities(
+    conditions: list[SimplifiedConstraint], owner: _Family, families: list[_Family]
+) -> list[Inequality]:
     """Each marked if it says that an R0 is above or below one. One in starred states is the owner's alone."""
-    space = owner.branch.space
+    domain = owner.branch.domain
     meanings = {
         str(condition): (family.label, is_above)
         for family in families
-        if family.threshold is not None and family.branch.space is space
-        if family is owner or not any(map(space.states_in, family.threshold.factors))
+        if family.threshold is not None and family.branch.domain is domain
+        if family is owner or not any(map(domain.states_in, family.threshold.factors))
         for condition, is_above in ((family.threshold, True), (-family.threshold, False))
     }
-    return [
-        replace(
-            clause.written,
-            threshold=next((meanings[str(f)] for f in clause.shown if str(f) in meanings), None),
-        )
-        for clause in clauses
-    ]
+    marks = (next((meanings[str(f)] for f in each.shown if str(f) in meanings), None) for each in conditions)
+    return [replace(each.written, threshold=mark) for each, mark in zip(conditions, marks, strict=True)]
 
 
 def _equations(branch: Branch, others: list[poly.Polynomial]) -> list[tuple[Expr, Expr]]:
-    space, writer = branch.space, branch.space.writer
-    values = [
-        (starred(space.setting.states[u]), writer.ratio(v))
-        for u, v in branch.values.items()
-        if u < space.size
-    ]
-    values += [(starred(space.setting.states[u]), inverse.value) for u, inverse in branch.inverses.items()]
-    return values + [writer.inequality(Condition(1, (p,))) for p in [*branch.roots.values(), *others]]
+    domain, writer = branch.domain, branch.domain.writer
+    names = list(map(starred, domain.ode.states))
+    values = [(names[u], writer.ratio(v)) for u, v in branch.values.items() if u < domain.size]
+    values += [(names[u], inverse.value) for u, inverse in branch.inverses.items()]
+    return values + [writer.inequality(SignCondition(1, (p,))) for p in [*branch.roots.values(), *others]]
 
 
 def _absent(branch: Branch) -> list[str]:
-    return [branch.space.setting.model.states[index] for index in sorted(branch.zero)]
+    return [branch.domain.ode.model.states[index] for index in sorted(branch.zero)]
 
 
 def _unsolved(result: Formulas, part: Unsolved) -> Locus:
-    branch, setting = part.branch, part.branch.space.setting
-    present = [name for name in setting.model.states if name not in _absent(branch)]
+    branch, ode = part.branch, part.branch.domain.ode
+    present = [name for name in ode.model.states if name not in _absent(branch)]
     result.add_gap("Equilibria with", who_persists(present), f"no formula, because {part.reason}")
-    if not part.equations:
-        return Locus(0, _absent(branch), [])
-    return Locus(0, _absent(branch), _equations(branch, part.equations))
+    return Locus(0, _absent(branch), _equations(branch, part.equations) if part.equations else [])
 
 
 def _continuum(result: Formulas, branch: Branch) -> Locus:
-    locus = Locus(branch.space.size - len(branch.solved), _absent(branch), [])
+    locus = Locus(branch.domain.size - len(branch.solved), _absent(branch), [])
     with attempt(result, "A continuum of equilibria"):
         locus = replace(locus, equations=_equations(branch, []))
         if next_generation.is_disease_free(branch):
-            locus = replace(
-                locus,
-                reproduction=(next_generation.next_generation(replace(branch, values={}), []) or (None,))[0],
-            )
+            found = next_generation.next_generation(replace(branch, values={}), [])
+            locus = replace(locus, reproduction=found[0] if found else None)
     return locus

@@ -24,7 +24,7 @@ def starred(name: Expr | str) -> Expr:
     return ex.symbol(f"{name}*")
 
 
-class Setting:
+class ParametricODE:
     """`names` are the definitions and totals that stay symbols, each with what it stands for.
 
     `held` are the parameters that keep their values: initial values, whole exponents, and the zeros that
@@ -55,15 +55,17 @@ class Setting:
     def value(self, constant: Expr) -> Expr:
         return ex.substitute(self.spelled_out(constant), self.values)
 
-    def unused(self, *choices: str) -> str:
+    def unused_name(self, *choices: str) -> str:
         """A name that the model has not taken, with or without a number after it."""
         stems = {name.rstrip("0123456789_") for name in self._taken}
-        return next((name for name in choices if name not in stems), None) or self.unused(choices[0] + "x")
+        return next((name for name in choices if name not in stems), None) or self.unused_name(
+            choices[0] + "x"
+        )
 
-    def is_changing(self, expression: Expr) -> bool:
+    def varies(self, expression: Expr) -> bool:
         return expression.has(ex.TIME, *self.states)
 
-    def known_sign(self, expression: Expr) -> Expr:
+    def with_assumptions(self, expression: Expr) -> Expr:
         """With symbols that carry what is assumed of their signs. A parameter at zero is zero or more."""
         assumed = {}
         for name in expression.free_symbols - {ex.TIME} - {self.states[i] for i in self.signed}:
@@ -78,16 +80,14 @@ class Setting:
         """N* for N = S + I, in starred states and the model's parameters."""
         stars = {state: starred(state) for state in self.states} | self.names
         meanings = {name: self.as_written(value) for name, value in self.system.definitions}
-        return {
-            starred(n): ex.substitute_as_written(v, stars) for n, v in meanings.items() if self.is_changing(v)
-        }
+        return {starred(n): ex.substitute_as_written(v, stars) for n, v in meanings.items() if self.varies(v)}
 
     @cached_property
     def new_infections(self) -> list[Expr]:
         return [ex.substitute(rate, self.held) for rate in new_infections(self.system)]
 
     @cached_property
-    def slopes(self) -> list[list[list[Expr]]]:
+    def jacobian_terms(self) -> list[list[list[Expr]]]:
         """The Jacobian, each entry as the derivatives of the written terms."""
         return [[[term.diff(state) for term in rate] for state in self.states] for rate in self.summands]
 
@@ -95,19 +95,21 @@ class Setting:
     def derivatives(self) -> list[Expr]:
         """All that the Jacobian and the next-generation matrix are made of."""
         gains = [rate.diff(state) for rate in self.new_infections for state in self.states]
-        return [*(term for row in self.slopes for entry in row for term in entry), *gains]
+        return [*(term for row in self.jacobian_terms for entry in row for term in entry), *gains]
 
     @cached_property
     def total_equations(self) -> list[Expr]:
-        fixed = [(weights, value) for _, weights, value in self.totals if value is not None]
-        return [sympy.Add(*map(sympy.Mul, weights, self.states), -value) for weights, value in fixed]
+        return [
+            sympy.Add(*map(sympy.Mul, weights, self.states), -value)
+            for _, weights, value in self.fixed_totals
+        ]
 
     @cached_property
     def irrational_parts(self) -> list[Expr]:
         parts = dict.fromkeys(
             part for rate in self.summands for term in rate for part in indivisible_parts(term)
         )
-        return [part for part in parts if self.is_changing(part) and part not in self.states]
+        return [part for part in parts if self.varies(part) and part not in self.states]
 
     @cached_property
     def totals(self) -> list[tuple[int, list[Expr], Expr | None]]:
@@ -125,6 +127,10 @@ class Setting:
             found.append((total.state, weights[: self.size], self._total_value(weights[: self.size])))
         return found
 
+    @property
+    def fixed_totals(self) -> list[tuple[int, list[Expr], Expr]]:
+        return [(state, weights, value) for state, weights, value in self.totals if value is not None]
+
     def _total_value(self, weights: list[Expr]) -> Expr | None:
         starts = initial_formulas(self.system)
         pairs = [(weight, state) for weight, state in zip(weights, self.model.states, strict=True) if weight]
@@ -140,16 +146,15 @@ class Setting:
             for name, meaning in self.names.items()
             if meaning == value and _uses_a_start(self.model, name)
         )
-        name = next(same, None) or ex.symbol(self.unused("N", "T", "C", "M", "H", "P", "Q"))
+        name = next(same, None) or ex.symbol(self.unused_name("N", "T", "C", "M", "H", "P", "Q"))
         self._taken.add(str(name))
         self.names[name] = value
         return name
 
     def equations(self) -> Equations:
         """Those of a rational model. Each total starts as a whole in the state that it stands for."""
-        fixed = [(weights, value) for _, weights, value in self.totals if value is not None]
-        starts = {i: sympy.S.Zero for weights, _ in fixed for i, weight in enumerate(weights) if weight}
-        starts |= {state: value for state, _, value in self.totals if value is not None}
+        starts = {i: sympy.S.Zero for _, weights, _ in self.fixed_totals for i, w in enumerate(weights) if w}
+        starts |= {state: value for state, _, value in self.fixed_totals}
         definitions = tuple((self.system.initial_names[i], value) for i, value in starts.items())
         system = System(self.model.states, tuple(self.written), (), definitions, self.model.signed)
         return Equations(system, {}, self.deadline)
@@ -165,8 +170,8 @@ class Setting:
         kept = {
             name: meaning
             for name, meaning in meanings.items()
-            if not (meaning.is_Symbol or name in exponents or self.is_changing(meaning))
-            and self.known_sign(meaning).is_positive
+            if not (meaning.is_Symbol or name in exponents or self.varies(meaning))
+            and self.with_assumptions(meaning).is_positive
         }
         reduced = system.with_parameters(map(str, kept))
         used = set().union(

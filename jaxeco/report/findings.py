@@ -1,37 +1,34 @@
-"""The findings of an analysis in a few plain sentences."""
+"""The findings of an analysis in a few plain paragraphs."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxeco.analyses.bifurcations.result import Diagram
+from jaxeco.analyses.control.result import Optimum
 from jaxeco.analyses.equilibria.next_generation import holds_without_disease
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.analyses.simulate.result import Run
-from jaxeco.display.typeset.document import listed
+from jaxeco.display.typeset.document import comma_list
 from jaxeco.model.writing import as_text
+from jaxeco.report.result import Analysis
 from jaxeco.text import number
 
-if TYPE_CHECKING:
-    from jaxeco.analyses.bifurcations.result import Diagram
-    from jaxeco.analyses.control.result import Optimum
-    from jaxeco.report.result import Analysis
-
 MOST_NAMED = 4
-ARRIVED = 0.02
+CONVERGED = 0.02
 """A run has reached an equilibrium if its end stays this near, as a share of each state's range."""
 SLOW = 1000
 """With no run to compare with, a return is slow if it takes this many of the fastest time scale."""
 
 
-def headlines(result: "Analysis") -> list[str]:
+def findings(result: Analysis) -> list[str]:
     found, run = result.equilibria, result.run
     lines = [f"Failed. {failure}" for failure in result.failures]
     if found is not None:
         lines += [_persistence(found), *_invasion(found), *_marginal(found), *_slow_returns(found, run)]
     if run is not None and len(run.t) > 1:
-        lines.append(" ".join(_course(run, found)))
+        lines.append(" ".join(_run_outcome(run, found)))
     invariance = result.formulas and result.formulas.invariance
     for name, term in invariance.offending.items() if invariance else ():
         lines.append(
@@ -44,9 +41,9 @@ def headlines(result: "Analysis") -> list[str]:
     return [line for line in lines if line]
 
 
-def _words(items: Sequence[str], last: str = " and ") -> str:
+def _short_list(items: Sequence[str], last: str = " and ") -> str:
     shown = [*items[:MOST_NAMED], f"{len(items) - MOST_NAMED} more"] if len(items) > MOST_NAMED + 1 else items
-    return "".join(map(str, listed(shown, last)))
+    return "".join(comma_list(shown, last))
 
 
 def _rounded(value: float, digits: int = 4) -> str:
@@ -54,15 +51,15 @@ def _rounded(value: float, digits: int = 4) -> str:
     return number(float(f"{value:.{digits}g}"))
 
 
-def _who(point: Equilibrium) -> str:
+def _survivors(point: Equilibrium) -> str:
     present = [name for name, value in point.state.items() if value]
     absent = [name for name in point.state if name not in present]
     if not present:
         return "every state is zero"
     if len(present) > 4 and not absent:
         return f"all {len(present)} populations persist"
-    text = f"{_words(present)} {'persist' if len(present) > 1 else 'persists'}"
-    return f"{text} without {_words(absent, ' or ')}" if absent else text
+    text = f"{_short_list(present)} {'persist' if len(present) > 1 else 'persists'}"
+    return f"{text} without {_short_list(absent, ' or ')}" if absent else text
 
 
 def _persistence(found: Equilibria) -> str:
@@ -73,9 +70,11 @@ def _persistence(found: Equilibria) -> str:
     )
     if len(stable) == 1:
         ((label, point),) = stable.items()
-        return f"At the only stable equilibrium, {label}, {_who(point)}.{continua}{doubt}"
+        return f"At the only stable equilibrium, {label}, {_survivors(point)}.{continua}{doubt}"
     if stable:
-        cases = "; ".join(f"at {label}, {_who(point)}" for label, point in list(stable.items())[:MOST_NAMED])
+        cases = "; ".join(
+            f"at {label}, {_survivors(point)}" for label, point in list(stable.items())[:MOST_NAMED]
+        )
         kind = "The model is bistable" if len(stable) == 2 else f"{len(stable)} equilibria are stable"
         return f"{kind}, so the outcome depends on the start: {cases}.{doubt}"
     if len(found):
@@ -120,7 +119,7 @@ def _marginal(found: Equilibria) -> Iterator[str]:
         else:
             turn = max(value.imag for value in point.eigenvalues if value.real == 0)
             cause = f"it has the eigenvalues ±{number(turn, 4)}i"
-        yield f"{label}, where {_who(point)}, is marginal: {cause}, so linearisation does not decide."
+        yield f"{label}, where {_survivors(point)}, is marginal: {cause}, so linearisation does not decide."
 
 
 def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
@@ -139,12 +138,14 @@ def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
             yield f"The return to {label} is slow: {pace}, so {unseen}."
 
 
-def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
+def _run_outcome(run: Run, found: Equilibria | None) -> Iterator[str]:
     times, states, model = np.asarray(run.t), np.asarray(run.states), run.model
     tail, spans = states[times >= 0.9 * times[-1]], np.ptp(states, axis=0) + 1e-6 * np.abs(states).max(axis=0)
     points = {} if found is None else found.labelled()
     near = [
-        name for name, p in points.items() if (np.abs(tail - list(p.state.values())) <= ARRIVED * spans).all()
+        name
+        for name, p in points.items()
+        if (np.abs(tail - list(p.state.values())) <= CONVERGED * spans).all()
     ]
     near.sort(key=lambda name: points[name].stability != "stable")
     start = f"By t = {number(times[-1])} the run from the initial values"
@@ -152,8 +153,8 @@ def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
     if near:
         verdict = points[near[0]].stability
         yield f"{start} is near {near[0]}{f', which is {verdict}' * (verdict != 'stable')}."
-    elif (np.ptp(tail, axis=0) <= ARRIVED * spans / 10).all():
-        yield f"{start} hardly moves, at {_words(ends)}."
+    elif (np.ptp(tail, axis=0) <= CONVERGED * spans / 10).all():
+        yield f"{start} hardly moves, at {_short_list(ends)}."
         if found is not None and found.complete and not points and not found.continua:
             yield "With no equilibrium to rest at, it keeps drifting."
     else:
@@ -162,14 +163,14 @@ def _course(run: Run, found: Equilibria | None) -> Iterator[str]:
     yield from (f"{event.state} dies out at t = {number(event.t, 4)}." for event in run.events[:MOST_NAMED])
 
 
-def _bifurcations(diagram: "Diagram") -> str:
+def _bifurcations(diagram: Diagram) -> str:
     places = [
         f"{label} at {', '.join(f'{name} = {_rounded(value)}' for name, value in point.parameters.items())}"
         + (f" ({point.remark})" if point.remark else "")
         for label, point in diagram.labelled().items()
     ]
     doubt = "" if diagram.consistent else " The diagram may be incomplete: see its notes."
-    return f"Bifurcations over the grid: {_words(places)}.{doubt}" if places else ""
+    return f"Bifurcations over the grid: {_short_list(places)}.{doubt}" if places else ""
 
 
 def _peaks(run: Run, names: Sequence[str]) -> Iterator[str]:
@@ -181,13 +182,12 @@ def _peaks(run: Run, names: Sequence[str]) -> Iterator[str]:
             yield f"{name} peaks at {_rounded(values.max())} near t = {_rounded(times[values.argmax()], 3)}."
 
 
-def _control(best: "Optimum") -> str:
+def _control(best: Optimum) -> str:
     text = f"The best policy found has {'an objective' if best.maximize else 'a cost'} of {number(best.cost)}"
     for idle in best.strategies:
         if idle.name == "no control" and idle.cost is not None:
             text += f", against {number(idle.cost)} with no control"
             text += "" if idle.feasible else ", which breaks a constraint"
     verdict = "The evidence supports a local optimum." if best.converged else "The search did NOT converge."
-    return f"{text}. {verdict}" + " Its starts disagree, so a better policy may exist." * (
-        not best.starts_agree
-    )
+    doubt = "" if best.starts_agree else " Its starts disagree, so a better policy may exist."
+    return f"{text}. {verdict}{doubt}"

@@ -1,0 +1,1 @@
+"""Each family of equilibria: its coordinates, when it exists, when it is stable, and its R0."""

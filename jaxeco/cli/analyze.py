@@ -1,0 +1,47 @@
+"""The command `analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import jaxeco
+from jaxeco.cli import options as o
+from jaxeco.cli import parsing
+from jaxeco.cli.printing import print_message
+from jaxeco.errors import ComputationError
+
+
+def analyze(
+    source: o.Source,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="DIR", help="The folder to write. By default, MODEL-analysis."),
+    ] = None,
+    until: o.Until = None,
+    vary: Annotated[list[str] | None, Option(metavar="NAME=FROM:TO:COUNT", help=o.VARY_HELP)] = None,
+    with_control: Annotated[
+        bool, Option("--control/--no-control", help="Find the optimal policy, if the model has an objective.")
+    ] = True,
+    time_limit: o.TimeLimit = 20.0,
+    scenario: o.Scenario = None,
+    settings: o.Settings = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run all that applies, and write a report as a page and as LaTeX."""
+    from jaxeco.output.json_writer import json_chunks
+
+    model, folder = parsing.model(source, scenario, settings), output or Path(f"{Path(source).stem}-analysis")
+    grid = parsing.grid(parsing.with_counts(vary, 200 if len(vary) < 3 else 20)) if vary else None
+    result = jaxeco.analyze(
+        model,
+        folder,
+        until=parsing.number("--until", until),
+        grid=grid,
+        control=with_control,
+        time_limit=time_limit,
+    )
+    print("".join(json_chunks(result)) if as_json else result)
+    print_message(f"Wrote {folder / 'index.html'}")
+    if result.failures:
+        raise ComputationError(" ".join(result.failures))

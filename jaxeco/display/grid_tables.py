@@ -1,0 +1,52 @@
+"""What the tables of a scan and of a sweep share."""
+
+from collections.abc import Sequence
+
+import xarray
+
+from jaxeco.display.json_values import LazyArray
+from jaxeco.display.presentation import Columns, Record
+from jaxeco.grids import chunks
+from jaxeco.text import Table, counted, number
+
+ALL_CELLS_UP_TO = 40
+
+
+def heading(grid: xarray.Dataset) -> str:
+    axes = [
+        f"{name} from {number(float(axis.min()))} to {number(float(axis.max()))} "
+        f"({counted(axis.size, 'value', 'values')})"
+        for name, axis in grid.coords.items()
+    ]
+    return f"{counted(chunks.cell_count(grid), 'cell', 'cells')}: {', '.join(axes)}."
+
+
+def cell_table(grid: xarray.Dataset, names: Sequence[str]) -> Table:
+    axes = chunks.axis_names(grid)
+    header = [*axes, *names]
+    rows = grid[names].to_dataframe(dim_order=axes).reset_index()[header].itertuples(index=False)
+    return Table(header, [[v if isinstance(v, str) else number(v) for v in row] for row in rows])
+
+
+def record(grid: xarray.Dataset) -> Record:
+    return {
+        "coords": {str(name): axis.values for name, axis in grid.coords.items()},
+        **{name: value for name, value in grid.attrs.items() if not name.endswith("_version")},
+        **{str(name): _lazy(each.variable) for name, each in grid.items()},
+    }
+
+
+def _lazy(variable: xarray.Variable) -> LazyArray:
+    return LazyArray(variable.shape, lambda index: variable[index].values)
+
+
+def columns(grid: xarray.Dataset) -> Columns:
+    """A row for each cell. Its peaks follow the other values, each in a column of its own."""
+    axes = chunks.axis_names(grid)
+    wide = [name for name, each in grid.items() if each.ndim > len(axes)]
+    table = grid.drop_vars(wide).to_dataframe(dim_order=axes).reset_index()
+    found = [(name, table[name].to_numpy()) for name in table]
+    for name in wide:
+        peaks = grid[name].values.reshape(len(table), -1).T
+        found += [(f"{name}_{place}", values) for place, values in enumerate(peaks, 1)]
+    return found
