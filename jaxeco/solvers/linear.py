@@ -5,10 +5,15 @@ and keeps XLA from compiling the loop around the call as one function. Lineax's 
 singular lane, through a host callback, whatever `throw` says. `benchmarks/roots.py` has the ratios.
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from jaxeco.fusion import computed_once
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
@@ -45,3 +50,44 @@ def solve_positive_definite(matrix: Array, targets: Array, damping: Array) -> Ar
         pivot = jnp.where(np.arange(len(rows[place])) == place, 1.0, rows[place] / size)
         rows = [pivot if index == place else row - row[place] * pivot for index, row in enumerate(rows)]
     return jnp.stack(rows)[:, len(rows) :]
+
+
+def least_squares(matrix: Array, target: Array, damping: Array | float) -> tuple[Array, Array]:
+    """The x that minimises |matrix·x − target|² + damping·|x|², by modified Gram–Schmidt.
+
+    With it comes the diagonal of R, which is each column's distance from the span of those before it.
+    """
+    rows, size = matrix.shape
+    weights = jnp.concatenate([jnp.ones(rows), jnp.full(size, damping)])
+
+    def orthogonalise(columns: Array, index: Array) -> tuple[Array, Array]:
+        products = matvec(columns, weights * columns[index])
+        shares = jnp.where(jnp.arange(size + 1) > index, products / products[index], 0.0)
+        return columns - shares[:, None] * columns[index], jnp.sqrt(products[index])
+
+    columns = jnp.block([[matrix.T, jnp.eye(size)], [target, jnp.zeros(size)]])
+    columns, diagonal = jax.lax.scan(orthogonalise, columns, jnp.arange(size), unroll=size <= 4)
+    return -columns[-1, rows:], diagonal
+
+
+def least_squares_of_scalars(
+    columns: Sequence[Sequence[Any]], target: Sequence[Any], damping: Array
+) -> tuple:
+    """The same x, written out on scalars."""
+    size, rows = len(columns), len(target)
+    rest = [[*column, *(float(i == j) for i in range(size))] for j, column in enumerate(columns)]
+    rest.append([*target, *[0.0] * size])
+
+    def dot(a: Sequence[Any], b: Sequence[Any]) -> Array:
+        products = [x * y for x, y in zip(a, b, strict=True)]
+        return sum(products[:rows]) + damping * sum(products[rows:])
+
+    while len(rest) > 1:
+        first, *rest = computed_once(rest)
+        reciprocal = 1 / dot(first, first)
+        shares = computed_once([dot(first, column) * reciprocal for column in rest])
+        rest = [
+            [x - share * y for x, y in zip(column, first, strict=True)]
+            for share, column in zip(shares, rest, strict=True)
+        ]
+    return computed_once(tuple(-x for x in rest[0][rows:]))

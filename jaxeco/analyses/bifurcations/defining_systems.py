@@ -46,6 +46,11 @@ class Singular(eqx.Module):
         basis = np.asarray(self.parts(x)[1])  # type: ignore[arg-type]
         return np.linalg.solve(basis.T @ basis, basis.T)
 
+    def scaled_jacobian(self, onset: Onset) -> np.ndarray:
+        """On the states of V, and in its units."""
+        is_moving = self.moving & self.moving[:, None]
+        return np.where(is_moving, onset.jacobian, 0.0) * self.units / self.units[:, None]
+
     def residual(self, flow: Flow, x: Array, dual: Array) -> Array:
         y, basis, inner, slack, p = self.parts(x)
         y, basis = jnp.where(self.present, y, 0.0), jnp.where(self.moving[:, None], basis, 0.0)
@@ -84,7 +89,5 @@ def posed(kind: str, onset: Onset, direction: np.ndarray) -> tuple[Singular, np.
 
 
 def unknowns(singular: Singular, onset: Onset, basis: np.ndarray) -> np.ndarray:
-    moving, units = singular.moving, singular.units
-    jacobian = np.where(moving & moving[:, None], onset.jacobian, 0.0) * units / units[:, None]
-    inner = basis.T @ jacobian @ basis
-    return np.concatenate([onset.z[: len(units)], basis.ravel(), inner.ravel(), [0.0] * singular.crosses])
+    inner, y = basis.T @ singular.scaled_jacobian(onset) @ basis, onset.z[: onset.family.size]
+    return np.concatenate([y, basis.ravel(), inner.ravel(), [0.0] * singular.crosses])

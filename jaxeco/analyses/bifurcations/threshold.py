@@ -1,6 +1,5 @@
 """The location of one bifurcation, as a function of the other parameters that JAX can differentiate."""
 
-from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -12,9 +11,11 @@ from jax import Array
 from jaxeco.analyses.bifurcations.defining_systems import Singular, posed
 from jaxeco.analyses.bifurcations.family import Flow
 from jaxeco.analyses.bifurcations.result import Point
+from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced, prepare, signed_mask
-from jaxeco.solvers.field import constant
+from jaxeco.solvers import newton
+from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
 MOST_STEPS = 30
 CONVERGED = 1e-10
@@ -24,7 +25,8 @@ def threshold(model: Model, near: Point) -> Array:
     """The value of the varied parameter at the fold, branch point or Hopf point near a given one.
 
     Its derivatives come from the implicit function theorem. Where there is none nearby this raises
-    ComputationError, or gives NaN under `jit`, `vmap` and `grad`.
+    ComputationError, or gives NaN under `jit`, `vmap` and `grad`. A model that depends on time fails as in
+    `equilibrium`.
     """
     model = prepare(model)
     if not isinstance(near, Point) or near.onset is None:
@@ -38,8 +40,13 @@ def threshold(model: Model, near: Point) -> Array:
     singular, x = posed(near.kind, onset, onset.scales[-1:])
     x = np.append(x, onset.z[-1])
     is_free = np.append(singular.is_free, True)
-    flow = Flow(model.replace(near.parameters), onset.family.flow.pace, onset.family.names)
-    value = _located(flow, singular, x, singular.dual(x), is_free, onset.scales[-1])
+    model, is_autonomous = autonomous(model.replace(near.parameters))
+    flow = Flow(model, onset.family.flow.pace, onset.family.names)
+    # V has length one, and B is as large as the Jacobian in the units of V.
+    pace = np.abs(singular.scaled_jacobian(onset)).max() or 1.0
+    scales = np.concatenate([singular.units, np.ones(len(singular.units) * singular.rank)])
+    scales = np.concatenate([scales, np.full(singular.rank**2 + singular.crosses, pace), onset.scales[-1:]])
+    value = _locate(flow, singular, x, singular.dual(x), is_free, scales, is_autonomous)
     if not is_traced(value) and jnp.isnan(value):
         raise ComputationError(
             f"No {near.kind} point was found near this one. It may have vanished, or a population turned "
@@ -49,30 +56,22 @@ def threshold(model: Model, near: Point) -> Array:
 
 
 @eqx.filter_jit
-def _located(flow: Flow, singular: Singular, guess: Any, dual: Any, is_free: Any, scale: float) -> Array:
-    def imbalance(x: Array, flow: Flow = flow) -> Array:
+def _locate(
+    flow: Flow, singular: Singular, guess: Any, dual: Any, is_free: Any, scales: Any, is_autonomous: Any
+) -> Array:
+    def residual(x: Array, flow: Flow = flow) -> Array:
         return jnp.where(is_free, singular.residual(flow, x, dual), x)
 
-    def tangent(linear: Callable[[Array], Array], change: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(change), change)
+    def linearise(u: Array) -> tuple[Array, Array]:
+        return jax.jacfwd(lambda u: (residual(u * scales, stop_gradient(flow)),) * 2, has_aux=True)(u)[::-1]
 
-    def advance(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        x, _, count = carry
-        residual, linear = jax.linearize(lambda x: imbalance(x, constant(flow)), x)
-        step = tangent(linear, residual)
-        y, basis, *_ = singular.parts(step)
-        size = jnp.abs(y / singular.units).max() + jnp.abs(basis).max() + jnp.abs(step[-1]) / scale
-        return x - step, size, count + 1
-
-    root, size, _ = jax.lax.while_loop(
-        lambda carry: (carry[1] > CONVERGED) & (carry[2] < MOST_STEPS),
-        advance,
-        (guess, jnp.array(jnp.inf), jnp.array(0)),
-    )
-    x = jax.lax.custom_root(imbalance, root, lambda _, found: found, tangent)
+    # The equations are regular, and damping would hold back a point that has moved far.
+    last = newton.solve(linearise, guess / scales, MOST_STEPS, damping=0.0, tolerance=CONVERGED)
+    root = (last.x + last.step) * scales
+    has_converged = (abs(last.step).max() <= CONVERGED) & (last.error <= CONVERGED)
     y, _, inner, slack, _ = singular.parts(root)
     is_possible = (signed_mask(flow.model) | (y >= -CONVERGED * singular.units)).all()
     # The equations of a Hopf point also hold at a neutral saddle.
     turns = singular.rank == 1 or inner[0, 0] * inner[1, 1] > inner[0, 1] * inner[1, 0]
-    is_found = (size <= CONVERGED) & is_possible & turns & (jnp.abs(slack) < CONVERGED).all()
-    return x[-1] * jnp.where(is_found, 1.0, jnp.nan)
+    is_found = is_autonomous & has_converged & is_possible & turns & (jnp.abs(slack) < CONVERGED).all()
+    return differentiable_root(residual, root)[-1] * jnp.where(is_found, 1.0, jnp.nan)

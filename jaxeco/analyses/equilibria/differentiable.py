@@ -1,49 +1,48 @@
 """One chosen equilibrium and its R0, as functions of the parameters that JAX can differentiate."""
 
-from collections.abc import Callable
+from functools import partial
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxeco.analyses.equilibria import newton
-from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
+from jaxeco.analyses.equilibria import steady_state
+from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.analyses.equilibria.disease_free import disease_free_rest
 from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.analyses.equilibria.linearization import State, state_vector
-from jaxeco.analyses.equilibria.newton import Problem
 from jaxeco.analyses.equilibria.next_generation import infected_indices, next_generation
 from jaxeco.analyses.equilibria.result import Continuum
+from jaxeco.analyses.equilibria.steady_state import SteadyStateProblem
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced, prepare, rates, signed_mask
-from jaxeco.solvers.field import constant
+from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
 
 def equilibrium(model: Model, near: State) -> dict[str, Array]:
     """The equilibrium near a given one, with the same populations absent.
 
     Its derivatives come from the implicit function theorem. Where there is none nearby this raises
-    ComputationError, or gives NaN under `jit`, `vmap` and `grad`.
+    ComputationError, or gives NaN under `jit`, `vmap` and `grad`. A model that depends on time is refused,
+    or gives NaN where only its traced values tell that it does.
     """
-    model = prepare(model)
-    return dict(zip(model.states, _located(model, near), strict=True))
+    model, is_autonomous = autonomous(prepare(model))
+    y = _locate(model, near) * jnp.where(is_autonomous, 1.0, jnp.nan)
+    return dict(zip(model.states, y, strict=True))
 
 
 def r0(model: Model, near: State) -> Array:
-    """R0 at the disease-free equilibrium near a given one."""
-    model = prepare(model)
+    """R0 at the disease-free equilibrium near a given one. It fails as `equilibrium` does."""
+    model, is_autonomous = autonomous(prepare(model))
     if not model.infected:
         raise InputError("R0 needs the infected classes. Name them in the model, as in: infected E, I")
-    guess = state_vector(model, near)
-    if not is_traced(guess) and guess[infected_indices(model)].any():
+    has_disease = state_vector(model, near)[infected_indices(model)].any()
+    if not is_traced(has_disease) and has_disease:
         raise InputError("R0 is defined at a disease-free state. Choose one whose infected classes are zero.")
-    return _spectral_radius(model, _located(model, near))
+    return _spectral_radius(model, _locate(model, near), is_autonomous & ~has_disease)
 
 
-def _located(model: Model, near: State) -> Array:
-    if not is_traced(model):
-        refuse_if_forced(model)
+def _locate(model: Model, near: State) -> Array:
     if isinstance(near, Continuum) and model.infected and near.reproduction:
         y = disease_free_rest(model)
     else:
@@ -58,28 +57,25 @@ def _located(model: Model, near: State) -> Array:
 
 @eqx.filter_jit
 def _follow(model: Model, guess: Array) -> Array:
-    problem = Problem.of(model)
-    root = _solve(constant(problem), jax.lax.stop_gradient(guess))
+    problem = SteadyStateProblem.of(model)
+    root = _solve(stop_gradient(problem), stop_gradient(guess))
 
-    def imbalance(y: Array) -> Array:
+    def residual(y: Array) -> Array:
         # The two terms lie in complementary subspaces, so their sum is zero only if each is.
         return rates(model, 0.0, y) - problem.projector @ (y - problem.start)
 
-    def tangent(linear: Callable[[Array], Array], change: Array) -> Array:
-        return jnp.linalg.solve(_regular(jax.jacfwd(linear)(change), root.y == 0), change)
-
-    y = jax.lax.custom_root(imbalance, root.y, lambda _, found: found, tangent)
+    y = differentiable_root(residual, root.y, partial(_regularise, absent=root.y == 0))
     return y * jnp.where(root.found, 1.0, jnp.nan)
 
 
-def _solve(problem: Problem, guess: Array) -> newton.Root:
+def _solve(problem: SteadyStateProblem, guess: Array) -> steady_state.Root:
     # An absent population that now has an inflow joins in, from a small value.
     arrives = (guess == 0) & (rates(problem.model, 0.0, guess) > 0)
     start = jnp.where(arrives, 1e-3 * jnp.abs(guess).max() + 1e-9, guess)
-    return newton.solve(problem, (start > 0) | signed_mask(problem.model), problem.coordinates(start))
+    return steady_state.solve(problem, (start > 0) | signed_mask(problem.model), problem.coordinates(start))
 
 
-def _regular(matrix: Array, absent: Array) -> Array:
+def _regularise(matrix: Array, absent: Array) -> Array:
     """At a threshold of invasion the Jacobian is singular, yet the equilibrium moves smoothly on its face."""
     identity = jnp.eye(len(absent))
     invaders = jnp.where(absent & absent[:, None], matrix, identity)
@@ -88,19 +84,16 @@ def _regular(matrix: Array, absent: Array) -> Array:
 
 
 @eqx.filter_jit
-def _spectral_radius(model: Model, y: Array) -> Array:
+def _spectral_radius(model: Model, y: Array, is_defined: Array) -> Array:
     """Differentiated through a bordered system, since that of `eig` fails if any eigenvalue repeats."""
     gains, losses = next_generation(model, y)
     matrix = jnp.linalg.solve(losses.T, gains.T).T
-    values, vectors = jnp.linalg.eig(jax.lax.stop_gradient(jnp.nan_to_num(matrix)))
+    values, vectors = jnp.linalg.eig(stop_gradient(jnp.nan_to_num(matrix)))
     leading = jnp.argmax(jnp.abs(values) + 1e-9 * values.real)
     direction = vectors[:, leading]
 
-    def imbalance(pair: Array) -> Array:
+    def residual(pair: Array) -> Array:
         return jnp.append(matrix @ pair[1:] - pair[0] * pair[1:], jnp.vdot(direction, pair[1:]) - 1)
 
-    def tangent(linear: Callable[[Array], Array], change: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear, holomorphic=True)(change), change)
-
-    pair = jax.lax.custom_root(imbalance, jnp.append(values[leading], direction), lambda _, p: p, tangent)
-    return jnp.abs(pair[0]) * jnp.where((jnp.abs(matrix) < NOT_A_SLOPE).all(), 1.0, jnp.nan)
+    pair = differentiable_root(residual, jnp.append(values[leading], direction))
+    return jnp.abs(pair[0]) * jnp.where(is_defined & (jnp.abs(matrix) < NOT_A_SLOPE).all(), 1.0, jnp.nan)

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.equilibria import newton
+from jaxeco.analyses.equilibria import steady_state
 from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.next_generation import disease_free_start, infected_indices
 from jaxeco.model.base import Model, rates, signed_mask
-from jaxeco.solvers.field import constant
+from jaxeco.solvers.implicit import stop_gradient
 
 STEPS = np.geomspace(1e-2, 1e13, 400)
 """In units of the fastest time scale. They grow slowly, so that none leaps to an unstable point."""
@@ -60,12 +60,14 @@ def _without_traces(y: Array, peak: Array) -> Array:
 
 
 def is_at_rest(model: Model, y: Array) -> Array:
-    model, y = constant((model, y))
-    problem = newton.Problem(model, jnp.zeros((len(y), len(y))), y)
-    residual, _, _ = newton.scaled_residual(problem, (y != 0) | signed_mask(model), problem.coordinates(y))
+    model, y = stop_gradient((model, y))
+    problem = steady_state.SteadyStateProblem(model, jnp.zeros((len(y), len(y))), y)
+    residual, _, _ = steady_state.scaled_residual(
+        problem, (y != 0) | signed_mask(model), problem.coordinates(y)
+    )
     # Births that cancel deaths, as in mu*(S + I) - mu*S, leave only rounding, in the rate and its changes.
     steepness = jnp.abs(slopes(model, 0.0, y))
     rounding = NEGLIGIBLE * jnp.abs(y) * jnp.where(steepness < NOT_A_SLOPE, steepness, 0.0).sum(axis=1)
     return (
-        (jnp.abs(residual[: len(y)]) < newton.TOLERANCE) | (jnp.abs(rates(model, 0.0, y)) <= rounding)
+        (jnp.abs(residual[: len(y)]) < steady_state.TOLERANCE) | (jnp.abs(rates(model, 0.0, y)) <= rounding)
     ).all()

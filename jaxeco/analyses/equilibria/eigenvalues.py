@@ -6,14 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.equilibria.newton import Problem, Root
+from jaxeco.analyses.equilibria.steady_state import Root, SteadyStateProblem
 from jaxeco.model.base import rates, signed_mask
 
 NOT_A_SLOPE = 1e30
 SAFETY = 8
 
 
-def shaken_jacobians(problem: Problem, root: Root) -> Array:
+def shaken_jacobians(problem: SteadyStateProblem, root: Root) -> Array:
     """The Jacobian at the root, and three more that rounding could as well have given."""
     size = len(root.y)
     directions = np.random.default_rng(0).uniform(0.3, 1, (2, size)) * [
@@ -42,7 +42,7 @@ def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
     return values
 
 
-def _shaken_jacobian(problem: Problem, root: Root, shift: Array) -> Array:
+def _shaken_jacobian(problem: SteadyStateProblem, root: Root, shift: Array) -> Array:
     """At a state and parameters moved by as much as they are in doubt."""
     doubt = jnp.clip(4e-16 / root.conditioning, 4e-15, 1e-6)
     inward = jnp.where(signed_mask(problem.model), shift, jnp.abs(shift))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxeco.analyses.equilibria.newton import SIGNED_UNIT
+from jaxeco.analyses.equilibria.steady_state import SIGNED_UNIT
 from jaxeco.model.base import Model, initial_values, rates_at_each, signed_mask
 
 EVERY_FACE_UP_TO = 6

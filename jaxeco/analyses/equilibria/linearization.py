@@ -1,7 +1,6 @@
 """The linearisation of a model at a state."""
 
 from collections.abc import Mapping
-from itertools import compress
 from typing import Any
 
 import equinox as eqx
@@ -10,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.analyses.equilibria.result import Continuum, Equilibrium
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model.base import Model, as_number, is_traced, prepare, rates, rates_at_each
 from jaxeco.model.names import resolve
+from jaxeco.solvers.implicit import stop_gradient
 
 State = Equilibrium | Continuum | Mapping[str, Any] | Any
 """A result of `equilibria`, values in the order of the states, or values by name with the rest zero."""
@@ -47,20 +48,21 @@ def jacobian(model: Model, state: State, t: Any = 0.0) -> Array:
 def linearized(model: Model, about: State, start: State, at: Any) -> dict[str, Array]:
     """The exact solution of the system linearised at an equilibrium: y* + exp(J t)·(start − y*).
 
-    The matrix exponential needs no eigenvectors, so it holds for a defective Jacobian too.
+    The matrix exponential needs no eigenvectors, so it holds for a defective Jacobian too. What is
+    refused, a model that depends on time or a state that moves, may instead give NaN under `jit` and `vmap`.
     """
-    model = prepare(model)
+    model, is_autonomous = autonomous(prepare(model))
     rest, matrix = state_vector(model, about), jacobian(model, about)
     offset, times = state_vector(model, start) - rest, _times(at)
-    if not is_traced((model, rest)):
-        _refuse_if_moving(model, np.asarray(rest), np.asarray(matrix))
-    flow = _flow(matrix, offset, times.ravel())
+    is_defined = is_autonomous & _is_at_rest(*stop_gradient((model, rest, matrix)))
+    flow = _flow(matrix, offset, times.ravel(), is_defined)
     return {name: (rest[i] + flow[:, i]).reshape(times.shape) for i, name in enumerate(model.states)}
 
 
 @jax.jit
-def _flow(matrix: Array, offset: Array, times: Array) -> Array:
-    return jax.lax.map(lambda t: jax.scipy.linalg.expm(matrix * t, max_squarings=64) @ offset, times)
+def _flow(matrix: Array, offset: Array, times: Array, is_defined: Array) -> Array:
+    flow = jax.lax.map(lambda t: jax.scipy.linalg.expm(matrix * t, max_squarings=64) @ offset, times)
+    return flow * jnp.where(is_defined, 1.0, jnp.nan)
 
 
 def _times(times: Any) -> Array:
@@ -70,13 +72,21 @@ def _times(times: Any) -> Array:
         raise InputError(f"The times must be numbers, not '{excerpt(str(times))}'.") from None
 
 
-def _refuse_if_moving(model: Model, y: np.ndarray, matrix: np.ndarray) -> None:
-    """An equilibrium rounded to two digits passes. Further off, the formula would be plainly wrong."""
-    places = y * (1 + 0.05 * np.eye(len(y) + 1, len(y), -1))
-    flow, *nearby = np.asarray(rates_at_each(model, places))
-    allowed = np.abs(nearby - flow).sum(axis=0) + 1e-12 * np.abs(matrix).sum(axis=1) * np.abs(y).max()
-    for state, rate in compress(zip(model.states, flow, strict=True), np.abs(flow) > allowed):
+def _is_at_rest(model: Model, y: Array, matrix: Array) -> Array:
+    """Raises instead of saying no, if the values are known."""
+    flow, is_moving = _motion(model, y, matrix)
+    if not is_traced((flow, is_moving)) and is_moving.any():
+        place = int(is_moving.argmax())
         raise InputError(
-            f"`about` is not an equilibrium: {state} changes at the rate {rate:.3g} there. "
-            "Take one from jaxeco.equilibria, or refine it with jaxeco.equilibrium."
+            f"`about` is not an equilibrium: {model.states[place]} changes at the rate {flow[place]:.3g} "
+            "there. Take one from jaxeco.equilibria, or refine it with jaxeco.equilibrium."
         )
+    return ~is_moving.any()
+
+
+@eqx.filter_jit
+def _motion(model: Model, y: Array, matrix: Array) -> tuple[Array, Array]:
+    """An equilibrium rounded to two digits passes. Further off, the formula would be plainly wrong."""
+    flows = rates_at_each(model, y * (1 + 0.05 * np.eye(len(y) + 1, len(y), -1)))
+    allowed = abs(flows[1:] - flows[0]).sum(axis=0) + 1e-12 * abs(matrix).sum(axis=1) * abs(y).max()
+    return flows[0], abs(flows[0]) > allowed

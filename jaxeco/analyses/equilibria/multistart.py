@@ -6,9 +6,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxeco.analyses.equilibria import conservation_laws, eigenvalues, initial_guesses, newton, plateaus
-from jaxeco.analyses.equilibria.newton import DEGENERATE, Problem, Root
+from jaxeco.analyses.equilibria import conservation_laws, eigenvalues, initial_guesses, plateaus, steady_state
 from jaxeco.analyses.equilibria.result import Findings, FoundContinuum
+from jaxeco.analyses.equilibria.steady_state import DEGENERATE, Root, SteadyStateProblem
 from jaxeco.model.base import Model, signed_mask
 
 STARTS = 8192
@@ -18,7 +18,7 @@ SAME_DEGENERATE_POINT = 1e-3
 
 
 def search(model: Model) -> Findings:
-    problem, faces = eqx.filter_jit(Problem.of)(model), initial_guesses.faces(model)
+    problem, faces = eqx.filter_jit(SteadyStateProblem.of)(model), initial_guesses.faces(model)
     numbers, coordinates = initial_guesses.spread(
         model, faces, initial_guesses.thinned(STARTS, len(model.states))
     )
@@ -47,7 +47,7 @@ def search(model: Model) -> Findings:
     )
 
 
-def solve_many(problem: Problem, present: np.ndarray, coordinates: np.ndarray) -> Root:
+def solve_many(problem: SteadyStateProblem, present: np.ndarray, coordinates: np.ndarray) -> Root:
     """Blocks of one size share one compilation, and Ctrl-C is felt between them."""
     count = len(present)
     blocks = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
@@ -56,8 +56,8 @@ def solve_many(problem: Problem, present: np.ndarray, coordinates: np.ndarray) -
 
 
 @eqx.filter_jit
-def _solve_block(problem: Problem, present: Any, coordinates: Any) -> Root:
-    return jax.vmap(newton.solve, (None, 0, 0))(problem, present, coordinates)
+def _solve_block(problem: SteadyStateProblem, present: Any, coordinates: Any) -> Root:
+    return jax.vmap(steady_state.solve, (None, 0, 0))(problem, present, coordinates)
 
 
 def _pick(roots: Root, index: np.ndarray | int) -> Root:
@@ -85,11 +85,11 @@ def _is_blurred_copy(root: Root, on_smaller_face: Root) -> bool:
     return bool(root.conditioning < DEGENERATE and gap < 1e-4 * np.abs(on_smaller_face.y).max())
 
 
-def _present(problem: Problem, root: Root) -> np.ndarray:
+def _present(problem: SteadyStateProblem, root: Root) -> np.ndarray:
     return (root.y != 0) | signed_mask(problem.model)
 
 
-def _dimension(problem: Problem, root: Root) -> int:
+def _dimension(problem: SteadyStateProblem, root: Root) -> int:
     """The number of directions in which a step leads to another root."""
     if root.conditioning > DEGENERATE:
         return 0
@@ -106,11 +106,11 @@ def _dimension(problem: Problem, root: Root) -> int:
 
 
 @eqx.filter_jit
-def _scaled_slopes(problem: Problem, present: Any, u: Any) -> Any:
-    return newton.scaled_residual(problem.on_face(present), present, u)[1]
+def _scaled_slopes(problem: SteadyStateProblem, present: Any, u: Any) -> Any:
+    return steady_state.scaled_residual(problem.on_face(present), present, u)[1]
 
 
-def _on_edge(problem: Problem, roots: Root, continuum: Root) -> np.ndarray:
+def _on_edge(problem: SteadyStateProblem, roots: Root, continuum: Root) -> np.ndarray:
     """Which of the roots lie on an edge of the continuum through another root."""
     present, larger = _present(problem, roots), _present(problem, continuum)
     found = (present != larger).any(axis=1) & ~(present & ~larger).any(axis=1)
@@ -122,7 +122,7 @@ def _on_edge(problem: Problem, roots: Root, continuum: Root) -> np.ndarray:
     return found
 
 
-def _eigenvalues(problem: Problem, root: Root) -> list[complex] | None:
+def _eigenvalues(problem: SteadyStateProblem, root: Root) -> list[complex] | None:
     jacobians = eqx.filter_jit(eigenvalues.shaken_jacobians)(problem, jax.tree.map(np.asarray, root))
     values = eigenvalues.eigenvalues(np.asarray(jacobians)[None], np.asarray(problem.projector)[None])[0]
     return None if np.isnan(values).any() else values[np.isfinite(values)].tolist()

@@ -7,12 +7,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.equilibria.newton import Problem
+from jaxeco.analyses.equilibria.steady_state import SteadyStateProblem
 
 POINTS = 64
 
 
-def is_rounding(problem: Problem, present: np.ndarray, u: np.ndarray, elsewhere: np.ndarray) -> bool:
+def is_rounding(
+    problem: SteadyStateProblem, present: np.ndarray, u: np.ndarray, elsewhere: np.ndarray
+) -> bool:
     """Walk to where each flat rate stops being zero. A true edge is a kink or a jump; exp(−x) has neither."""
 
     def residuals(places: np.ndarray) -> np.ndarray:
@@ -36,5 +38,5 @@ def is_rounding(problem: Problem, present: np.ndarray, u: np.ndarray, elsewhere:
 
 
 @eqx.filter_jit
-def _residuals(problem: Problem, present: Any, places: Any) -> Array:
+def _residuals(problem: SteadyStateProblem, present: Any, places: Any) -> Array:
     return jax.vmap(problem.residual, (None, 0))(present, places)

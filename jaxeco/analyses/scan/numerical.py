@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.equilibria import eigenvalues, initial_guesses, multistart, newton
+from jaxeco.analyses.equilibria import eigenvalues, initial_guesses, multistart, steady_state
 from jaxeco.analyses.equilibria.counting import Counts
-from jaxeco.analyses.equilibria.newton import DEGENERATE, Problem, Root
+from jaxeco.analyses.equilibria.steady_state import DEGENERATE, Root, SteadyStateProblem
 from jaxeco.analyses.scan.regimes import Tally
 from jaxeco.grids.blocks import run_blocks
 from jaxeco.grids.grid import Grid
@@ -59,15 +59,20 @@ def _counts(found: "_Found", face_count: int) -> Counts:
     return Counts((found.faces >= 0).sum(axis=1), np.zeros(len(stable), int), stable, decided)
 
 
+def pilot_models(model: Model, grid: Grid) -> list[Model]:
+    """The model in the first cell, the last, and a few at random."""
+    cells = np.unique([0, grid.size - 1, *np.random.default_rng(0).integers(grid.size, size=PILOT_CELLS)])
+    return [model.replace(dict(zip(grid.names, values, strict=True))) for values in grid.values(cells).T]
+
+
 def _pilot_roots(model: Model, grid: Grid, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """The faces and coordinates of well-spaced roots, and the most that one cell has."""
-    generator = np.random.default_rng(0)
-    cells = np.unique([0, grid.size - 1, *generator.integers(grid.size, size=PILOT_CELLS)])
     found = [np.zeros((0, 1 + faces.shape[1]))]
-    for values in grid.values(cells).T:
-        local = model.replace(dict(zip(grid.names, values, strict=True)))
+    for local in pilot_models(model, grid):
         numbers, coordinates = initial_guesses.spread(local, faces, PILOT_STARTS)
-        roots = multistart.solve_many(eqx.filter_jit(Problem.of)(local), faces[numbers], coordinates)
+        roots = multistart.solve_many(
+            eqx.filter_jit(SteadyStateProblem.of)(local), faces[numbers], coordinates
+        )
         found.append(np.column_stack([numbers, roots.u])[roots.found & (roots.conditioning > DEGENERATE)])
     most = max(len(np.unique(rows.round(3) + 0.0, axis=0)) for rows in found)
     rows, spacing = np.concatenate(found), 0.25
@@ -96,13 +101,13 @@ class _Search:
 
     def __call__(self, shared: Any, values: tuple[Array, ...]) -> _Found:
         model, faces, numbers, coordinates = shared
-        problem = Problem.of(model.replace(dict(zip(self.names, values, strict=True))))
+        problem = SteadyStateProblem.of(model.replace(dict(zip(self.names, values, strict=True))))
         idle = jax.lax.map(lambda present: problem.on_face(present).idle, faces)
 
         def solve(start: tuple[Array, Array]) -> Root:
             face, u = start
             on_face = dataclasses.replace(problem, idle=idle[face])
-            return newton.solve_on_face(on_face, faces[face], u, len(u) <= MOST_UNROLLED_STATES)
+            return steady_state.solve_on_face(on_face, faces[face], u, len(u) <= MOST_UNROLLED_STATES)
 
         roots = jax.lax.map(solve, (numbers, coordinates))
 

@@ -14,7 +14,7 @@ from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, symbolic, why_not_exact
 from jaxeco.analyses.scan import adaptive_refinement
 from jaxeco.analyses.scan.exact import ExactScan, fixed_values, settle_cells
-from jaxeco.analyses.scan.numerical import NumericalScan
+from jaxeco.analyses.scan.numerical import NumericalScan, pilot_models
 from jaxeco.analyses.scan.regimes import Tally
 from jaxeco.grids.grid import Grid, make_grid
 from jaxeco.grids.job import NOT_COMPUTED, Block, Job
@@ -57,7 +57,11 @@ def scan(
     cells = make_grid(model, grid)
     # A definition that is varied becomes a parameter.
     model = model.replace({name: axis[0] for name, axis in zip(cells.names, cells.axes, strict=True)})
-    refuse_if_forced(model, fixed_values(model, cells.names) if isinstance(model, SymbolicModel) else None)
+    if isinstance(model, SymbolicModel):
+        refuse_if_forced(model, fixed_values(model, cells.names))
+    else:
+        for local in pilot_models(model, cells):
+            refuse_if_forced(local)
     # JSON has no infinity, and NetCDF no truth values.
     settings = {"kind": "scan", "time_limit": min(float(time_limit), 1e300), "refine": int(bool(refine))}
     return run(_Scan(model, cells, settings), store, client, progress)

@@ -1,0 +1,37 @@
+"""The derivative of a root, by the implicit function theorem.
+
+This is `jax.lax.custom_root`. Optimistix's `ImplicitAdjoint` raises on a singular Jacobian whatever `throw`
+says: one lane of a `vmap` then ends all, and the host callback keeps the code out of the cache on disk.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+Function = Callable[[Array], Array]
+
+
+def differentiable_root(
+    residual: Function, root: Array, regularise: Function = lambda matrix: matrix
+) -> Array:
+    """`root`, found without derivatives, with those in all that `residual` closes over.
+
+    `regularise` may change the Jacobian where it is singular and the root moves smoothly all the same.
+    """
+
+    def tangent_solve(linear: Function, change: Array) -> Array:
+        matrix = jax.jacfwd(linear, holomorphic=jnp.iscomplexobj(root))(change)
+        return jnp.linalg.solve(regularise(matrix), change)
+
+    return jax.lax.custom_root(residual, root, lambda _, found: found, tangent_solve)
+
+
+def stop_gradient(tree: Any) -> Any:
+    """The same values without derivatives. Unlike JAX's own, it lets leaves pass that are not arrays."""
+    return jax.tree.map(
+        lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_inexact_array(leaf) else leaf, tree
+    )

@@ -1,0 +1,104 @@
+"""Newton's method, with the damping of Levenberg (1944) and Marquardt (1963).
+
+The damping falls with the square of the residual (Yamashita and Fukushima 2001), so convergence stays
+quadratic where roots are not isolated. Unknowns must be scaled so that a change of one is large.
+
+Optimistix's solvers, and its loop around this step, compile more slowly and are slower on a block of
+starts. `benchmarks/roots.py` has the ratios.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxeco.fusion import computed_once
+from jaxeco.solvers import linear
+
+Vector = Any
+"""An array, or a tuple of scalars. Under `vmap` each scalar is contiguous, so that a few unknowns are solved
+about three times faster, after a longer compilation. The Jacobian is then a list of columns."""
+
+CONVERGED = 1e-11
+DAMPING = 1e-8
+
+
+class Iterate(NamedTuple):
+    """`step` is the next one, and `error` the largest residual in units of its equation's size."""
+
+    x: Vector
+    step: Vector
+    error: Array
+
+
+def solve(
+    linearise: Callable[[Vector], tuple[Vector, Any]],
+    guess: Vector,
+    max_steps: int,
+    *,
+    damping: float = DAMPING,
+    max_step_size: float = np.inf,
+    bound: float = np.inf,
+    tolerance: float = CONVERGED,
+) -> Iterate:
+    """The last iterate, which the caller judges. `linearise` gives the residual and the Jacobian.
+
+    It stops at a step within `tolerance`, or at an unknown past `bound`. A step to where the equations have
+    no value is shortened.
+    """
+    each = jax.tree.map
+
+    def advance(carry: tuple[Iterate, Array]) -> tuple[Iterate, Array]:
+        last, count = carry
+        x = each(operator.add, last.x, last.step)
+        step, error = damped_step(*linearise(x), damping)
+        step = each(lambda part: part / jnp.maximum(1.0, _max_norm(step) / max_step_size), step)
+        has_value = _max_norm(each(lambda part: ~jnp.isfinite(part), step)) == 0
+        shortened = last._replace(step=each(lambda part: part / 4, last.step))
+        return each(partial(jnp.where, has_value), Iterate(x, step, error), shortened), count + 1
+
+    def goes_on(carry: tuple[Iterate, Array]) -> Array:
+        last, count = carry
+        is_moving = (_max_norm(last.step) > tolerance) & (_max_norm(last.x) < bound)
+        return (count == 0) | (is_moving & (count < max_steps))
+
+    first = Iterate(guess, each(jnp.zeros_like, guess), jnp.array(jnp.inf, float))
+    return jax.lax.while_loop(goes_on, advance, (first, jnp.array(0)))[0]
+
+
+def damped_step(residual: Vector, jacobian: Any, damping: float = DAMPING) -> tuple[Vector, Array]:
+    """The step, and the error before it. Each equation is given a size of one, so its units do not matter."""
+    if not isinstance(residual, tuple):
+        sizes = nonzero(jnp.abs(jacobian).sum(axis=1) + jnp.abs(residual))
+        error = _max_norm(residual / sizes)
+        weight = damping * (error**2 + 1e-16)
+        return linear.least_squares(jacobian / sizes[:, None], -residual / sizes, weight)[0], error
+    residual, jacobian = computed_once((residual, jacobian))
+    inverses = [1 / nonzero(sum(map(abs, row))) for row in zip(residual, *jacobian, strict=True)]
+    target, *columns = (list(map(operator.mul, column, inverses)) for column in (residual, *jacobian))
+    error = _max_norm(target)
+    weight = computed_once(damping * (error**2 + 1e-16))
+    return linear.least_squares_of_scalars(columns, [-part for part in target], weight), error
+
+
+def jacobian(function: Callable[[Vector], Vector], x: Vector) -> Any:
+    def column(place: int) -> tuple:
+        def moved(value: Array) -> tuple:
+            return function((*x[:place], value, *x[place + 1 :]))
+
+        return jax.jvp(moved, (x[place],), (jnp.ones_like(x[place]),))[1]
+
+    return list(map(column, range(len(x)))) if isinstance(x, tuple) else jax.jacfwd(function)(x)
+
+
+def nonzero(scale: Array) -> Array:
+    return jnp.where(scale == 0, 1.0, scale)
+
+
+def _max_norm(values: Vector) -> Array:
+    return reduce(jnp.maximum, [jnp.abs(leaf).max() for leaf in jax.tree.leaves(values)])
