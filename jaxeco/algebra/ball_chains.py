@@ -11,7 +11,7 @@ import numpy as np
 from jaxeco.algebra import matrices
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.ball_roots import Roots, positive_roots
-from jaxeco.algebra.balls import Ball, library
+from jaxeco.algebra.balls import Ball, namespace
 from jaxeco.algebra.chains import Link
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
@@ -35,7 +35,9 @@ def solve(
     """`true` is an array of True with the shape of the given values."""
     coordinates, possible, proved = dict(given), true, true
     for link in links:
-        parts = [_spread(_value(part, coordinates), possible) if part else None for part in link.coefficients]
+        parts = [
+            _broadcast(_value(part, coordinates), possible) if part else None for part in link.coefficients
+        ]
         coordinates[link.unknown], exists, is_sure = _roots(parts, link.unknown in signed)
         possible, proved = possible & (exists | ~is_sure), proved & is_sure
     for condition in nonzero:
@@ -47,8 +49,8 @@ def _value(polynomial: Polynomial, coordinates: Mapping[int, Ball]) -> Ball:
     return poly.evaluate(polynomial, coordinates, Ball.of_rational).stored()
 
 
-def _spread(ball: Ball, like: Any) -> Ball:
-    return Ball(*(library(like).broadcast_to(part, like.shape) for part in (ball.middle, ball.radius)))
+def _broadcast(ball: Ball, like: Any) -> Ball:
+    return Ball(*(namespace(like).broadcast_to(part, like.shape) for part in (ball.midpoint, ball.radius)))
 
 
 def _roots(parts: list[Any], is_signed: bool) -> Roots:
@@ -56,13 +58,13 @@ def _roots(parts: list[Any], is_signed: bool) -> Roots:
         root = (-parts[0] / parts[1]).stored()
         return Roots(root, root.has_sign if is_signed else root.is_positive, root.has_sign)
     value, exists, is_sure = positive_roots(parts)
-    xp = library(exists)
+    xp = namespace(exists)
     if is_signed:
         mirrored = positive_roots([-part if part and power % 2 else part for power, part in enumerate(parts)])
-        middle = xp.concatenate([value.middle, -mirrored.value.middle])
-        value = Ball(middle, xp.concatenate([value.radius, mirrored.value.radius]))
+        midpoint = xp.concatenate([value.midpoint, -mirrored.value.midpoint])
+        value = Ball(midpoint, xp.concatenate([value.radius, mirrored.value.radius]))
         exists, is_sure = xp.concatenate([exists, mirrored.exists]), is_sure & mirrored.is_sure
-    return Roots(Ball(value.middle, xp.where(is_sure, value.radius, np.inf)).stored(), exists, is_sure)
+    return Roots(Ball(value.midpoint, xp.where(is_sure, value.radius, np.inf)).stored(), exists, is_sure)
 
 
 def is_stable(blocks: Sequence[Sequence[Sequence[Ratio]]], solutions: Solutions) -> tuple[Any, Any]:

@@ -1,4 +1,4 @@
-"""Floating-point numbers that carry a bound on their error, on NumPy or JAX arrays alike."""
+"""Ball (midpoint–radius) arithmetic in floats (Rump 1999), on NumPy or JAX arrays alike."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,15 +14,15 @@ ROUNDING = 2.0**-52
 UNDERFLOW = 2.0**-1000
 
 
-def library(array: Any) -> Any:
+def namespace(array: Any) -> Any:
     return jnp if isinstance(array, jax.Array) else np
 
 
 @dataclass(frozen=True)
 class Ball:
-    """The true value lies within `radius` of `middle`. With a NaN in either, nothing is known."""
+    """The true value lies within `radius` of `midpoint`. With a NaN in either, nothing is known."""
 
-    middle: Any
+    midpoint: Any
     radius: Any
 
     @staticmethod
@@ -32,42 +32,42 @@ class Ball:
 
     @staticmethod
     def of_rational(value: Any) -> "Ball":
-        middle = np.float64(arb(value))
-        return Ball(middle, ROUNDING * abs(middle) + UNDERFLOW)
+        midpoint = np.float64(arb(value))
+        return Ball(midpoint, ROUNDING * abs(midpoint) + UNDERFLOW)
 
     def stored(self) -> "Ball":
         """For a ball that compiled code uses several times."""
-        return Ball(*computed_once((self.middle, self.radius)))
+        return Ball(*computed_once((self.midpoint, self.radius)))
 
     def __neg__(self) -> "Ball":
-        return Ball(-self.middle, self.radius)
+        return Ball(-self.midpoint, self.radius)
 
     def __add__(self, other: "Ball") -> "Ball":
-        middle = self.middle + other.middle
-        return Ball(middle, self.radius + other.radius + ROUNDING * abs(middle))
+        midpoint = self.midpoint + other.midpoint
+        return Ball(midpoint, self.radius + other.radius + ROUNDING * abs(midpoint))
 
     def __sub__(self, other: "Ball") -> "Ball":
         return self + -other
 
     def __mul__(self, other: "Ball") -> "Ball":
-        middle = self.middle * other.middle
-        spread = abs(self.middle) * other.radius + self.radius * (abs(other.middle) + other.radius)
-        return Ball(middle, spread + ROUNDING * abs(middle) + UNDERFLOW)
+        midpoint = self.midpoint * other.midpoint
+        spread = abs(self.midpoint) * other.radius + self.radius * (abs(other.midpoint) + other.radius)
+        return Ball(midpoint, spread + ROUNDING * abs(midpoint) + UNDERFLOW)
 
     def __truediv__(self, other: "Ball") -> "Ball":
-        middle, least = self.middle / other.middle, abs(other.middle) - other.radius
-        spread = (self.radius + abs(middle) * other.radius) / least + ROUNDING * abs(middle) + UNDERFLOW
-        return Ball(middle, library(spread).where(other.has_sign, spread, np.inf))
+        midpoint, least = self.midpoint / other.midpoint, abs(other.midpoint) - other.radius
+        spread = (self.radius + abs(midpoint) * other.radius) / least + ROUNDING * abs(midpoint) + UNDERFLOW
+        return Ball(midpoint, namespace(spread).where(other.has_sign, spread, np.inf))
 
     # The factor of two covers the rounding of the radii themselves.
     @property
     def is_positive(self) -> Any:
-        return self.middle > 2 * self.radius
+        return self.midpoint > 2 * self.radius
 
     @property
     def is_negative(self) -> Any:
-        return self.middle < -2 * self.radius
+        return self.midpoint < -2 * self.radius
 
     @property
     def has_sign(self) -> Any:
-        return abs(self.middle) > 2 * self.radius
+        return abs(self.midpoint) > 2 * self.radius

@@ -27,24 +27,24 @@ def kept_chains(
         return elimination.chains(equations, nonzero)
     context = equations[0].context()
     problem = [elimination.unknowns, sorted(elimination.signed), context.nvars()]
-    key = json.dumps([_method(), problem, _written(equations), _written(nonzero)])
+    key = json.dumps([_source_hash(), problem, _encode(equations), _encode(nonzero)])
     if (kept := store.get(key)) is not None:
-        return _restored(json.loads(kept), elimination, context)
+        return _decode_chains(json.loads(kept), elimination, context)
     started = time.monotonic()
     chains = elimination.chains(equations, nonzero)
     if time.monotonic() - started >= WORTH_KEEPING_SECONDS:
-        store.put(key, json.dumps(_record(chains, elimination)).encode())
+        store.put(key, json.dumps(_encode_chains(chains, elimination)).encode())
     return chains
 
 
 @cache
-def _method() -> str:
+def _source_hash() -> str:
     """A proof must not rest on chains from other code, and in a clone the version does not tell."""
     sources = sorted(Path(__file__).parent.glob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
-def _written(polynomials: Sequence[Polynomial]) -> list[Any]:
+def _encode(polynomials: Sequence[Polynomial]) -> list[Any]:
     # In hexadecimal, since Python refuses very long decimals.
     return [
         [[list(map(int, powers)), hex(int(value.p)), hex(int(value.q))] for powers, value in each.terms()]
@@ -52,23 +52,23 @@ def _written(polynomials: Sequence[Polynomial]) -> list[Any]:
     ]
 
 
-def _record(chains: list[Chain], elimination: Elimination) -> dict[str, Any]:
+def _encode_chains(chains: list[Chain], elimination: Elimination) -> dict[str, Any]:
     def links(given: Sequence[Link]) -> list[Any]:
-        return [[link.unknown, *_written([link.equation])] for link in given]
+        return [[link.unknown, *_encode([link.equation])] for link in given]
 
     return {
-        "chains": [[sorted(c.zero), c.free, links(c.links), _written(c.nonzero)] for c in chains],
-        "guards": _written(elimination.guards),
-        "coprime": [[*links([link]), *_written([other])] for link, other in elimination.coprime],
+        "chains": [[sorted(c.zero), c.free, links(c.links), _encode(c.nonzero)] for c in chains],
+        "guards": _encode(elimination.guards),
+        "coprime": [[*links([link]), *_encode([other])] for link, other in elimination.coprime],
     }
 
 
-def _restored(record: dict[str, Any], elimination: Elimination, context: Any) -> list[Chain]:
+def _decode_chains(record: dict[str, Any], elimination: Elimination, context: Any) -> list[Chain]:
     def polynomial(terms: list[Any]) -> Polynomial:
         return context.from_dict({tuple(powers): fmpq(int(p, 16), int(q, 16)) for powers, p, q in terms})
 
-    def link(written: list[Any]) -> Link:
-        unknown, equation = written[0], polynomial(written[1])
+    def link(encoded: list[Any]) -> Link:
+        unknown, equation = encoded[0], polynomial(encoded[1])
         return Link(unknown, equation, poly.coefficients(equation, unknown))
 
     elimination.guards += map(polynomial, record["guards"])

@@ -146,7 +146,7 @@ class Elimination:
         others = [alternatives for alternatives in branch.equations if alternatives != [link.equation]]
         leading, power = link.coefficients[-1], len(link.coefficients) - 1
         doubtful = [factor for factor in poly.factors(leading) if self._can_vanish(branch, factor)]
-        regular = _divided(_assume(replace(branch, equations=others), doubtful), link)
+        regular = _pseudo_reduce(_assume(replace(branch, equations=others), doubtful), link)
         if any(poly.degree(f, link.unknown) > 0 for alternatives in regular.equations for f in alternatives):
             regular = replace(
                 regular, equations=[*regular.equations, [link.equation]], eliminating=link.unknown
@@ -206,15 +206,13 @@ def _split_factors(branch: _Branch) -> list[_Branch]:
 
 
 def _on_face(branch: _Branch, unknown: int) -> _Branch:
-    return replace(
-        _rewritten(branch, lambda p: p.subs({unknown: 0}), unknown, 1), zero=branch.zero | {unknown}
-    )
+    return replace(_rewrite(branch, lambda p: p.subs({unknown: 0}), unknown, 1), zero=branch.zero | {unknown})
 
 
-def _divided(branch: _Branch, link: Link) -> _Branch:
+def _pseudo_reduce(branch: _Branch, link: Link) -> _Branch:
     unknown = link.equation.context().gen(link.unknown)
     branch = replace(branch, known_nonzero=[*branch.known_nonzero, unknown])
-    return _rewritten(
+    return _rewrite(
         branch,
         lambda p: poly.remainder(p, link.unknown, link.coefficients),
         link.unknown,
@@ -222,7 +220,7 @@ def _divided(branch: _Branch, link: Link) -> _Branch:
     )
 
 
-def _rewritten(
+def _rewrite(
     branch: _Branch, rewrite: Callable[[Polynomial], Polynomial], unknown: int, power: int
 ) -> _Branch:
     """Apply `rewrite` to every polynomial that has at least this power of the unknown."""

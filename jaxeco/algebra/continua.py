@@ -17,7 +17,7 @@ def sample(chain: Chain, signed: Container[int], deadline: Deadline) -> Point | 
     """A non-negative point of the chain, or None if it has none.
 
     The chain's solutions vary smoothly with its free unknowns, and no sign changes within a cell of a
-    cylindrical decomposition. So it is enough to try one point of each open cell.
+    cylindrical decomposition (Collins 1975). So it is enough to try one point of each open cell.
     """
     for given in _cell_points(boundaries(chain), chain.free, signed, deadline):
         for point in real_points(chain, given, signed, deadline):
@@ -25,7 +25,7 @@ def sample(chain: Chain, signed: Container[int], deadline: Deadline) -> Point | 
     return None
 
 
-def holds(continuum: Chain, is_zero: Callable[[Polynomial], Any], zero: frozenset[int]) -> bool:
+def contains(continuum: Chain, is_zero: Callable[[Polynomial], Any], zero: frozenset[int]) -> bool:
     """Whether a point or chain, given by what vanishes on it, lies on a continuum or on its edge."""
     return continuum.zero <= zero and all(
         is_zero(link.equation) and not is_zero(link.coefficients[-1]) for link in continuum.links
@@ -39,7 +39,7 @@ def holds_chain(continuum: Chain, chain: Chain) -> bool:
             polynomial = poly.remainder(polynomial, link.unknown, link.coefficients)
         return polynomial.is_zero()
 
-    return holds(continuum, is_zero, chain.zero)
+    return contains(continuum, is_zero, chain.zero)
 
 
 def boundaries(chain: Chain) -> list[Polynomial]:
@@ -84,11 +84,11 @@ def _between_roots(polynomials: list[fmpq_poly]) -> list[fmpq]:
         whole *= polynomial
     with ctx.workprec(128):
         roots = real_roots(whole / whole.gcd(whole.derivative()))
-    middles = [_rational(root) for root in roots]
+    midpoints = [_rational(root) for root in roots]
     # The balls are disjoint, so the middle of the gap between two of them is no root.
     radii = [_rational(root.rad()) for root in roots]
-    edges = zip(middles, radii, middles[1:], radii[1:], strict=False)
-    return [*((a + r + b - s) / 2 for a, r, b, s in edges), 2 * middles[-1] + 1, 2 * middles[0] - 1]
+    edges = zip(midpoints, radii, midpoints[1:], radii[1:], strict=False)
+    return [*((a + r + b - s) / 2 for a, r, b, s in edges), 2 * midpoints[-1] + 1, 2 * midpoints[0] - 1]
 
 
 def _rational(ball: arb) -> fmpq:

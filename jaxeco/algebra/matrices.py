@@ -18,14 +18,25 @@ def total(terms: Iterable[Any]) -> Any:
     return reduce(operator.add, terms)
 
 
+def reachability(is_nonzero: np.ndarray) -> np.ndarray:
+    """Entry (i, j) says whether a path of non-zero entries leads from row i to column j."""
+    reaches = is_nonzero | np.eye(len(is_nonzero), dtype=bool)
+    for _ in range(len(reaches).bit_length()):
+        reaches = reaches @ reaches
+    return reaches
+
+
+def strong_components(is_nonzero: np.ndarray) -> list[np.ndarray]:
+    """The indices of each group of rows that all reach each other."""
+    reaches = reachability(is_nonzero)
+    return [np.flatnonzero(row) for row in np.unique(reaches & reaches.T, axis=0)]
+
+
 def diagonal_blocks(matrix: Matrix) -> list[list[list[Any]]]:
     """The blocks of its block-triangular form. The matrix's eigenvalues are those of the blocks."""
     size = len(matrix)
     is_nonzero = np.array([[bool(entry) for entry in row] for row in matrix], bool).reshape(size, size)
-    reaches = is_nonzero | np.eye(size, dtype=bool)
-    for _ in range(size.bit_length()):
-        reaches = reaches @ reaches
-    return [submatrix(matrix, np.flatnonzero(row).tolist()) for row in np.unique(reaches & reaches.T, axis=0)]
+    return [submatrix(matrix, indices.tolist()) for indices in strong_components(is_nonzero)]
 
 
 def submatrix(matrix: Matrix, indices: Sequence[int]) -> list[list[Any]]:

@@ -91,3 +91,11 @@ def least_squares_of_scalars(
             for share, column in zip(shares, rest, strict=True)
         ]
     return computed_once(tuple(-x for x in rest[0][rows:]))
+
+
+def solve_or_nan(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """On the host, by LAPACK. NaN if the matrix is singular."""
+    try:
+        return np.linalg.solve(matrix, target)
+    except np.linalg.LinAlgError:
+        return np.full(target.shape, np.nan)

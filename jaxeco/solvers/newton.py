@@ -27,6 +27,10 @@ about three times faster, after a longer compilation. The Jacobian is then a lis
 CONVERGED = 1e-11
 DAMPING = 1e-8
 
+MOST_CORRECTIONS = 9
+CORRECTED, ROUNDING = 1e-10, 1e-7
+"""A correction within the second that has stopped shrinking is rounding."""
+
 
 class Iterate(NamedTuple):
     """`step` is the next one, and `error` the largest residual in units of its equation's size."""
@@ -94,6 +98,29 @@ def jacobian(function: Callable[[Vector], Vector], x: Vector) -> Any:
         return jax.jvp(moved, (x[place],), (jnp.ones_like(x[place]),))[1]
 
     return list(map(column, range(len(x)))) if isinstance(x, tuple) else jax.jacfwd(function)(x)
+
+
+def correct(
+    step_at: Callable[[np.ndarray], np.ndarray], x: np.ndarray, scales: np.ndarray
+) -> np.ndarray | None:
+    """Undamped steps from a close prediction, in NumPy. None unless each is shorter than the last.
+
+    A corrector must give up rather than reach a distant root. It stays on the host because its matrices may
+    be sparse and change their size, and each size would be compiled anew. Steps are in units of `scales`.
+    """
+    last = np.inf
+    for count in range(MOST_CORRECTIONS):
+        try:
+            step = step_at(x)
+        except np.linalg.LinAlgError:
+            return None
+        x, size = x + step * scales, np.sqrt(step @ step)
+        if size < CORRECTED or last / 2 < size < ROUNDING:
+            return x
+        if not size < (last if count > 1 else 1e3):
+            return None
+        last = size
+    return None
 
 
 def nonzero(scale: Array) -> Array:

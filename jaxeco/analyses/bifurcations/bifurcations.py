@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxeco.analyses.bifurcations import scan_check
-from jaxeco.analyses.bifurcations.curves import Window
-from jaxeco.analyses.bifurcations.cycles.branches import Cycles
-from jaxeco.analyses.bifurcations.family import Family, Flow
-from jaxeco.analyses.bifurcations.one_parameter import Survey
+from jaxeco.analyses.bifurcations.curves import ParameterBox
+from jaxeco.analyses.bifurcations.cycles.search import CycleSearch
+from jaxeco.analyses.bifurcations.family import Family, VectorField
+from jaxeco.analyses.bifurcations.one_parameter import BranchSearch
 from jaxeco.analyses.bifurcations.result import Branch, Diagram, Point
-from jaxeco.analyses.bifurcations.two_parameters import Plane
+from jaxeco.analyses.bifurcations.two_parameters import CurveSearch
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.scan.scan import scan
@@ -42,20 +42,20 @@ def bifurcations(
     """
     model = concrete(model, time_limit)
     grid = _ranges(model, ranges, cycles)
-    window = Window(*(np.array([end(axis) for axis in grid.axes]) for end in (np.min, np.max)))
-    middle = window.lower + OFF_CENTRE * window.width
+    box = ParameterBox(*(np.array([end(axis) for axis in grid.axes]) for end in (np.min, np.max)))
+    middle = box.lower + OFF_CENTRE * box.width
     local = model.replace(dict(zip(grid.names, middle, strict=True)))
     first = equilibria(local, time_limit=time_limit)
-    regimes = scan(local, _cells(grid, first.method), time_limit=time_limit, progress=False)
-    family = Family(Flow(local, _pace(first), grid.names))
+    regimes = scan(local, _scan_grid(grid, first.method), time_limit=time_limit, progress=False)
+    family = Family(VectorField(local, _relaxation_rate(first), grid.names), box)
     # Steps that fail overflow or lose their value, and are then shortened.
     with np.errstate(all="ignore"):
         if len(grid.names) == 1:
-            survey = Survey(family, window, time_limit)
-            survey.start_from(first, middle[0])
-            points, branches, notes, agrees = _along_line(survey, regimes, cycles)
+            search = BranchSearch(family, time_limit)
+            search.start_from(first, middle[0])
+            points, branches, notes, agrees = _along_line(search, regimes, cycles)
         else:
-            points, branches, notes, agrees = Plane(family, window, regimes, time_limit).findings()
+            points, branches, notes, agrees = CurveSearch(family, regimes, time_limit).findings()
     agrees &= not any(end.is_stall for branch in branches for end in branch.ends)
     return Diagram(
         model,
@@ -68,16 +68,16 @@ def bifurcations(
     )
 
 
-def _along_line(survey: Survey, regimes: "xarray.Dataset", cycles: bool) -> Findings:
-    survey.fill(regimes[survey.family.names[0]].values, regimes["n_equilibria"].values)
-    branches = sorted(survey.branches, key=lambda b: [sum(v.any() for v in b.state.values()), b.persists])
-    orbits = Cycles(survey.points if cycles else [], survey.window)
+def _along_line(search: BranchSearch, regimes: "xarray.Dataset", cycles: bool) -> Findings:
+    search.find_missing(regimes[search.family.names[0]].values, regimes["n_equilibria"].values)
+    branches = sorted(search.branches, key=lambda b: [sum(v.any() for v in b.state.values()), b.persists])
+    orbits = CycleSearch(search.points if cycles else [], search.box)
     branches += orbits.branches
-    changes, is_accounted = scan_check.unexplained_changes(survey, regimes)
-    failures = survey.failures + orbits.failures + scan_check.disagreements(survey, regimes)
-    gaps = scan_check.without_attractor(branches, survey.window, regimes) if cycles else []
+    changes, is_accounted = scan_check.unexplained_changes(search, regimes)
+    failures = search.failures + orbits.failures + scan_check.disagreements(search, regimes)
+    gaps = scan_check.without_attractor(branches, search.box, regimes) if cycles else []
     notes = failures + changes + orbits.remarks + gaps
-    return survey.points + orbits.points, branches, notes, is_accounted and not failures
+    return search.points + orbits.points, branches, notes, is_accounted and not failures
 
 
 def _ranges(model: Model, grid: Mapping[str, Any], cycles: bool) -> Grid:
@@ -101,7 +101,7 @@ def _ranges(model: Model, grid: Mapping[str, Any], cycles: bool) -> Grid:
     return ranges
 
 
-def _cells(ranges: Grid, method: str) -> dict[str, np.ndarray]:
+def _scan_grid(ranges: Grid, method: str) -> dict[str, np.ndarray]:
     count, cells = CELLS[method, len(ranges.names)], {}
     for name, given in zip(ranges.names, ranges.axes, strict=True):
         low, high = given.min(), given.max()
@@ -120,7 +120,8 @@ def _cells(ranges: Grid, method: str) -> dict[str, np.ndarray]:
     return cells
 
 
-def _pace(found: Equilibria) -> np.ndarray | None:
+def _relaxation_rate(found: Equilibria) -> np.ndarray | None:
+    """For the conserved totals, the rate of the fastest eigenvalue. None without any."""
     if not any("=" in total for total in found.totals):
         return None
     return np.asarray(max((abs(value) for point in found for value in point.eigenvalues), default=0.0) or 1.0)

@@ -1,19 +1,17 @@
-"""A curve given by equations, points on it, and the arcs between them."""
+"""A curve given implicitly by equations, nodes on it, and the cubic Hermite arcs between them."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-MOST_ITERATIONS = 9
-CONVERGED = 1e-10
-ROUNDING = 1e-7
-"""A Newton step this short that has stopped shrinking is rounding."""
+from jaxeco.solvers import newton
+
 SAME_PLACE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class ParameterBox:
     """The range of each varied parameter."""
 
     lower: np.ndarray
@@ -35,15 +33,15 @@ class Window:
 class Curve:
     """The solutions u of equations that are one fewer than their unknowns. The parameters come last."""
 
-    window: Window
+    box: ParameterBox
     populations: np.ndarray
     """The unknowns that must stay positive."""
-    placing: np.ndarray
+    identifying: np.ndarray
     """The unknowns that tell two points apart."""
     longest_step = 0.15
     most_steps = 3000
 
-    def linearised(self, u: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, Any]:
+    def linearise(self, u: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, Any]:
         """The residual and its slopes. Conditions that only normalise may refer to the nearby `anchor`."""
         raise NotImplementedError
 
@@ -51,7 +49,7 @@ class Curve:
         """For each unknown, a change that counts as large. Lengths are measured in these units."""
         raise NotImplementedError
 
-    def solved(self, slopes: Any, border: np.ndarray, scales: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def solve(self, slopes: Any, border: np.ndarray, scales: np.ndarray, targets: np.ndarray) -> np.ndarray:
         matrix = np.vstack([slopes, border]) * scales
         sizes = np.abs(matrix).max(axis=1, keepdims=True)
         return np.linalg.solve(matrix / sizes, targets / sizes)
@@ -60,11 +58,11 @@ class Curve:
         """A sign that changes only where another curve crosses, or 0 if that is not watched."""
         return 0.0
 
-    def refitted(self, node: "Node") -> "Node":
+    def adapt(self, node: "Node") -> "Node":
         """The node from which the next step starts. A curve may change its units or its mesh here."""
         return node
 
-    def ending(self, arcs: list["Arc"]) -> str | None:
+    def stop_reason(self, arcs: list["Arc"]) -> str | None:
         """Why the curve ends after these arcs, if it does."""
         return None
 
@@ -76,52 +74,60 @@ class Node(NamedTuple):
     """Of any length."""
     orientation: float = 0.0
 
+    @property
+    def scales(self) -> np.ndarray:
+        return self.curve.scales(self.u)
+
     def reversed(self) -> "Node":
         return Node(self.curve, self.u, -self.tangent, -self.orientation)
 
-    def heading(self, scales: np.ndarray) -> np.ndarray:
+    def unit_tangent(self, scales: np.ndarray) -> np.ndarray:
         """The tangent, with length one in these units."""
-        return self.tangent / length(self.tangent / scales)
+        return self.tangent / norm(self.tangent / scales)
+
+    def advance(self, step: float) -> "Node | None":
+        """The corrected node, this far along the tangent."""
+        return correct(self._replace(u=self.u + step * self.unit_tangent(self.scales)))
 
 
-def length(vector: np.ndarray) -> float:
+def norm(vector: np.ndarray) -> float:
     return np.sqrt(vector @ vector)
 
 
-def corrected(guess: Node, held: int | None = None) -> Node | None:
+def correct(guess: Node, held: int | None = None) -> Node | None:
     """Newton's method at right angles to the tangent, or with one unknown held."""
-    curve, u, scales = guess.curve, guess.u, guess.curve.scales(guess.u)
-    border = guess.heading(scales) / scales**2
+    curve, size, scales = guess.curve, len(guess.u), guess.scales
+    border = guess.unit_tangent(scales) / scales**2
     if held is not None:
-        border = np.where(np.arange(len(u)) == held % len(u), np.sign(guess.tangent[held]) / scales, 0.0)
-    targets, last = np.zeros((len(u), 2)), np.inf
+        border = np.where(np.arange(size) == held % size, np.sign(guess.tangent[held]) / scales, 0.0)
+    # The second column gives the tangent, from the same factorisation.
+    targets = np.zeros((size, 2))
     targets[-1, 1] = 1.0
-    for count in range(MOST_ITERATIONS):
-        residual, slopes = curve.linearised(u, guess.u)
+    slopes: Any = None
+    tangent: Any = None
+
+    def step_at(u: np.ndarray) -> np.ndarray:
+        nonlocal slopes, tangent
+        residual, slopes = curve.linearise(u, guess.u)
         targets[:-1, 0] = -residual
-        try:
-            step, tangent = curve.solved(slopes, border, scales, targets).T
-        except np.linalg.LinAlgError:
-            return None
-        u, size = u + step * scales, length(step)
-        if size < CONVERGED or last / 2 < size < ROUNDING:
-            is_regular = np.isfinite(tangent).all()
-            return Node(curve, u, tangent * scales, curve.orientation(slopes, border)) if is_regular else None
-        if not size < (last if count > 1 else 1e3):
-            return None
-        last = size
-    return None
+        step, tangent = curve.solve(slopes, border, scales, targets).T
+        return step
+
+    u = newton.correct(step_at, guess.u, scales)
+    if u is None or not np.isfinite(tangent).all():
+        return None
+    return Node(curve, u, tangent * scales, curve.orientation(slopes, border))
 
 
-def seed_at(curve: Curve, u: np.ndarray) -> Node | None:
+def initial_node(curve: Curve, u: np.ndarray) -> Node | None:
     """The node at a solution whose tangent is not known."""
     scales = curve.scales(u)
-    slopes = curve.linearised(u, u)[1] * scales
+    slopes = curve.linearise(u, u)[1] * scales
     if not np.isfinite(slopes).all():
         return None
     rows = slopes / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300)
     tangent = np.linalg.svd(np.vstack([rows, np.zeros(len(u))]))[2][-1] * scales
-    return corrected(Node(curve, u, tangent if tangent[-1] > 0 else -tangent))
+    return correct(Node(curve, u, tangent if tangent[-1] > 0 else -tangent))
 
 
 class Arc(NamedTuple):
@@ -132,18 +138,18 @@ class Arc(NamedTuple):
 
     @property
     def length(self) -> float:
-        return length((self.end.u - self.start.u) / self.end.curve.scales(self.end.u))
+        return norm((self.end.u - self.start.u) / self.end.scales)
 
     @property
-    def turn(self) -> float:
+    def angle(self) -> float:
         """About the angle between the two tangents."""
-        scales = self.end.curve.scales(self.end.u)
-        return length((self.end.heading(scales) - self.start.heading(scales)) / scales)
+        scales = self.end.scales
+        return norm((self.end.unit_tangent(scales) - self.start.unit_tangent(scales)) / scales)
 
     def at(self, s: float) -> Node:
         """The node at a fraction of the way. It is not corrected."""
-        scales, rise = self.end.curve.scales(self.end.u), self.end.u - self.start.u
-        first, last = (length(rise / scales) * node.heading(scales) for node in self)
+        scales, rise = self.end.scales, self.end.u - self.start.u
+        first, last = (norm(rise / scales) * node.unit_tangent(scales) for node in self)
         square, cube = 3 * rise - 2 * first - last, first + last - 2 * rise
         u = self.start.u + s * (first + s * (square + s * cube))
         return Node(self.end.curve, u, first + s * (2 * square + 3 * s * cube))
@@ -151,21 +157,21 @@ class Arc(NamedTuple):
     def split(self, node: Node) -> list["Arc"]:
         return [Arc(self.start, node), Arc(node, self.end)]
 
-    def meeting(self, place: np.ndarray) -> Node | None:
-        """The node of this arc whose `placing` unknowns have these values, if there is one."""
-        placing = self.end.curve.placing
-        scales = self.end.curve.scales(self.end.u)[placing]
-        chord = (self.end.u - self.start.u)[placing] / scales
-        fraction = ((place - self.start.u[placing]) / scales) @ chord / (chord @ chord)
+    def node_at(self, place: np.ndarray) -> Node | None:
+        """The node of this arc whose `identifying` unknowns have these values, if there is one."""
+        identifying = self.end.curve.identifying
+        scales = self.end.scales[identifying]
+        chord = (self.end.u - self.start.u)[identifying] / scales
+        fraction = ((place - self.start.u[identifying]) / scales) @ chord / (chord @ chord)
         if not -0.02 <= fraction <= 1.02:
             return None
         guess = self.at(fraction)
-        if length((place - guess.u[placing]) / scales) > 0.1 * length(chord) + SAME_PLACE:
+        if norm((place - guess.u[identifying]) / scales) > 0.1 * norm(chord) + SAME_PLACE:
             return None
         held = np.argmax(np.abs(chord))
-        shift = (place[held] - guess.u[placing[held]]) / guess.tangent[placing[held]]
-        node = corrected(guess._replace(u=guess.u + shift * guess.tangent), placing[held])
-        return node if node and length((place - node.u[placing]) / scales) < SAME_PLACE else None
+        shift = (place[held] - guess.u[identifying[held]]) / guess.tangent[identifying[held]]
+        node = correct(guess._replace(u=guess.u + shift * guess.tangent), identifying[held])
+        return node if node and norm((place - node.u[identifying]) / scales) < SAME_PLACE else None
 
 
 def nodes_of(arcs: list[Arc]) -> list[Node]:
@@ -174,8 +180,8 @@ def nodes_of(arcs: list[Arc]) -> list[Node]:
 
 def passes_through(arcs: list[Arc], place: np.ndarray) -> bool:
     curve = arcs[0].end.curve
-    places = np.array([node.u[curve.placing] for node in nodes_of(arcs)])
-    scales = curve.scales(arcs[0].end.u)[curve.placing]
+    places = np.array([node.u[curve.identifying] for node in nodes_of(arcs)])
+    scales = curve.scales(arcs[0].end.u)[curve.identifying]
     reach = np.abs(np.diff(places, axis=0)) + 0.2 * curve.longest_step * np.maximum(scales, np.abs(place))
     near = np.flatnonzero((np.abs(places[1:] - place) <= 1.1 * reach).all(axis=1))
-    return any(arcs[index].meeting(place) for index in near)
+    return any(arcs[index].node_at(place) for index in near)

@@ -5,17 +5,17 @@ beside much faster blocks, and the block tells which population invades.
 """
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, shortest_path
 
+from jaxeco.algebra.matrices import reachability, strong_components
 from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+from jaxeco.solvers.linear import solve_or_nan
 
 ROUNDING = 1e-13
 
 
 def blocks_of(matrices: np.ndarray) -> list[np.ndarray]:
     """The indices of each group of states that all act on each other, in any of these matrices."""
-    count, groups = connected_components((matrices != 0).any(axis=0), connection="strong")
-    return [np.flatnonzero(groups == group) for group in range(count)]
+    return strong_components((matrices != 0).any(axis=0))
 
 
 def owners(blocks: list[np.ndarray]) -> list[np.ndarray]:
@@ -42,9 +42,9 @@ def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
     return np.where(is_smooth[:, None], np.sort(values, axis=1), np.nan)
 
 
-def verdicts(growth: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def verdicts(real_parts: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """The stability for each row of real parts."""
-    is_stable, is_unstable = (growth < -noise).all(axis=1), (growth > noise).any(axis=1)
+    is_stable, is_unstable = (real_parts < -noise).all(axis=1), (real_parts > noise).any(axis=1)
     return np.where(is_stable, "stable", np.where(is_unstable, "unstable", "marginal"))
 
 
@@ -54,16 +54,7 @@ def eigenvector(matrix: np.ndarray, block: np.ndarray, value: complex) -> np.nda
     nearest = np.abs(values - value).argmin()
     vector = np.zeros(len(matrix), complex)
     vector[block] = vectors[:, nearest] / vectors[np.abs(vectors[:, nearest]).argmax(), nearest]
-    is_reached = np.isfinite(shortest_path(np.ascontiguousarray(matrix.T != 0), indices=block[0]))
-    rest = np.setdiff1d(np.flatnonzero(is_reached), block)
+    rest = np.setdiff1d(np.flatnonzero(reachability(matrix != 0)[:, block[0]]), block)
     shifted = matrix[np.ix_(rest, rest)] - values[nearest] * np.eye(len(rest))
-    vector[rest] = solution(shifted, -matrix[np.ix_(rest, block)] @ vector[block])
+    vector[rest] = solve_or_nan(shifted, -matrix[np.ix_(rest, block)] @ vector[block])
     return vector if complex(value).imag else vector.real
-
-
-def solution(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """NaN if the matrix is singular."""
-    try:
-        return np.linalg.solve(matrix, target)
-    except np.linalg.LinAlgError:
-        return np.full(target.shape, np.nan)

@@ -9,16 +9,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from jaxeco.analyses.bifurcations.branches import FLOOR, Found, Rest, examined
-from jaxeco.analyses.bifurcations.continuation import BOUNDARY, Path, both_ways
+from jaxeco.analyses.bifurcations.continuation import BOUNDARY, Path, continue_both_ways
 from jaxeco.analyses.bifurcations.curves import (
     SAME_PLACE,
     Node,
-    Window,
-    corrected,
-    length,
+    initial_node,
+    norm,
     passes_through,
-    seed_at,
+)
+from jaxeco.analyses.bifurcations.equilibrium_curve import (
+    FLOOR,
+    DetectedPoint,
+    EquilibriumCurve,
+    detect_bifurcations,
 )
 from jaxeco.analyses.bifurcations.family import Family
 from jaxeco.analyses.bifurcations.result import Branch, Point, counts, where
@@ -32,16 +35,16 @@ MOST_SEARCHES = 40
 MOST_FRUITLESS_SEARCHES = 3
 
 
-class Survey:
-    def __init__(self, family: Family, window: Window, time_limit: float) -> None:
-        self.family, self.window, self.time_limit = family, window, time_limit
+class BranchSearch:
+    def __init__(self, family: Family, time_limit: float) -> None:
+        self.family, self.box, self.time_limit = family, family.box, time_limit
         self.paths: list[Path] = []
         self.branches: list[Branch] = []
         self.points: list[Point] = []
         self.failures: list[str] = []
-        self._crossings: deque[Found] = deque()
+        self._crossings: deque[DetectedPoint] = deque()
 
-    def fill(self, values: np.ndarray, wanted: np.ndarray) -> None:
+    def find_missing(self, values: np.ndarray, wanted: np.ndarray) -> None:
         """Search until the branches have as many equilibria at these values as were counted."""
         is_untried, fruitless = np.ones(len(values), bool), 0
         for _ in range(MOST_SEARCHES):
@@ -51,7 +54,7 @@ class Survey:
             cell, known = lacking[len(lacking) // 2], len(self.branches)
             is_untried[cell] = False
             with suppress(InputError):
-                local = self.family.model.replace({self.family.names[0]: values[cell]})
+                local = self.family.model_at(values[cell : cell + 1])
                 self.start_from(equilibria(local, time_limit=self.time_limit), values[cell])
             fruitless = fruitless + 1 if len(self.branches) == known else 0
 
@@ -59,7 +62,7 @@ class Survey:
         for point in found:
             self._start_at(np.array([*point.state.values(), value]))
         while self._crossings:
-            self._switch(*self._crossings.popleft())
+            self._switch_branch(*self._crossings.popleft())
 
     def _start_at(self, z: np.ndarray) -> None:
         sizes = np.abs(z[:-1])
@@ -69,50 +72,48 @@ class Survey:
             sizes[curve.face] = np.where(
                 is_shared, np.maximum(sizes[curve.face], curve.sizes), sizes[curve.face]
             )
-        curve = Rest(self.family, self.window, self._face(z), sizes)
+        curve = EquilibriumCurve(self.family, self._face(z), sizes)
         u = z[curve.kept]
-        if not self._is_known(curve, u) and (seed := seed_at(curve, u)):
+        if not self._is_known(curve, u) and (seed := initial_node(curve, u)):
             self._follow(seed)
 
     def _face(self, z: np.ndarray) -> np.ndarray:
         """A state of zero is absent only if nothing that is present can move its rate from zero."""
         present = (z[:-1] != 0) | self.family.signed
         for _ in present:
-            slopes = self.family.linearised(present, z)[1]
+            slopes = self.family.linearise(present, z)[1]
             is_moved = (np.abs(slopes[:, np.append(present, True)]) > 0).any(axis=1)
             if not (is_moved & ~present).any():
                 break
             present = present | is_moved
         return present
 
-    def _is_known(self, curve: Rest, u: np.ndarray) -> bool:
+    def _is_known(self, curve: EquilibriumCurve, u: np.ndarray) -> bool:
         return any(
             np.array_equal(path.arcs[0].end.curve.present, curve.present) and passes_through(path.arcs, u)
             for path in self.paths
         )
 
     def _follow(self, seed: Node) -> None:
-        if len(self.branches) >= MOST_BRANCHES or not (path := both_ways(seed)).arcs:
+        if len(self.branches) >= MOST_BRANCHES or not (path := continue_both_ways(seed)).arcs:
             return
-        path, branch, found = examined(path)
+        path, branch, found = detect_bifurcations(path)
         self.paths.append(path)
         self.branches.append(branch)
         for each in found:
             self._add(each)
         for stop in path.stops:
-            if stop.cause == BOUNDARY and self._is_at_rest(z := seed.curve.whole(stop.node.u)):
+            if stop.cause == BOUNDARY and self._is_at_rest(z := seed.curve.embed(stop.node.u)):
                 self._start_at(z)
 
     def _is_at_rest(self, z: np.ndarray) -> bool:
         """Whether the end of a branch lies on a face that it is not the only equilibrium of."""
-        local = self.family.model.replace({self.family.names[0]: z[-1]})
+        local = self.family.model_at(z[-1:])
         flow = np.asarray(rates_at_each(local, z[None, :-1]))[0]
-        is_smaller = not self._face(z)[(z[:-1] == 0) & ~self.family.signed].any()
-        return bool(
-            is_smaller and np.isfinite(flow).all() and not flow[(z[:-1] == 0) & ~self.family.signed].any()
-        )
+        absent = (z[:-1] == 0) & ~self.family.signed
+        return bool(not self._face(z)[absent].any() and np.isfinite(flow).all() and not flow[absent].any())
 
-    def _add(self, found: Found) -> None:
+    def _add(self, found: DetectedPoint) -> None:
         """A branch point is met on both of its branches, and on one of them it may look like a fold."""
         point = found.point
         for place, other in enumerate(self.points):
@@ -125,30 +126,29 @@ class Survey:
                 break
         else:
             self.points.append(point)
-        if point.kind == "branch" and not self.window.is_at_edge(point.onset.z[-1:]):
+        if point.kind == "branch" and not self.box.is_at_edge(point.onset.z[-1:]):
             self._crossings.append(found)
 
-    def _switch(self, point: Point, tangent: np.ndarray) -> None:
+    def _switch_branch(self, point: Point, tangent: np.ndarray) -> None:
         """Start the other branch through a branch point, unless it is known or has negative populations."""
-        onset = point.onset
-        present = onset.present | (onset.right != 0)
-        if (onset.right[~onset.present] < 0).any() or self._ends_at(point, present):
+        critical = point.onset
+        present = critical.present | (critical.right != 0)
+        if (critical.right[~critical.present] < 0).any() or self._ends_at(point, present):
             return
-        direction = onset.crossing(tangent)
-        direction = direction if np.isfinite(direction).all() else np.append(onset.right, 0.0)
-        known = onset.scales > 0
-        pace = length(direction[known] / onset.scales[known])
+        direction = critical.crossing(tangent)
+        direction = direction if np.isfinite(direction).all() else np.append(critical.right, 0.0)
+        known = critical.scales > 0
+        speed = norm(direction[known] / critical.scales[known])
         # The units of an invader: so much of it moves the others, or the parameter, by their own scales.
-        reach = np.abs(direction[:-1]) / (pace if pace > 1e-12 else 1.0)
-        curve = Rest(
-            self.family, self.window, present, np.where(known[:-1], onset.scales[:-1], reach / FLOOR)
+        reach = np.abs(direction[:-1]) / (speed if speed > 1e-12 else 1.0)
+        curve = EquilibriumCurve(
+            self.family, present, np.where(known[:-1], critical.scales[:-1], reach / FLOOR)
         )
         curve.populations = np.flatnonzero(~self.family.signed[curve.face])
-        origin = Node(curve, onset.z[curve.kept], direction[curve.kept])
-        heading = origin.heading(curve.scales(origin.u))
+        origin = Node(curve, critical.z[curve.kept], direction[curve.kept])
         for step in (1e-2, 1e-3, 1e-4, 1e-6, 1e-8):
-            seed = corrected(origin._replace(u=origin.u + step * heading))
-            if seed and _is_inside(seed) and length((seed.u - origin.u) / curve.scales(origin.u)) < 2 * step:
+            seed = origin.advance(step)
+            if seed and _is_inside(seed) and norm((seed.u - origin.u) / curve.scales(origin.u)) < 2 * step:
                 if not self._is_known(curve, seed.u):
                     self._follow(seed)
                 return
@@ -158,16 +158,16 @@ class Survey:
         scales = np.where(point.onset.scales > 0, point.onset.scales, np.inf)
         return any(
             np.array_equal(stop.node.curve.present, present)
-            and not stop.node.curve.whole(stop.node.u)[:-1][~point.onset.present].any()
-            and length((stop.node.curve.whole(stop.node.u) - point.onset.z) / scales) < SAME_PLACE
+            and not stop.node.curve.embed(stop.node.u)[:-1][~point.onset.present].any()
+            and norm((stop.node.curve.embed(stop.node.u) - point.onset.z) / scales) < SAME_PLACE
             for path in self.paths
             for stop in path.stops
         )
 
 
 def _is_inside(node: Node) -> bool:
-    window = node.curve.window
-    return bool((node.u[node.curve.populations] > 0).all() and window.lower[0] < node.u[-1] < window.upper[0])
+    box = node.curve.box
+    return bool((node.u[node.curve.populations] > 0).all() and box.lower[0] < node.u[-1] < box.upper[0])
 
 
 def _rank(point: Point) -> tuple[bool, bool]:

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.bifurcations.defining_systems import Singular, posed
-from jaxeco.analyses.bifurcations.family import Flow
+from jaxeco.analyses.bifurcations.defining_systems import DefiningSystem, defining_system
+from jaxeco.analyses.bifurcations.family import VectorField
 from jaxeco.analyses.bifurcations.result import Point
 from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.errors import ComputationError, InputError
@@ -34,19 +34,18 @@ def threshold(model: Model, near: Point) -> Array:
             "A threshold is followed from a fold, branch or hopf point of a diagram in one parameter, as in: "
             'near=jaxeco.bifurcations(model, {"p": (0, 1)}).points[0]'
         )
-    onset = near.onset
+    critical = near.onset
     if tuple(model.states) != tuple(near.state):
         raise InputError(f"The point is of a model with other states: {', '.join(near.state)}.")
-    singular, x = posed(near.kind, onset, onset.scales[-1:])
-    x = np.append(x, onset.z[-1])
-    is_free = np.append(singular.is_free, True)
+    system, x = defining_system(near.kind, critical, critical.scales[-1:])
+    # V has length one, and B is about as large as the frequency.
+    size = len(system.units)
+    scales = np.repeat([1.0, 1 + critical.frequency], [size * system.rank, len(x) - size * (1 + system.rank)])
+    x, scales = np.append(x, critical.z[-1]), np.concatenate([system.units, scales, critical.scales[-1:]])
     model, is_autonomous = autonomous(model.replace(near.parameters))
-    flow = Flow(model, onset.family.flow.pace, onset.family.names)
-    # V has length one, and B is as large as the Jacobian in the units of V.
-    pace = np.abs(singular.scaled_jacobian(onset)).max() or 1.0
-    scales = np.concatenate([singular.units, np.ones(len(singular.units) * singular.rank)])
-    scales = np.concatenate([scales, np.full(singular.rank**2 + singular.crosses, pace), onset.scales[-1:]])
-    value = _locate(flow, singular, x, singular.dual(x), is_free, scales, is_autonomous)
+    field = VectorField(model, critical.family.relaxation_rate, critical.family.names)
+    value = _locate(field, system, x, system.dual(x), np.append(system.is_free, True), scales)
+    value = value * jnp.where(is_autonomous, 1.0, jnp.nan)
     if not is_traced(value) and jnp.isnan(value):
         raise ComputationError(
             f"No {near.kind} point was found near this one. It may have vanished, or a population turned "
@@ -56,22 +55,20 @@ def threshold(model: Model, near: Point) -> Array:
 
 
 @eqx.filter_jit
-def _locate(
-    flow: Flow, singular: Singular, guess: Any, dual: Any, is_free: Any, scales: Any, is_autonomous: Any
-) -> Array:
-    def residual(x: Array, flow: Flow = flow) -> Array:
-        return jnp.where(is_free, singular.residual(flow, x, dual), x)
+def _locate(field: VectorField, system: DefiningSystem, x0: Any, dual: Any, free: Any, scales: Any) -> Array:
+    def residual(x: Array, field: VectorField = field) -> Array:
+        return jnp.where(free, system.residual(field, x, dual), x)
 
     def linearise(u: Array) -> tuple[Array, Array]:
-        return jax.jacfwd(lambda u: (residual(u * scales, stop_gradient(flow)),) * 2, has_aux=True)(u)[::-1]
+        return jax.jacfwd(lambda u: (residual(u * scales, stop_gradient(field)),) * 2, has_aux=True)(u)[::-1]
 
     # The equations are regular, and damping would hold back a point that has moved far.
-    last = newton.solve(linearise, guess / scales, MOST_STEPS, damping=0.0, tolerance=CONVERGED)
+    last = newton.solve(linearise, x0 / scales, MOST_STEPS, damping=0.0, tolerance=CONVERGED)
     root = (last.x + last.step) * scales
     has_converged = (abs(last.step).max() <= CONVERGED) & (last.error <= CONVERGED)
-    y, _, inner, slack, _ = singular.parts(root)
-    is_possible = (signed_mask(flow.model) | (y >= -CONVERGED * singular.units)).all()
+    y, _, inner, unfolding, _ = system.parts(root)
+    is_possible = (signed_mask(field.model) | (y >= -CONVERGED * system.units)).all()
     # The equations of a Hopf point also hold at a neutral saddle.
-    turns = singular.rank == 1 or inner[0, 0] * inner[1, 1] > inner[0, 1] * inner[1, 0]
-    is_found = is_autonomous & has_converged & is_possible & turns & (jnp.abs(slack) < CONVERGED).all()
+    turns = system.rank == 1 or inner[0, 0] * inner[1, 1] > inner[0, 1] * inner[1, 0]
+    is_found = has_converged & is_possible & turns & (jnp.abs(unfolding) < CONVERGED).all()
     return differentiable_root(residual, root)[-1] * jnp.where(is_found, 1.0, jnp.nan)

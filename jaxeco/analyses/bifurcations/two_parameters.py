@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import ndimage
 
-from jaxeco.analyses.bifurcations.continuation import Path, both_ways
-from jaxeco.analyses.bifurcations.curves import Node, Window, corrected, nodes_of, passes_through, seed_at
-from jaxeco.analyses.bifurcations.defining_systems import Singular, posed, unknowns
-from jaxeco.analyses.bifurcations.family import Family, Flow
-from jaxeco.analyses.bifurcations.loci import Locus, examined
-from jaxeco.analyses.bifurcations.one_parameter import Survey
+from jaxeco.analyses.bifurcations.bifurcation_curve import BifurcationCurve, detect_bifurcations
+from jaxeco.analyses.bifurcations.continuation import Path, continue_both_ways
+from jaxeco.analyses.bifurcations.curves import Node, ParameterBox, initial_node, nodes_of, passes_through
+from jaxeco.analyses.bifurcations.defining_systems import DefiningSystem, defining_system, unknowns
+from jaxeco.analyses.bifurcations.family import Family, VectorField
+from jaxeco.analyses.bifurcations.one_parameter import BranchSearch
 from jaxeco.analyses.bifurcations.result import Branch, Point, where
 
 if TYPE_CHECKING:
@@ -24,9 +24,9 @@ LINES = (0.0, 0.25, 0.5, 0.75, 1.0)
 MOST_ADDED_LINES = 8
 
 
-class Plane:
-    def __init__(self, family: Family, window: Window, regimes: "xarray.Dataset", time_limit: float) -> None:
-        self.family, self.window, self.regimes, self.time_limit = family, window, regimes, time_limit
+class CurveSearch:
+    def __init__(self, family: Family, regimes: "xarray.Dataset", time_limit: float) -> None:
+        self.family, self.box, self.regimes, self.time_limit = family, family.box, regimes, time_limit
         self.axes = [regimes[name].values for name in family.names]
         self.paths: list[Path] = []
         self.branches: list[Branch] = []
@@ -37,54 +37,51 @@ class Plane:
     def findings(self) -> tuple[list[Point], list[Branch], list[str], bool]:
         for along in (0, 1):
             for fraction in LINES:
-                self._survey(along, round(fraction * (len(self.axes[1 - along]) - 1)))
+                self._search_line(along, round(fraction * (len(self.axes[1 - along]) - 1)))
         for _ in range(MOST_ADDED_LINES):
             lines = [(along, cell[1 - along]) for along, *cell in self._unexplained()]
             if not (lines := [line for line in lines if line not in self._lines]):
                 break
-            self._survey(*lines[len(lines) // 2])
+            self._search_line(*lines[len(lines) // 2])
         notes = self.failures[:3] + self._warnings()
         return self.points, sorted(self.branches, key=lambda branch: branch.kind), notes, not notes
 
-    def _survey(self, along: int, index: int) -> None:
+    def _search_line(self, along: int, index: int) -> None:
         """The line along one parameter, at the value with this index of the other."""
         if (along, index) in self._lines:
             return
         self._lines.add((along, index))
-        name, other, value = (
-            self.family.names[along],
-            self.family.names[1 - along],
-            self.axes[1 - along][index],
-        )
-        flow = Flow(self.family.model.replace({other: value}), self.family.flow.pace, (name,))
-        ends = (end[along : along + 1] for end in (self.window.lower, self.window.upper))
-        survey = Survey(Family(flow), Window(*ends), self.time_limit)
-        survey.fill(self.axes[along], self.regimes["n_equilibria"].values.take(index, 1 - along))
-        for point in survey.points:
+        name, other = self.family.names[along], self.family.names[1 - along]
+        value = self.axes[1 - along][index]
+        field = VectorField(self.family.model.replace({other: value}), self.family.relaxation_rate, (name,))
+        ends = (end[along : along + 1] for end in (self.box.lower, self.box.upper))
+        search = BranchSearch(Family(field, ParameterBox(*ends)), self.time_limit)
+        search.find_missing(self.axes[along], self.regimes["n_equilibria"].values.take(index, 1 - along))
+        for point in search.points:
             p = np.roll([point.parameters[name], value], along)
-            singular, x = posed(point.kind, point.onset, np.eye(2)[along] * point.onset.scales[-1])
+            system, x = defining_system(point.kind, point.onset, np.eye(2)[along] * point.onset.scales[-1])
             x = np.append(x, p)
-            curve = Locus(point.kind, self.family, self.window, singular, x)
+            curve = BifurcationCurve(point.kind, self.family, system, x)
             if self._is_known(curve, x[curve.free]):
                 continue
-            if seed := seed_at(curve, x[curve.free]):
+            if seed := initial_node(curve, x[curve.free]):
                 self._follow(seed)
             else:
                 place = where(dict(zip(self.family.names, p, strict=True)))
                 self.failures.append(f"No curve could be started from the {point.kind} point at {place}.")
 
-    def _is_known(self, curve: Locus, u: np.ndarray) -> bool:
+    def _is_known(self, curve: BifurcationCurve, u: np.ndarray) -> bool:
         return any(
             (other := path.arcs[0].end.curve).kind == curve.kind
             and np.array_equal(other.present, curve.present)
-            and passes_through(path.arcs, u[curve.placing])
+            and passes_through(path.arcs, u[curve.identifying])
             for path in self.paths
         )
 
     def _follow(self, seed: Node) -> None:
-        if not (path := both_ways(seed)).arcs:
+        if not (path := continue_both_ways(seed)).arcs:
             return
-        path, branch, found = examined(path)
+        path, branch, found = detect_bifurcations(path)
         self.paths.append(path)
         self.branches.append(branch)
         for point, node in found:
@@ -95,18 +92,17 @@ class Plane:
 
     def _hopf_curve_from(self, takens: Node) -> None:
         """It may be too short for any line to cross."""
-        fold: Locus = takens.curve
-        face, units = fold.face, fold.singular.units
+        fold: BifurcationCurve = takens.curve
+        face, units = fold.face, fold.system.units
         jacobian = fold.jacobians([takens])[0][np.ix_(face, face)]
         basis = np.zeros((self.family.size, 2))
         basis[face] = np.linalg.svd(jacobian @ jacobian)[2][-2:].T
-        singular = Singular(fold.present, fold.present, units, fold.singular.direction, 2, False)
-        x = np.append(unknowns(singular, fold.onset(takens.u, face, 0.0), basis), takens.u[-2:])
-        curve = Locus("hopf", self.family, self.window, singular, x)
-        if origin := seed_at(curve, x[curve.free]):
-            heading = origin.heading(curve.scales(origin.u))
+        system = DefiningSystem(fold.present, fold.present, units, fold.system.direction, 2, False)
+        x = np.append(unknowns(system, fold.critical_equilibrium(takens.u, face, 0.0), basis), takens.u[-2:])
+        curve = BifurcationCurve("hopf", self.family, system, x)
+        if origin := initial_node(curve, x[curve.free]):
             for step in (1e-3, -1e-3):
-                seed = corrected(origin._replace(u=origin.u + step * heading))
+                seed = origin.advance(step)
                 if seed and np.linalg.det(curve.parts(seed.u)[2]) > 0 and not self._is_known(curve, seed.u):
                     self._follow(seed)
 
@@ -144,6 +140,6 @@ class Plane:
 
 def _coincide(one: Point, other: Point, node: Node) -> bool:
     places = [np.array([*point.state.values(), *point.parameters.values()]) for point in (one, other)]
-    scales = node.curve.whole(node.curve.scales(node.u))
+    scales = node.curve.embed(node.scales)
     gaps = np.abs(places[0] - places[1]) / np.where(scales > 0, scales, np.inf)
     return bool(one.kind == other.kind and gaps.max() < 1e-5)

@@ -84,7 +84,7 @@ def _is_forced(model: Model) -> Array:
     def rates_at(t: Array) -> Array:
         return jnp.nan_to_num(jax.vmap(lambda y: rates(model, t, y))(states))
 
-    def compare(differs: Array, t: Array) -> tuple[Array, None]:
+    def compare(differs: Array, t: Any) -> tuple[Array, None]:
         return differs | ~jnp.allclose(rates_at(t), first, rtol=1e-12, atol=0), None
 
     first = rates_at(jnp.zeros(()))
@@ -135,5 +135,5 @@ def _amplitude_tangents(primals: tuple[Model], tangents: tuple[Model]) -> tuple[
             lambda x: x, tangent, lambda _, x: jnp.where(is_amplitude & (x != 0), jnp.nan, x), symmetric=True
         )
 
-    changes = structure.flatten_up_to(tangents[0])
+    changes = structure.flatten_up_to(tangents[0])  # type: ignore[attr-defined]
     return primals[0], jax.tree.unflatten(structure, [guarded(*each) for each in enumerate(changes)])

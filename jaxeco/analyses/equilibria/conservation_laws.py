@@ -25,13 +25,13 @@ def projector(model: Model) -> Array:
     sampled = sampled / _largest(sampled, axis=1)[:, None]
     scale = _largest(sampled, axis=0)
     scaled = sampled / scale
-    orthogonal = _outside_rows(scaled)
+    orthogonal = _null_space_projector(scaled)
     involved = jnp.diag(orthogonal) > 1e-9
     is_kept = involved & involved[:, None] & (jnp.abs(orthogonal) > 1e-12) & sampled.any()
     return jnp.where(is_kept, orthogonal, 0.0) * scale[:, None] / scale
 
 
-def _outside_rows(rows: Array) -> Array:
+def _null_space_projector(rows: Array) -> Array:
     """The orthogonal projector on what the rows do not span, by Gram–Schmidt with pivoting."""
 
     def remove_longest(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -58,7 +58,7 @@ def fixed(model: Model) -> tuple[Array, Array]:
     return jnp.where(((whole != 0) & missing).any(axis=1, keepdims=True), 0.0, whole), start
 
 
-def described(model: Model) -> list[str]:
+def totals_as_text(model: Model) -> list[str]:
     """Each total as text, with its value where the initial values give one."""
     rows, given, found = np.array(eqx.filter_jit(projector)(model)), initial_values(model), []
     for state in range(len(rows)):

@@ -19,7 +19,7 @@ from sympy import Expr
 from jaxeco.algebra import continua, matrices, spectrum
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.ball_chains import is_stable, solve
-from jaxeco.algebra.balls import ROUNDING, Ball, library
+from jaxeco.algebra.balls import ROUNDING, Ball, namespace
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.chains import Chain
 from jaxeco.algebra.points import solutions
@@ -42,12 +42,12 @@ class Counts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Family:
+class _Component:
     """A chain, the earlier continua that may hold it, and its Jacobian's blocks unless it is never stable."""
 
     chain: Chain
     nonzero: list[Polynomial]
-    holders: list[int]
+    containers: list[int]
     blocks: list[list[list[Ratio]]] | None
     one_sample_decides: bool = False
 
@@ -73,11 +73,11 @@ class Census:
         self.positive = frozenset(self.constants) - set(doubtful)
         chains, elimination = self.equations.chains(doubtful)
         self.guards, self.coprime = elimination.guards, elimination.coprime
-        self.families: list[_Family] = []
+        self.components: list[_Component] = []
         for chain in sorted(chains, key=lambda chain: -len(chain.free)):
             deadline.check()
             self._add(chain)
-        zeros = dict.fromkeys(family.chain.zero for family in self.families if family.blocks is not None)
+        zeros = dict.fromkeys(each.chain.zero for each in self.components if each.blocks is not None)
         self.faces = [tuple(state not in zero for state in range(self.equations.size)) for zero in zeros]
         self._face_numbers = {zero: number for number, zero in enumerate(zeros)}
 
@@ -88,8 +88,8 @@ class Census:
         generic = solutions(chain, given, deadline)
         if not generic:
             return
-        holders = [
-            i for i, f in enumerate(self.families) if f.chain.free and continua.holds_chain(f.chain, chain)
+        containers = [
+            i for i, f in enumerate(self.components) if f.chain.free and continua.holds_chain(f.chain, chain)
         ]
         positive = self.positive | (set(range(self.equations.size)) - self.equations.signed)
         on_face = poly.distinct_factors(
@@ -97,7 +97,7 @@ class Census:
         )
         nonzero = [condition for condition in on_face if not poly.has_fixed_sign(condition, positive)]
         if chain.free:
-            self.families.append(_Family(chain, nonzero, holders, None, self._is_one_cell(chain)))
+            self.components.append(_Component(chain, nonzero, containers, None, self._is_one_cell(chain)))
             return
         blocks = matrices.diagonal_blocks(self.equations.jacobian(chain.zero))
         is_never_stable = all(
@@ -106,7 +106,7 @@ class Census:
         for block in () if is_never_stable else blocks:
             # A block that is too large must show now, while the caller can still choose another method.
             matrices.characteristic([[1 if entry else None for entry in row] for row in block], 1)
-        self.families.append(_Family(chain, nonzero, holders, None if is_never_stable else blocks))
+        self.components.append(_Component(chain, nonzero, containers, None if is_never_stable else blocks))
 
     def _is_one_cell(self, chain: Chain) -> bool:
         """Whether a continuum exists at all values of its free unknowns if it does at one."""
@@ -117,10 +117,9 @@ class Census:
     @property
     def size(self) -> int:
         """Roughly how many operations on balls one cell takes, to foresee the time of compiling them."""
-        links = [link for family in self.families for link in family.chain.links] + [
-            l for l, _ in self.coprime
-        ]
-        blocks = [block for family in self.families for block in family.blocks or ()]
+        links = [link for component in self.components for link in component.chain.links]
+        links += [link for link, _ in self.coprime]
+        blocks = [block for component in self.components for block in component.blocks or ()]
         terms = sum(
             len(entry.top) + len(entry.bottom) for block in blocks for row in block for entry in row if entry
         )
@@ -136,7 +135,7 @@ class Census:
 
     def __call__(self, _: None, values: Sequence[jax.Array]) -> Counts:
         """One cell, for `vmap`."""
-        return self._count(values, library(values[0]).zeros_like(values[0]))
+        return self._count(values, namespace(values[0]).zeros_like(values[0]))
 
     def _count(self, values: Sequence[Any], zero: Any) -> Counts:
         known = {index: self._ball(constant, values, zero) for index, constant in self.constants.items()}
@@ -148,28 +147,27 @@ class Census:
         for link, other in self.coprime:
             roots = solve([link], [other], known, self.equations.signed, zero == 0)
             decided = decided & (roots.proved | ~roots.possible).all(0)
-        points = families = zero.astype(np.int16)
-        stable, present = [points] * max(1, len(self.faces)), list[Any]()
-        for family in self.families:
-            is_apart = reduce(operator.and_, (~present[holder] for holder in family.holders), zero == 0)
-            count, stable_count, is_sure = (self._continuum if family.chain.free else self._points)(
-                family, known, zero
-            )
+        n_points = n_continua = zero.astype(np.int16)
+        stable, present = [n_points] * max(1, len(self.faces)), list[Any]()
+        for component in self.components:
+            is_apart = reduce(operator.and_, (~present[place] for place in component.containers), zero == 0)
+            counting = self._continuum if component.chain.free else self._points
+            count, stable_count, is_sure = counting(component, known, zero)
             present.append(count > 0)
             decided = decided & (is_sure | ~is_apart)
-            if family.chain.free:
-                families = families + count * is_apart
+            if component.chain.free:
+                n_continua = n_continua + count * is_apart
             else:
-                points = points + count * is_apart
-            if family.blocks is not None:
-                face = self._face_numbers[family.chain.zero]
+                n_points = n_points + count * is_apart
+            if component.blocks is not None:
+                face = self._face_numbers[component.chain.zero]
                 stable[face] = stable[face] + stable_count * is_apart
-        return Counts(points, families, library(zero).stack(stable, axis=-1).astype(np.uint8), decided)
+        return Counts(n_points, n_continua, namespace(zero).stack(stable, axis=-1).astype(np.uint8), decided)
 
-    def _points(self, family: _Family, known: dict[int, Ball], zero: Any) -> tuple[Any, Any, Any]:
-        found = solve(family.chain.links, family.nonzero, known, self.equations.signed, zero == 0)
+    def _points(self, component: _Component, known: dict[int, Ball], zero: Any) -> tuple[Any, Any, Any]:
+        found = solve(component.chain.links, component.nonzero, known, self.equations.signed, zero == 0)
         stable, unstable = (
-            (found.possible & False, True) if family.blocks is None else is_stable(family.blocks, found)
+            (found.possible & False, True) if component.blocks is None else is_stable(component.blocks, found)
         )
         is_sure = ~found.possible | (found.proved & (stable | unstable))
         slots = tuple(range(is_sure.ndim - zero.ndim))
@@ -179,18 +177,18 @@ class Census:
             is_sure.all(slots),
         )
 
-    def _continuum(self, family: _Family, known: dict[int, Ball], zero: Any) -> tuple[Any, Any, Any]:
+    def _continuum(self, component: _Component, known: dict[int, Ball], zero: Any) -> tuple[Any, Any, Any]:
         """One point shows that it exists."""
         samples = FREE_VALUES.reshape(-1, *[1] * zero.ndim) + zero
-        given = known | dict.fromkeys(family.chain.free, Ball(samples, 0.0))
-        found = solve(family.chain.links, family.nonzero, given, self.equations.signed, samples > 0)
+        given = known | dict.fromkeys(component.chain.free, Ball(samples, 0.0))
+        found = solve(component.chain.links, component.nonzero, given, self.equations.signed, samples > 0)
         slots = tuple(range(found.proved.ndim - zero.ndim))
         exists, is_empty = found.proved.any(slots), (~found.possible).all(slots[:-1]).any(0)
-        return exists.astype(np.int16), None, exists | (is_empty & family.one_sample_decides)
+        return exists.astype(np.int16), None, exists | (is_empty & component.one_sample_decides)
 
     def _ball(self, constant: Expr, values: Sequence[Any], zero: Any) -> Ball:
         """A parameter, or a function of parameters such as exp(−a), with room for the rounding of each."""
-        xp, given = library(zero), dict(zip(self.varied, values, strict=True))
+        xp, given = namespace(zero), dict(zip(self.varied, values, strict=True))
         if constant in given:
             return Ball.around(given[constant])
 
@@ -199,6 +197,7 @@ class Census:
 
         if not constant.free_symbols:
             return Ball.around(float(constant.evalf(30)) + zero)
-        middle = at({})
-        shaken = [at({p: given[p] * (1 + k * ROUNDING)}) for p in constant.free_symbols for k in (-8, 8)]
-        return Ball(middle, sum(abs(value - middle) for value in shaken) + 64 * ROUNDING * abs(middle))
+        midpoint = at({})
+        perturbed = [at({p: given[p] * (1 + k * ROUNDING)}) for p in constant.free_symbols for k in (-8, 8)]
+        radius = sum(abs(value - midpoint) for value in perturbed) + 64 * ROUNDING * abs(midpoint)
+        return Ball(midpoint, radius)

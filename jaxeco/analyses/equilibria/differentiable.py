@@ -46,7 +46,7 @@ def _locate(model: Model, near: State) -> Array:
     if isinstance(near, Continuum) and model.infected and near.reproduction:
         y = disease_free_rest(model)
     else:
-        y = _follow(model, state_vector(model, near))
+        y = _nearby_root(model, state_vector(model, near))
     if not is_traced(y) and jnp.isnan(y).any():
         raise ComputationError(
             "No equilibrium with the same populations present was found near this state. It may have "
@@ -56,7 +56,7 @@ def _locate(model: Model, near: State) -> Array:
 
 
 @eqx.filter_jit
-def _follow(model: Model, guess: Array) -> Array:
+def _nearby_root(model: Model, guess: Array) -> Array:
     problem = SteadyStateProblem.of(model)
     root = _solve(stop_gradient(problem), stop_gradient(guess))
 

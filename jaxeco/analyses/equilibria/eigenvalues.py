@@ -13,15 +13,13 @@ NOT_A_SLOPE = 1e30
 SAFETY = 8
 
 
-def shaken_jacobians(problem: SteadyStateProblem, root: Root) -> Array:
+def perturbed_jacobians(problem: SteadyStateProblem, root: Root) -> Array:
     """The Jacobian at the root, and three more that rounding could as well have given."""
     size = len(root.y)
-    directions = np.random.default_rng(0).uniform(0.3, 1, (2, size)) * [
-        np.ones(size),
-        (-1) ** np.arange(size),
-    ]
+    signs = np.array([[1], [-1]]) ** np.arange(size)
+    directions = np.random.default_rng(0).uniform(0.3, 1, (2, size)) * signs
     shifts = jnp.asarray(np.concatenate([np.zeros((1, size)), directions, -directions[:1]]))
-    return jax.vmap(lambda shift: _shaken_jacobian(problem, root, shift))(shifts)
+    return jax.vmap(lambda shift: _perturbed_jacobian(problem, root, shift))(shifts)
 
 
 def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
@@ -42,13 +40,13 @@ def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
     return values
 
 
-def _shaken_jacobian(problem: SteadyStateProblem, root: Root, shift: Array) -> Array:
+def _perturbed_jacobian(problem: SteadyStateProblem, root: Root, shift: Array) -> Array:
     """At a state and parameters moved by as much as they are in doubt."""
     doubt = jnp.clip(4e-16 / root.conditioning, 4e-15, 1e-6)
     inward = jnp.where(signed_mask(problem.model), shift, jnp.abs(shift))
     y = jnp.where(root.y == 0, 1e-120 * inward, root.y * (1 + doubt * shift))
     leaves, structure = jax.tree.flatten(problem.model)
     factors = 1 + 4e-16 * shift[0] * np.random.default_rng(1).uniform(-4, 4, len(leaves))
-    shaken = [leaf * factors[i] if eqx.is_inexact_array(leaf) else leaf for i, leaf in enumerate(leaves)]
-    model = jax.tree.unflatten(structure, shaken)
+    perturbed = [leaf * factors[i] if eqx.is_inexact_array(leaf) else leaf for i, leaf in enumerate(leaves)]
+    model = jax.tree.unflatten(structure, perturbed)
     return jax.jacfwd(lambda state: rates(model, 0.0, state))(y)

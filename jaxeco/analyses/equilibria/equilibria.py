@@ -52,7 +52,7 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     notes = [found.doubt] if found.doubt else []
     if any("=" not in total for total in found.totals):
         notes.append("A total is conserved, but initial values are missing. Give them to fix the total.")
-    notes += _accumulators(model, found)
+    notes += _notes_on_counters(model, found)
     continua = _continua(model, found)
     return Equilibria(
         model, tuple(points), continua, not found.doubt, method, tuple(found.totals), tuple(notes)
@@ -86,7 +86,7 @@ def why_not_exact(obstacle: NotRational | TooLarge) -> str:
     return f"the rates are not rational: they hold {excerpt(as_text(obstacle.args[0]))}"
 
 
-def _accumulators(model: Model, found: Findings) -> list[str]:
+def _notes_on_counters(model: Model, found: Findings) -> list[str]:
     """A count of cases never rests while there are any, and so hides the endemic state of the others."""
     if not isinstance(model, SymbolicModel):
         return []
@@ -126,8 +126,8 @@ def _equilibrium(model: Model, coordinates: list[float], eigenvalues: list[compl
 
 def _jacobian(model: Model, y: np.ndarray) -> np.ndarray:
     """An entry that is only the rounding of the state, such as 1e-16 for a per-capita rate, is zero."""
-    shaken = y * (1 + 1e-15 * np.eye(len(y) + 1, len(y), -1))
-    matrix, *others = (np.asarray(slopes(model, np.zeros(()), state)) for state in shaken)
+    perturbed = y * (1 + 1e-15 * np.eye(len(y) + 1, len(y), -1))
+    matrix, *others = (np.asarray(slopes(model, np.zeros(()), state)) for state in perturbed)
     with np.errstate(invalid="ignore"):
         return np.where(np.abs(matrix) < np.abs(others - matrix).sum(axis=0), 0.0, matrix)
 

@@ -31,18 +31,18 @@ def solve(model: SymbolicModel, deadline: Deadline) -> Findings:
 def _is_confirmed(model: SymbolicModel, found: Findings, deadline: Deadline) -> bool:
     """Whether the true constants give as many equilibria as their approximations did."""
     try:
-        census = Census(model.system, model.exact_values(), (), (), deadline).of_cells(np.zeros((0, 1)))
+        counter = Census(model.system, model.exact_values(), (), (), deadline).of_cells(np.zeros((0, 1)))
     except TooLarge:
         return False
-    counts = (census.n_equilibria[0], census.n_continua[0])
-    return bool(census.decided[0]) and counts == (len(found.points), len(found.continua))
+    counts = (counter.n_equilibria[0], counter.n_continua[0])
+    return bool(counter.decided[0]) and counts == (len(found.points), len(found.continua))
 
 
 def solve_equations(equations: Equations) -> Findings:
     chains, _ = equations.chains()
     found = _continua(equations, chains)
     points = [
-        _described(equations, chain, point)
+        _coordinates_and_eigenvalues(equations, chain, point)
         for chain in chains
         if not chain.free
         for point in real_points(chain, {}, equations.signed, equations.deadline)
@@ -56,7 +56,7 @@ def solve_equations(equations: Equations) -> Findings:
 
 
 def _lies_on(continuum: Chain, chain: Chain, point: Point) -> bool:
-    return continua.holds(continuum, lambda p: not point.solution.value(p), chain.zero)
+    return continua.contains(continuum, lambda p: not point.solution.value(p), chain.zero)
 
 
 def _continua(equations: Equations, chains: list[Chain]) -> list[tuple[Chain, Point]]:
@@ -73,7 +73,9 @@ def _coordinates(equations: Equations, point: Point) -> list[float]:
     return point.floats([point.solution.coordinates[state] for state in range(equations.size)])
 
 
-def _described(equations: Equations, chain: Chain, point: Point) -> tuple[list[float], list[complex]]:
+def _coordinates_and_eigenvalues(
+    equations: Equations, chain: Chain, point: Point
+) -> tuple[list[float], list[complex]]:
     eigenvalues = spectrum.eigenvalues(equations.jacobian(chain.zero), point, equations.deadline)
     if equations.is_approximate:
         # A threshold that the true constants meet exactly is missed by their approximations.

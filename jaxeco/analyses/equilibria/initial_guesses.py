@@ -23,9 +23,9 @@ def faces(model: Model) -> np.ndarray:
     if 2**size <= MAX_FACES:
         rows = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool)
     else:
-        count = thinned(MAX_FACES, size)
-        sample = generator.random((count, size)) < np.linspace(0, 1, count)[:, None]
-        rows = np.vstack([sample, _likely_faces(model), np.eye(size, dtype=bool), ~np.eye(size, dtype=bool)])
+        count = affordable_count(MAX_FACES, size)
+        drawn = generator.random((count, size)) < np.linspace(0, 1, count)[:, None]
+        rows = np.vstack([drawn, _likely_faces(model), np.eye(size, dtype=bool), ~np.eye(size, dtype=bool)])
     rows |= signed
     for _ in range(size if size > EVERY_FACE_UP_TO else 0):
         flow = rates_at_each(model, rows * np.exp(generator.normal(0, 2, rows.shape)))
@@ -34,7 +34,7 @@ def faces(model: Model) -> np.ndarray:
     return rows[np.argsort(rows.sum(axis=1), kind="stable")]
 
 
-def thinned(count: int, size: int) -> int:
+def affordable_count(count: int, size: int) -> int:
     """The cost of a start grows with the cube of the size, so that all of them would take minutes."""
     return max(count // 16, int(count * min(1.0, FULL_EFFORT_UP_TO / size) ** 3))
 
@@ -46,7 +46,7 @@ def _likely_faces(model: Model) -> np.ndarray:
     return np.vstack([rows, rows & ~np.isin(model.states, model.infected)]) | signed_mask(model)
 
 
-def spread(model: Model, faces: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def sample(model: Model, faces: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """About `count` starts, more on larger faces: the number of each one's face, and its coordinates."""
     shares = faces.sum(axis=1) ** 1.5
     is_likely = (faces[:, None] == _likely_faces(model)).all(axis=2).any(axis=1)

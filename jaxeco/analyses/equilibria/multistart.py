@@ -19,8 +19,8 @@ SAME_DEGENERATE_POINT = 1e-3
 
 def search(model: Model) -> Findings:
     problem, faces = eqx.filter_jit(SteadyStateProblem.of)(model), initial_guesses.faces(model)
-    numbers, coordinates = initial_guesses.spread(
-        model, faces, initial_guesses.thinned(STARTS, len(model.states))
+    numbers, coordinates = initial_guesses.sample(
+        model, faces, initial_guesses.affordable_count(STARTS, len(model.states))
     )
     roots = solve_many(problem, faces[numbers], coordinates)
     points: list[Root] = []
@@ -39,11 +39,11 @@ def search(model: Model) -> Findings:
                 continua.append((number, dimension, root))
                 left[left] = ~_on_edge(problem, _pick(roots, left), root)
             else:
-                points = [*(other for other in points if not _is_blurred_copy(other, root)), root]
+                points = [*(other for other in points if not _is_copy_of_multiple_root(other, root)), root]
     return Findings(
         [(root.y.tolist(), _eigenvalues(problem, root)) for root in points],
         [FoundContinuum(dimension, root.y.tolist(), _zeros(model, root)) for _, dimension, root in continua],
-        conservation_laws.described(model),
+        conservation_laws.totals_as_text(model),
     )
 
 
@@ -79,7 +79,7 @@ def is_same(roots: Root, root: Root) -> Any:
     return abs(roots.u - root.u).max(axis=-1) < reach
 
 
-def _is_blurred_copy(root: Root, on_smaller_face: Root) -> bool:
+def _is_copy_of_multiple_root(root: Root, on_smaller_face: Root) -> bool:
     """At a multiple root on a face, rounding also lets points just off the face pass."""
     gap = np.abs(root.y - on_smaller_face.y).max()
     return bool(root.conditioning < DEGENERATE and gap < 1e-4 * np.abs(on_smaller_face.y).max())
@@ -123,7 +123,7 @@ def _on_edge(problem: SteadyStateProblem, roots: Root, continuum: Root) -> np.nd
 
 
 def _eigenvalues(problem: SteadyStateProblem, root: Root) -> list[complex] | None:
-    jacobians = eqx.filter_jit(eigenvalues.shaken_jacobians)(problem, jax.tree.map(np.asarray, root))
+    jacobians = eqx.filter_jit(eigenvalues.perturbed_jacobians)(problem, jax.tree.map(np.asarray, root))
     values = eigenvalues.eigenvalues(np.asarray(jacobians)[None], np.asarray(problem.projector)[None])[0]
     return None if np.isnan(values).any() else values[np.isfinite(values)].tolist()
 

@@ -37,7 +37,7 @@ class SteadyStateProblem(eqx.Module):
     model: Model
     projector: Array
     start: Array
-    idle: Any = False
+    cancelling: Any = False
     """The rates that are zero all over the face, but for rounding."""
 
     @staticmethod
@@ -50,17 +50,15 @@ class SteadyStateProblem(eqx.Module):
         Such a rate is known by its roughness: at every scale, it jumps about as much between points
         1e-7 apart as it does anywhere.
         """
-        offsets = np.array([0, 1e-7, 2e-7, 3e-7, 4e-7, 5e-7, 0.5])[:, None] * np.sqrt(
-            np.arange(len(present)) + 2
-        )
+        offsets = np.outer([0, 1e-7, 2e-7, 3e-7, 4e-7, 5e-7, 0.5], np.sqrt(np.arange(len(present)) + 2))
         places = np.array([-9.3, 0.1, 11.7])[:, None, None] + offsets
         sampled = jax.vmap(jax.vmap(lambda u: rates(self.model, 0.0, self.state(present, u))))(places)
-        size, roughness = (
-            jnp.abs(sampled).max(axis=1),
-            jnp.abs(jnp.diff(sampled[:, :-1], 2, axis=1)).max(axis=1),
+        size = jnp.abs(sampled).max(axis=1)
+        roughness = jnp.abs(jnp.diff(sampled[:, :-1], 2, axis=1)).max(axis=1)
+        cancelling = (
+            (size <= 1e3 * roughness).all(axis=0) & (size > 0).any(axis=0) & (size < jnp.inf).all(axis=0)
         )
-        idle = (size <= 1e3 * roughness).all(axis=0) & (size > 0).any(axis=0) & (size < jnp.inf).all(axis=0)
-        return SteadyStateProblem(self.model, self.projector, self.start, idle)
+        return SteadyStateProblem(self.model, self.projector, self.start, cancelling)
 
     def state(self, present: Array, u: Any, absent: float = 0.0) -> Any:
         """`u` is an array, or a tuple of scalars."""
@@ -77,7 +75,7 @@ class SteadyStateProblem(eqx.Module):
 
     def residual(self, present: Array, u: Any, absent: float = 0.0) -> Any:
         y = self.state(present, u, absent)
-        flags = present & ~signed_mask(self.model), self.idle & np.ones(len(u), bool)
+        flags = present & ~signed_mask(self.model), self.cancelling & np.ones(len(u), bool)
         parts = (like(u, part) for part in (rates(self.model, 0.0, jnp.asarray(y)), *flags))
         per_capita = jax.tree.map(_per_capita, y, *parts)
         if isinstance(u, tuple):
@@ -90,8 +88,8 @@ class SteadyStateProblem(eqx.Module):
         return self.residual(present, u), jax.tree.map(lambda x: jnp.where(abs(x) < 1e-100, 0.0, x), jacobian)
 
 
-def _per_capita(y: Array, rate: Array, is_logarithmic: Array, is_idle: Array) -> Array:
-    return jnp.where(is_idle, 0.0, rate / jnp.where(is_logarithmic, y, 1.0))
+def _per_capita(y: Array, rate: Array, is_logarithmic: Array, is_cancelling: Array) -> Array:
+    return jnp.where(is_cancelling, 0.0, rate / jnp.where(is_logarithmic, y, 1.0))
 
 
 class Root(NamedTuple):

@@ -18,7 +18,7 @@ def telling_duration(model: Model, found: Equilibria | None) -> float:
     """Long enough to settle, yet with few enough oscillations to see each. It is a round number."""
     if found is None:
         last = _last_switch(model)
-        return DEFAULT if last is None else _round(max(3 * last, _by_the_start(model)))
+        return DEFAULT if last is None else _round(max(3 * last, _from_initial_rates(model)))
     values = np.array([value for point in found for value in point.eigenvalues], complex)
     decaying = np.array([value for point in found.stable for value in point.eigenvalues], complex)
     turning = values[values.imag > np.abs(values.real)]
@@ -27,7 +27,7 @@ def telling_duration(model: Model, found: Equilibria | None) -> float:
         settling = DECAY_TIMES / np.abs(decaying.real).min()
         duration = np.clip(settling, *np.multiply(PERIODS, period)) if len(turning) else settling
     else:
-        duration = PERIODS[0] * period if len(turning) else _by_the_start(model)
+        duration = PERIODS[0] * period if len(turning) else _from_initial_rates(model)
     return _round(duration)
 
 
@@ -38,7 +38,7 @@ def _round(duration: float) -> float:
     return float(next(step * power for step in (1, 2, 5, 10) if step * power >= 0.8 * duration))
 
 
-def _by_the_start(model: Model) -> float:
+def _from_initial_rates(model: Model) -> float:
     speeds = np.abs(np.linalg.eigvals(np.nan_to_num(slopes(model, np.zeros(()), initial_state(model)))))
     return 3 * DECAY_TIMES / float(speeds[speeds > 0.01 * speeds.max()].min(initial=np.inf))
 

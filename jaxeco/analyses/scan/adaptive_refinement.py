@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxeco.analyses.scan.regimes import Tally
+from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.progress import progress_bar
 
@@ -23,12 +23,12 @@ Fill = Callable[[np.ndarray], None]
 
 
 def refine(
-    shape: tuple[int, ...], whole: Grid, tally: Tally, fill: Fill, progress: bool | None
+    shape: tuple[int, ...], whole: Grid, results: CellResults, fill: Fill, progress: bool | None
 ) -> np.ndarray:
-    """Complete the tally of a block of the `whole` grid. Returns which cells were inferred."""
+    """Complete the results of a block of the `whole` grid. Returns which cells were inferred."""
     first = list(map(_first_stride, whole.axes))
     levels = max(first).bit_length()
-    lattice = _Lattice(shape, first, tally, fill)
+    lattice = _Lattice(shape, first, results, fill)
     with progress_bar("Refining", levels, progress) as advance:
         lattice.compute(np.arange(lattice.cells.size))
         for level in reversed(range(levels - 1)):
@@ -36,7 +36,7 @@ def refine(
             lattice.narrow([min(stride, 2**level) for stride in first])
             lattice.follow_boundaries()
     inferred = lattice.sources != lattice.cells
-    tally.infer(lattice.cells[inferred], lattice.sources[inferred])
+    results.infer(lattice.cells[inferred], lattice.sources[inferred])
     return inferred.ravel()
 
 
@@ -51,8 +51,8 @@ def _first_stride(axis: np.ndarray) -> int:
 class _Lattice:
     """Every so many cells of a block. Each has the outcome of its source, which is itself once computed."""
 
-    def __init__(self, shape: tuple[int, ...], strides: list[int], tally: Tally, fill: Fill) -> None:
-        self.shape, self.tally, self.fill = shape, tally, fill
+    def __init__(self, shape: tuple[int, ...], strides: list[int], results: CellResults, fill: Fill) -> None:
+        self.shape, self.results, self.fill = shape, results, fill
         self.refined = [stride > 1 for stride in strides]
         self._place(strides)
         self.sources, self.outcomes = self.cells.copy(), np.zeros(self.cells.shape, np.int64)
@@ -74,7 +74,7 @@ class _Lattice:
         """Returns those of the points whose guess was wrong."""
         cells, guesses = self.cells.flat[points], self.outcomes.flat[points]
         self.fill(cells)
-        self.sources.flat[points], self.outcomes.flat[points] = cells, self.tally.outcomes(cells)
+        self.sources.flat[points], self.outcomes.flat[points] = cells, self.results.outcomes(cells)
         return points[self.outcomes.flat[points] != guesses]
 
     def follow_boundaries(self) -> None:

@@ -13,7 +13,7 @@ from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.equilibria import exact
 from jaxeco.analyses.equilibria.counting import Census, Counts
 from jaxeco.analyses.equilibria.result import verdict
-from jaxeco.analyses.scan.regimes import Tally
+from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.errors import InputError
 from jaxeco.grids.blocks import run_blocks
 from jaxeco.grids.grid import Grid
@@ -43,31 +43,31 @@ class ExactScan:
     def __init__(self, model: SymbolicModel, whole: Grid, time_limit: float, workload: int) -> None:
         self.model, self.whole, self.time_limit = model, whole, time_limit
         self.fixed = fixed_values(model, whole.names)
-        self.census = self._census(tuple(self.fixed.items()))
-        self.is_compiled = workload >= COMPILE_FROM_CELLS and self.census.size <= COMPILE_UP_TO_SIZE
+        self.counter = self._counter(tuple(self.fixed.items()))
+        self.is_compiled = workload >= COMPILE_FROM_CELLS and self.counter.size <= COMPILE_UP_TO_SIZE
         # A slice crosses many parts, and a failure to eliminate is the most costly to repeat.
-        self._slice_census = lru_cache(maxsize=64)(self._census_if_possible)
+        self._slice_counter = lru_cache(maxsize=64)(self._counter_if_possible)
 
-    def count(self, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None) -> None:
+    def count(self, grid: Grid, cells: np.ndarray, results: CellResults, progress: bool | None) -> None:
         if self.is_compiled:
             counts = run_blocks(
-                self.census, None, grid, cells=cells, lanes=LANES, label="Scanning", progress=progress
+                self.counter, None, grid, cells=cells, lanes=LANES, label="Scanning", progress=progress
             )
-            tally.record(cells, counts, self.census.faces, is_proof=True)
+            results.record(cells, counts, self.counter.faces, is_proof=True)
         else:
-            _count(self.census, grid, cells, tally, progress)
-        self._settle_slices(grid, tally.undecided(cells), tally, self.fixed, Deadline(self.time_limit))
+            _count(self.counter, grid, cells, results, progress)
+        self._count_slices(grid, results.undecided(cells), results, self.fixed, Deadline(self.time_limit))
 
-    def _census(self, fixed: Pairs) -> Census:
+    def _counter(self, fixed: Pairs) -> Census:
         return _census(self.model.system, fixed, *_varied(self.whole, dict(fixed)), self.time_limit)
 
-    def _census_if_possible(self, fixed: Pairs) -> Census | None:
+    def _counter_if_possible(self, fixed: Pairs) -> Census | None:
         with suppress(TooLarge, InputError):
-            return self._census(fixed)
+            return self._counter(fixed)
         return None
 
-    def _settle_slices(
-        self, grid: Grid, cells: np.ndarray, tally: Tally, fixed: Values, deadline: Deadline
+    def _count_slices(
+        self, grid: Grid, cells: np.ndarray, results: CellResults, fixed: Values, deadline: Deadline
     ) -> None:
         """Eliminate anew where one value of a parameter, such as zero, leaves many cells undecided."""
         typed = dict(self.model.system.typed_values)
@@ -75,22 +75,25 @@ class ExactScan:
             if deadline.has_passed:
                 return
             narrowed = fixed | {symbol(name): exact_number(value, typed.get(name))}
-            if census := self._slice_census(tuple(narrowed.items())):
-                _count(census, grid, part, tally)
-                self._settle_slices(grid, tally.undecided(part), tally, narrowed, deadline)
+            if counter := self._slice_counter(tuple(narrowed.items())):
+                _count(counter, grid, part, results)
+                self._count_slices(grid, results.undecided(part), results, narrowed, deadline)
 
 
-def settle_cells(
-    model: SymbolicModel, grid: Grid, cells: np.ndarray, tally: Tally, time_limit: float, all_or_none: bool
+def solve_cells(
+    model: SymbolicModel, grid: Grid, cells: np.ndarray, results: CellResults, seconds: float, give_up: bool
 ) -> bool:
-    """Solve those of the cells that are undecided one by one, and say whether the time was enough for all."""
-    cells, deadline, started = tally.undecided(cells), Deadline(time_limit), time.monotonic()
+    """Solve those of the cells that are undecided one by one, and say whether the time was enough for all.
+
+    With `give_up`, it stops as soon as the time seems too short.
+    """
+    cells, deadline, started = results.undecided(cells), Deadline(seconds), time.monotonic()
     for done, cell in enumerate(cells):
-        is_hopeless = done >= 8 and (time.monotonic() - started) / done * len(cells) > 2 * time_limit
-        if deadline.has_passed or (all_or_none and is_hopeless):
+        is_hopeless = done >= 8 and (time.monotonic() - started) / done * len(cells) > 2 * seconds
+        if deadline.has_passed or (give_up and is_hopeless):
             return False
         with suppress(TooLarge, InputError, NotRational):
-            _settle_cell(model, grid, tally, cell, deadline)
+            _solve_cell(model, grid, results, cell, deadline)
     return not deadline.has_passed
 
 
@@ -103,23 +106,19 @@ def _varied(grid: Grid, fixed: Values) -> tuple[tuple[Expr, ...], tuple[Expr, ..
 
 @lru_cache(maxsize=16)
 def _census(
-    system: System,
-    fixed: Pairs,
-    varied: tuple[Expr, ...],
-    signed: tuple[Expr, ...],
-    seconds: float,
+    system: System, fixed: Pairs, varied: tuple[Expr, ...], signed: tuple[Expr, ...], seconds: float
 ) -> Census:
     return Census(system, dict(fixed), varied, signed, Deadline(seconds))
 
 
 def _count(
-    census: Census, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None = False
+    counter: Census, grid: Grid, cells: np.ndarray, results: CellResults, progress: bool | None = False
 ) -> None:
-    rows = [grid.names.index(str(name)) for name in census.varied]
+    rows = [grid.names.index(str(name)) for name in counter.varied]
     for part, counts in in_parts(
-        lambda part: census.of_cells(grid.values(part)[rows]), cells, NUMPY_CELLS, progress
+        lambda part: counter.of_cells(grid.values(part)[rows]), cells, NUMPY_CELLS, progress
     ):
-        tally.record(part, counts, census.faces, is_proof=True)
+        results.record(part, counts, counter.faces, is_proof=True)
 
 
 def _crowded_slices(grid: Grid, fixed: Values, cells: np.ndarray) -> Iterator[tuple[str, float, np.ndarray]]:
@@ -135,16 +134,12 @@ def _crowded_slices(grid: Grid, fixed: Values, cells: np.ndarray) -> Iterator[tu
         cells = cells[places[axis] != place]
 
 
-def _settle_cell(model: SymbolicModel, grid: Grid, tally: Tally, cell: int, deadline: Deadline) -> None:
+def _solve_cell(
+    model: SymbolicModel, grid: Grid, results: CellResults, cell: int, deadline: Deadline
+) -> None:
     found = exact.solve(model.replace(dict(zip(grid.names, grid.values(cell), strict=True))), deadline)
     stable = [tuple(map(bool, y)) for y, eigenvalues in found.points if verdict(eigenvalues) == "stable"]
     faces = list(dict.fromkeys(stable))
-    row = (
-        len(found.points),
-        len(found.continua),
-        [0] if not faces else [stable.count(f) for f in faces],
-        True,
-    )
-    tally.record(
-        np.array([cell]), Counts(*(np.array([part]) for part in row)), faces, is_proof=not found.doubt
-    )
+    row = len(found.points), len(found.continua), list(map(stable.count, faces)) or [0], True
+    counts = Counts(*(np.array([part]) for part in row))
+    results.record(np.array([cell]), counts, faces, is_proof=not found.doubt)

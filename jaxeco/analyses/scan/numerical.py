@@ -13,7 +13,7 @@ from jax import Array
 from jaxeco.analyses.equilibria import eigenvalues, initial_guesses, multistart, steady_state
 from jaxeco.analyses.equilibria.counting import Counts
 from jaxeco.analyses.equilibria.steady_state import DEGENERATE, Root, SteadyStateProblem
-from jaxeco.analyses.scan.regimes import Tally
+from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.grids.blocks import run_blocks
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.threads import in_parts
@@ -35,22 +35,22 @@ class NumericalScan:
     def __init__(self, model: Model, whole: Grid) -> None:
         self.faces = initial_guesses.faces(model)
         *learned, most = _pilot_roots(model, whole, self.faces)
-        random = initial_guesses.spread(model, self.faces, STARTS_PER_STATE * len(model.states))
+        random = initial_guesses.sample(model, self.faces, STARTS_PER_STATE * len(model.states))
         numbers, coordinates = (np.concatenate(parts) for parts in zip(learned, random, strict=True))
         self.shared = (model, self.faces, numbers, coordinates)
-        self.kernel = _Search(whole.names, slots=min(MAX_SLOTS, 2 * most + 4))
+        self.kernel = _CellSearch(whole.names, slots=min(MAX_SLOTS, 2 * most + 4))
 
-    def count(self, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None) -> None:
+    def count(self, grid: Grid, cells: np.ndarray, results: CellResults, progress: bool | None) -> None:
         def search_part(part: np.ndarray) -> Counts:
             found = run_blocks(self.kernel, self.shared, grid, cells=part, lanes=LANES, progress=False)
             return _counts(found, len(self.faces))
 
         # Each part uses every core by itself.
         for part, counts in in_parts(search_part, cells, CELLS_PER_PART, progress, threads=1):
-            tally.record(part, counts, list(map(tuple, self.faces)), is_proof=False)
+            results.record(part, counts, list(map(tuple, self.faces)), is_proof=False)
 
 
-def _counts(found: "_Found", face_count: int) -> Counts:
+def _counts(found: "_DistinctRoots", face_count: int) -> Counts:
     cell, slot = np.nonzero(found.faces >= 0)
     leading = eigenvalues.eigenvalues(found.jacobians[cell, slot], found.projector[cell]).real.max(axis=1)
     stable, decided = np.zeros((len(found.faces), face_count), np.uint8), found.is_clear.copy()
@@ -69,7 +69,7 @@ def _pilot_roots(model: Model, grid: Grid, faces: np.ndarray) -> tuple[np.ndarra
     """The faces and coordinates of well-spaced roots, and the most that one cell has."""
     found = [np.zeros((0, 1 + faces.shape[1]))]
     for local in pilot_models(model, grid):
-        numbers, coordinates = initial_guesses.spread(local, faces, PILOT_STARTS)
+        numbers, coordinates = initial_guesses.sample(local, faces, PILOT_STARTS)
         roots = multistart.solve_many(
             eqx.filter_jit(SteadyStateProblem.of)(local), faces[numbers], coordinates
         )
@@ -85,8 +85,8 @@ def _pilot_roots(model: Model, grid: Grid, faces: np.ndarray) -> tuple[np.ndarra
         spacing *= 1.5
 
 
-class _Found(NamedTuple):
-    """A slot for each distinct root: its face, or −1 when empty, and its shaken Jacobians."""
+class _DistinctRoots(NamedTuple):
+    """A slot for each distinct root: its face, or −1 when empty, and its perturbed Jacobians."""
 
     faces: Any
     jacobians: Any
@@ -95,18 +95,18 @@ class _Found(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Search:
+class _CellSearch:
     names: tuple[str, ...]
     slots: int
 
-    def __call__(self, shared: Any, values: tuple[Array, ...]) -> _Found:
+    def __call__(self, shared: Any, values: tuple[Array, ...]) -> _DistinctRoots:
         model, faces, numbers, coordinates = shared
         problem = SteadyStateProblem.of(model.replace(dict(zip(self.names, values, strict=True))))
-        idle = jax.lax.map(lambda present: problem.on_face(present).idle, faces)
+        cancelling = jax.lax.map(lambda present: problem.on_face(present).cancelling, faces)
 
         def solve(start: tuple[Array, Array]) -> Root:
             face, u = start
-            on_face = dataclasses.replace(problem, idle=idle[face])
+            on_face = dataclasses.replace(problem, cancelling=cancelling[face])
             return steady_state.solve_on_face(on_face, faces[face], u, len(u) <= MOST_UNROLLED_STATES)
 
         roots = jax.lax.map(solve, (numbers, coordinates))
@@ -117,13 +117,13 @@ class _Search:
             is_copy = multistart.is_same(roots, root) & (numbers == numbers[index])
             return left & ~is_copy, (
                 jnp.where(left[index], numbers[index], -1),
-                eigenvalues.shaken_jacobians(problem, root),
+                eigenvalues.perturbed_jacobians(problem, root),
             )
 
         left, (found_faces, jacobians) = jax.lax.scan(take_next, roots.found, length=self.slots)
         is_degenerate = roots.found & ~(roots.conditioning > DEGENERATE)
         residuals = jax.vmap(problem.residual)(faces[numbers], coordinates)
         has_value = jnp.isfinite(residuals).all(axis=1).any()
-        return _Found(
+        return _DistinctRoots(
             found_faces, jacobians, problem.projector, has_value & ~left.any() & ~is_degenerate.any()
         )

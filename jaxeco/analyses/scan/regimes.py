@@ -18,7 +18,7 @@ CONTINUUM = "a continuum of equilibria"
 Face = tuple[bool, ...]
 
 
-class Tally:
+class CellResults:
     """The results of all cells. A count is −1 until its cell is decided."""
 
     def __init__(self, model: Model, size: int) -> None:
@@ -45,20 +45,18 @@ class Tally:
             cells, counts = cells[counts.decided], Counts(*(part[counts.decided] for part in counts))
         self.n_equilibria[cells], self.n_continua[cells] = counts.n_equilibria, counts.n_continua
         self.proved[cells] = is_proof
-        kinds, examples = _kinds([counts.n_continua > 0, *counts.stable.T])
+        kinds, examples = _factorize_rows([counts.n_continua > 0, *counts.stable.T])
         names = [self._name(counts.stable[i], faces, counts.n_continua[i]) for i in examples]
         self.n_stable[cells] = counts.stable[examples].sum(axis=1)[kinds]
-        self._codes[cells] = np.array([self._names.setdefault(name, len(self._names)) for name in names])[
-            kinds
-        ]
+        codes = [self._names.setdefault(name, len(self._names)) for name in names]
+        self._codes[cells] = np.array(codes)[kinds]
 
     def _name(self, stable: np.ndarray, faces: Sequence[Face], n_continua: int) -> str:
         counts: Counter[Face] = Counter()
         for face, count in zip(faces, stable, strict=False):
             # Zero is a value like any other to a signed state.
-            counts[
-                tuple(bool(is_in) or s in self.signed for s, is_in in zip(self.states, face, strict=True))
-            ] += int(count)
+            present = (bool(is_in) or s in self.signed for s, is_in in zip(self.states, face, strict=True))
+            counts[tuple(present)] += int(count)
         parts = [
             who_persists(list(compress(self.states, face)))
             + (f" ({counts[face]} states)" if counts[face] > 1 else "")
@@ -77,7 +75,7 @@ class Tally:
         }
 
 
-def _kinds(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _factorize_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """A number for each distinct row, and the place of one row of each number. Hashing beats sorting."""
     import pandas
 

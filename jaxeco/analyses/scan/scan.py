@@ -13,9 +13,9 @@ from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, symbolic, why_not_exact
 from jaxeco.analyses.scan import adaptive_refinement
-from jaxeco.analyses.scan.exact import ExactScan, fixed_values, settle_cells
+from jaxeco.analyses.scan.exact import ExactScan, fixed_values, solve_cells
 from jaxeco.analyses.scan.numerical import NumericalScan, pilot_models
-from jaxeco.analyses.scan.regimes import Tally
+from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.grids.grid import Grid, make_grid
 from jaxeco.grids.job import NOT_COMPUTED, Block, Job
 from jaxeco.grids.run import run
@@ -94,35 +94,35 @@ class _Scan(Job):
         return NumericalScan(self.model, self.grid)
 
     def compute(self, part: Grid, progress: bool | None) -> Block:
-        tally, cells = Tally(self.model, part.size), np.arange(part.size)
+        results, cells = CellResults(self.model, part.size), np.arange(part.size)
         doubts: list[tuple[str, np.ndarray]] = []
 
         def fill(chosen: np.ndarray, progress: bool | None = False) -> None:
-            doubts.append((self._fill(part, chosen, tally, progress), chosen[~tally.proved[chosen]]))
+            doubts.append((self._fill(part, chosen, results, progress), chosen[~results.proved[chosen]]))
 
         marks = {}
         if self.settings["refine"]:
-            marks["inferred"] = adaptive_refinement.refine(part.shape, self.grid, tally, fill, progress)
+            marks["inferred"] = adaptive_refinement.refine(part.shape, self.grid, results, fill, progress)
         else:
             fill(cells, progress)
         if isinstance(self._exact, NotRational) and isinstance(self.model, SymbolicModel):
             # Rates may be rational in some cells, as x^n is at a whole n.
             seconds = min(self.settings["time_limit"], LAST_RESORT)
-            settle_cells(self.model, part, cells, tally, seconds, all_or_none=False)
-        variables = tally.variables() | marks
+            solve_cells(self.model, part, cells, results, seconds, give_up=False)
+        variables = results.variables() | marks
         return Block(variables, _remarks(variables, doubts))
 
-    def _fill(self, grid: Grid, cells: np.ndarray, tally: Tally, progress: bool | None) -> str:
+    def _fill(self, grid: Grid, cells: np.ndarray, results: CellResults, progress: bool | None) -> str:
         """Try the methods from the surest down. Returns why any cell lacks a proof."""
         exact, time_limit = self._exact, self.settings["time_limit"]
         if not isinstance(exact, ExactScan):
-            self._numerical.count(grid, cells, tally, progress)
+            self._numerical.count(grid, cells, results, progress)
             return f"they were searched numerically: {why_not_exact(exact)}"
-        exact.count(grid, cells, tally, progress)
-        if settle_cells(exact.model, grid, cells, tally, time_limit, all_or_none=True):
+        exact.count(grid, cells, results, progress)
+        if solve_cells(exact.model, grid, cells, results, time_limit, give_up=True):
             return "irrational constants were rounded"
-        self._numerical.count(grid, tally.undecided(cells), tally, progress)
-        settle_cells(exact.model, grid, cells, tally, time_limit, all_or_none=False)
+        self._numerical.count(grid, results.undecided(cells), results, progress)
+        solve_cells(exact.model, grid, cells, results, time_limit, give_up=False)
         return f"they were searched numerically: exact algebra would pass its limit of {time_limit:g} s"
 
 

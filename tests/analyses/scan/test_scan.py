@@ -115,7 +115,7 @@ def test_root_balls_hold_the_certified_roots(degree):
         roots = real_roots(fmpq_poly([fmpq(*value.as_integer_ratio()) for value in column]))
         true, slots = [float(root) for root in roots if root > 0], found.exists[:, cell]
         assert slots.sum() == len(true)
-        assert (np.abs(found.value.middle[slots, cell] - true) <= found.value.radius[slots, cell]).all()
+        assert (np.abs(found.value.midpoint[slots, cell] - true) <= found.value.radius[slots, cell]).all()
 
 
 def test_a_double_root_is_not_guessed():
@@ -132,8 +132,8 @@ def for_cuda(per_cell, shared):
 
 def test_the_kernel_lowers_for_cuda():
     system = model("constant-harvest")
-    census = Census(system.system, fixed_values(system, ["q"]), [symbol("q")], [], Deadline(20))
-    assert "custom_call" not in for_cuda(census, None)
+    counter = Census(system.system, fixed_values(system, ["q"]), [symbol("q")], [], Deadline(20))
+    assert "custom_call" not in for_cuda(counter, None)
 
 
 def test_the_numerical_kernel_lowers_for_cuda():

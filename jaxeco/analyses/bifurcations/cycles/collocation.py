@@ -1,4 +1,4 @@
-"""A periodic orbit as a piecewise polynomial that meets the equations at Gauss points.
+"""A periodic orbit by orthogonal collocation at Gauss points (de Boor and Swartz 1973), as in AUTO.
 
 Populations are carried as logarithms, so that a trough of 1e-30 keeps its digits. The unknowns are the values
 at the knots of each interval, then the logarithm of the period, then the parameter.
@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from jaxeco.analyses.bifurcations.curves import Curve, Window
+from jaxeco.analyses.bifurcations.curves import Curve
 from jaxeco.analyses.bifurcations.family import Family
 
 DEGREE = 6
@@ -36,14 +36,16 @@ class Collocation(Curve):
     """`mesh` runs from 0 to 1 in units of the period, and `units` are those of the signed states."""
 
     family: Family
-    window: Window
     present: np.ndarray
     units: np.ndarray
     mesh: np.ndarray
 
-    populations = placing = np.arange(0)
+    populations = identifying = np.arange(0)
     longest_step = 0.3
     most_steps = 1500
+
+    def __post_init__(self) -> None:
+        self.box = self.family.box
 
     @cached_property
     def face(self) -> np.ndarray:
@@ -74,26 +76,26 @@ class Collocation(Curve):
     def mean(self, at_gauss: np.ndarray) -> np.ndarray:
         return self.widths @ (WEIGHTS @ at_gauss)
 
-    def swing(self, u: np.ndarray) -> np.ndarray:
+    def deviation(self, u: np.ndarray) -> np.ndarray:
         """The coordinates at the Gauss points, less their means."""
         values = VALUES @ self.pieces(u)
         return values - self.mean(values)
 
     def amplitude(self, u: np.ndarray) -> float:
-        return np.sqrt(self.mean(self.swing(u) ** 2).sum())
+        return np.sqrt(self.mean(self.deviation(u) ** 2).sum())
 
     def states(self, coordinates: np.ndarray) -> np.ndarray:
         states = np.zeros((*coordinates.shape[:-1], self.family.size))
         states[..., self.face] = np.where(self.is_logarithm, np.exp(coordinates), self.units * coordinates)
         return states
 
-    def flow(self, coordinates: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linearise_rates(self, coordinates: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates of all coordinates, and their slopes. Absent states keep their own units."""
         states = self.states(coordinates).reshape(-1, self.family.size)
-        rates, slopes = self.family.linearised_at_each(self.present, states, p)
-        stretch = np.ones((len(states), self.family.size + 1))
-        stretch[:, self.face] = np.where(self.is_logarithm, states[:, self.face], self.units)
-        rates, slopes = rates / stretch[:, :-1], slopes * stretch[:, None, :] / stretch[:, :-1, None]
+        rates, slopes = self.family.linearise_each(self.present, states, p)
+        units = np.ones((len(states), self.family.size + 1))
+        units[:, self.face] = np.where(self.is_logarithm, states[:, self.face], self.units)
+        rates, slopes = rates / units[:, :-1], slopes * units[:, None, :] / units[:, :-1, None]
         logarithms = self.face[self.is_logarithm]
         slopes[:, logarithms, logarithms] -= rates[:, logarithms]
         shape = coordinates.shape[:-1]
@@ -102,10 +104,10 @@ class Collocation(Curve):
     def durations(self, u: np.ndarray) -> np.ndarray:
         return np.exp(u[-2]) * self.widths
 
-    def linearised(self, u: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linearise(self, u: np.ndarray, anchor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The slopes are the entries of a sparse matrix, in the order of `_pattern`."""
         pieces, durations = self.pieces(u), self.durations(u)[:, None, None]
-        rates, slopes = self.flow(VALUES @ pieces, u[-1:])
+        rates, slopes = self.linearise_rates(VALUES @ pieces, u[-1:])
         rises, slopes = durations * rates[..., self.face], slopes[:, :, self.face]
         # Of all shifts in time, the one nearest to the anchor is taken.
         phase = (WEIGHTS[:, None] * VALUES).T @ (SLOPES @ self.pieces(anchor))
@@ -129,7 +131,7 @@ class Collocation(Curve):
         rows, columns = zip(*(map(np.ravel, np.broadcast_arrays(*pair)) for pair in pairs), strict=True)
         return np.concatenate(rows), np.concatenate(columns)
 
-    def solved(self, slopes: Any, border: np.ndarray, scales: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def solve(self, slopes: Any, border: np.ndarray, scales: np.ndarray, targets: np.ndarray) -> np.ndarray:
         rows, columns = self._pattern
         entries = np.append(slopes, border)
         if not np.isfinite(entries).all():

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from jaxeco.analyses.bifurcations import eigenvalues
 from jaxeco.analyses.bifurcations.continuation import EDGE, STALLED
-from jaxeco.analyses.bifurcations.curves import Arc, Node, corrected
+from jaxeco.analyses.bifurcations.curves import Arc, Node, correct
 from jaxeco.analyses.bifurcations.cycles.collocation import DEGREE, TO_LEGENDRE, VALUES, WEIGHTS, Collocation
+from jaxeco.solvers.linear import solve_or_nan
 
 MOST_INTERVALS = 400
 TOLERANCE = 1e-6
@@ -25,7 +25,7 @@ LEFT = "is not followed further,"
 
 
 @dataclasses.dataclass(eq=False)
-class Orbits(Collocation):
+class CycleCurve(Collocation):
     least_amplitude: float
     first_period: float
     peaks: np.ndarray
@@ -38,9 +38,9 @@ class Orbits(Collocation):
         pieces = self.pieces(u)
         fall = np.maximum(self.peaks - pieces.max(axis=(0, 1)) - 1, 0) * self.is_logarithm
         knots = np.sqrt(len(pieces) * DEGREE) * (self.amplitude(u) + fall)
-        return np.concatenate([np.tile(knots, len(pieces) * DEGREE), [1.0], self.window.scales(u[-1:])])
+        return np.concatenate([np.tile(knots, len(pieces) * DEGREE), [1.0], self.box.scales(u[-1:])])
 
-    def refitted(self, node: Node) -> Node:
+    def adapt(self, node: Node) -> Node:
         """On a mesh that spreads the error evenly, once that has become uneven or too large."""
         self.peaks = np.maximum(self.peaks, self.extremes(node.u)[1])
         errors = self._errors(node.u)
@@ -54,7 +54,7 @@ class Orbits(Collocation):
         mesh = np.interp(np.linspace(0, shares[-1], int(count) + 1), shares, self.mesh)
         finer = dataclasses.replace(self, mesh=mesh)
         moved = Node(finer, self.resampled(node.u, finer.times), self.resampled(node.tangent, finer.times))
-        return corrected(moved) or node
+        return correct(moved) or node
 
     def _errors(self, u: np.ndarray) -> np.ndarray:
         return np.abs(TO_LEGENDRE[-1] @ self.pieces(u)).max(axis=1) / min(1.0, Collocation.amplitude(self, u))
@@ -66,14 +66,14 @@ class Orbits(Collocation):
         """Classes of one infection vanish together, though not at the same step."""
         return self.is_below(u, 1e3 * VANISHED)
 
-    def ending(self, arcs: list[Arc]) -> str | None:
+    def stop_reason(self, arcs: list[Arc]) -> str | None:
         u = arcs[-1].end.u
         low, high = self.extremes(u)
         if self.amplitude(u) < self.least_amplitude:
             return self.shrunk
         if self.is_below(u, VANISHED).any():
             return f"{LOST} {self.family.listed(self.face[self.is_lost(u)])}"
-        if self.window.is_at_edge(u[-1:]):
+        if self.box.is_at_edge(u[-1:]):
             return EDGE
         period = f"with period {np.exp(u[-2]):.6g}"
         if _has_settled(arcs) and (count := self._equilibria_passed(u)):
@@ -92,10 +92,10 @@ class Orbits(Collocation):
     def _equilibria_passed(self, u: np.ndarray) -> int:
         """How many the orbit lingers at. One step of Newton's method tells how far off each is."""
         states = self.states(VALUES @ self.pieces(u)).reshape(-1, self.family.size)
-        rates, slopes = self.family.linearised_at_each(self.present, states, u[-1:])
+        rates, slopes = self.family.linearise_each(self.present, states, u[-1:])
         face = self.face
         extent = np.ptp(states[:, face], axis=0) + 1e-6 * np.abs(states[:, face]).max(axis=0) + 1e-300
-        steps = eigenvalues.solution(slopes[:, face[:, None], face], rates[:, face, None])[..., 0] / extent
+        steps = solve_or_nan(slopes[:, face[:, None], face], rates[:, face, None])[..., 0] / extent
         is_near = np.abs(steps).max(axis=1) < 0.01
         if np.outer(self.widths, WEIGHTS).ravel() @ is_near < LINGERING:
             return 0
@@ -105,7 +105,7 @@ class Orbits(Collocation):
         return count
 
 
-class Doubled(Orbits):
+class DoubledCycleCurve(CycleCurve):
     """Cycles born at a period doubling."""
 
     shrunk = "ends at a period doubling"
@@ -124,7 +124,7 @@ def _has_settled(arcs: list[Arc]) -> bool:
     """
     curve, u = arcs[-1].end.curve, arcs[-1].end.u
     for node, _ in reversed(arcs):
-        if abs(node.u[-1] - u[-1]) > SETTLED * curve.window.scales(u[-1:])[0]:
+        if abs(node.u[-1] - u[-1]) > SETTLED * curve.box.scales(u[-1:])[0]:
             return False
         if u[-2] - node.u[-2] > np.log(1.25):
             return bool(np.abs(node.curve.extremes(node.u)[1] - curve.extremes(u)[1]).max() < 0.01)
