@@ -6,22 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from jaxeco.analyses.control import mesh_refinement, optimality_checks, reintegration, scaling
-from jaxeco.analyses.control import strategies as comparison
+from jaxeco.analyses.control import optimality_checks
 from jaxeco.analyses.control.candidates import FEASIBLE
-from jaxeco.analyses.control.mesh_refinement import Settings, Solver
+from jaxeco.analyses.control.mesh_refinement import Solver
+from jaxeco.analyses.control.optimizers.multistart import Options
 from jaxeco.analyses.control.problem import Objective, Problem
-from jaxeco.analyses.control.problem_setup import pose
+from jaxeco.analyses.control.problem_setup import make_problem
+from jaxeco.analyses.control.reintegration import ReferenceRun
 from jaxeco.analyses.control.result import GRADIENT_LIMIT, Evidence, Optimum
-from jaxeco.analyses.control.scaling import Reference
-from jaxeco.analyses.simulate.options import number
-from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.analyses.control.scaling import scale_problem
+from jaxeco.analyses.control.strategies import NO_CONTROL, compare_strategies
+from jaxeco.analyses.simulate.arguments import one_of, whole_number
+from jaxeco.errors import InputError
 from jaxeco.model.base import Model, is_traced, prepare
 from jaxeco.model.policy import Policy
-from jaxeco.text import number as shown
+from jaxeco.text import number
 
 METHODS = ("gradient", "sweep")
-MAX_INTERVALS = 100_000
+MAX_INTERVALS, MAX_STARTS = 100_000, 10_000
 
 
 def control(
@@ -54,125 +56,111 @@ def control(
         raise InputError(
             "control cannot run under jit, vmap or grad. Differentiate simulate(policy.apply(model))."
         )
-    count = _count("intervals", intervals, MAX_INTERVALS)
-    problem = pose(model, until, bounds, objective, uncertain)
-    settings = _settings(problem, method, starts, optimizer, steps, finish)
-    guesses = [] if guess is None else [_levels_of(problem, guess, count)]
-    problem, constants = scaling.scaled(problem, scaling.constant_runs(problem, count))
-    solver = Solver.start(problem, list(constants.values()), settings)
-    runs = {comparison.NO_CONTROL: constants.get("none"), "full control": constants.get("full")}
+    intervals = whole_number("intervals", intervals, 1, MAX_INTERVALS)
+    problem = make_problem(model, until, bounds, objective, uncertain)
+    options = _options(problem, method, starts, optimizer, steps, finish)
+    if not isinstance(guess, Policy | None):
+        mend = " Read the file with jaxeco.load_policy." if isinstance(guess, str | os.PathLike) else ""
+        raise InputError(f"guess must be a Policy, such as the .policy of an earlier result.{mend}")
+    guesses = [] if guess is None else [problem.from_policy(guess, intervals)]
+    problem, constant = scale_problem(problem, intervals)
+    solver = Solver.for_runs(problem, options, list(constant.values()))
+    compared = {NO_CONTROL: constant.get("none"), "full control": constant.get("full")}
     try:
-        best, is_interrupted = _solve(solver, guesses, runs, alone), False
+        best, interrupted = _solve(solver, guesses, compared, alone), False
     except KeyboardInterrupt:
-        best, is_interrupted = solver.integrated(), True
-    return _optimum(model, solver, runs, best, is_interrupted)
+        best, interrupted = solver.reintegrate(), True
+    return _optimum(model, solver, compared, best, interrupted)
 
 
-def _solve(
-    solver: Solver, guesses: list[np.ndarray], runs: dict[str, Reference | None], alone: bool
-) -> Reference:
-    solver.check_gradient()
-    solver.explore(guesses)
-    best, problem = solver.polish(), solver.problem
-    if solver.latest.best.violation > FEASIBLE and solver.settings.finishes:
-        raise InputError(_infeasible(problem, best[1]))
-    for place, name in enumerate(problem.names if alone and len(problem.names) > 1 else ()):
-        runs[f"{name} alone"] = single = mesh_refinement.alone(solver, place)
-        if single and solver.settings.finishes and _is_better(problem, single[1], best[1]):
-            best = solver.polish(single)
-    return best
-
-
-def _is_better(problem: Problem, one: reintegration.Outcome, other: reintegration.Outcome) -> bool:
-    return one.violation <= FEASIBLE and problem.sign * (other.cost - one.cost) > 1e-6 * float(problem.scale)
-
-
-def _infeasible(problem: Problem, outcome: reintegration.Outcome) -> str:
-    broken = [v for v in optimality_checks.violations(problem, outcome) if v.relative > FEASIBLE]
-    amounts = " and ".join(
-        f"'require {v.constraint}' by {shown(v.excess, 3)} at t = {shown(v.t, 4)}" for v in broken
-    )
-    return (
-        f"The constraints appear infeasible: no policy that keeps them was found, and the nearest breaks "
-        f"{amounts}. Loosen a constraint, widen the bounds of the controls, or use more intervals."
-    )
-
-
-def _optimum(
-    model: Model, solver: Solver, runs: dict[str, Reference | None], best: Reference, is_interrupted: bool
-) -> Optimum:
-    problem, search = solver.problem, solver.search
-    proof, notes = optimality_checks.gather(problem, solver.latest.mesh, solver.latest.best, best[1])
-    converged = proof.holds and not is_interrupted
-    costs = [problem.sign * float(problem.scale * end.cost) for end in search.ends]
-    if is_interrupted:
-        notes.append("Interrupted: this is the best policy so far. To go on, pass it as the guess.")
-    elif not converged:
-        notes.append(_advice(proof, solver.settings))
-    if search.agreeing < len(costs):
-        worst = problem.sign * max(problem.sign * cost for cost in costs)
-        notes.append(
-            f"The starts disagree: {search.agreeing} of the {len(costs)} that were finished reached the best "
-            f"cost, and the worst {shown(worst)}. The problem may have several local optima, and more starts "
-            "may find a better one."
-        )
-    if problem.samples:
-        notes.append(f"Costs and infections are means over {problem.cases} cases. Constraints hold in each.")
-    return Optimum(
-        model=model,
-        cost=best[1].cost,
-        converged=converged,
-        policy=reintegration.as_policy(problem, best[0]),
-        evidence=proof,
-        strategies=comparison.strategies(problem, runs | {"optimum" if converged else "best found": best}),
-        start_costs=tuple(sorted(costs, reverse=problem.sign < 0)),
-        starts_agree=search.agreeing == len(costs),
-        maximize=problem.sign < 0,
-        method=solver.settings.method,
-        interrupted=is_interrupted,
-        notes=tuple(notes),
-    )
-
-
-def _advice(proof: Evidence, settings: Settings) -> str:
-    if proof.gradient_error is not None and not proof.gradient_error <= GRADIENT_LIMIT:
-        return (
-            "The gradient misses the shift of a switch in the state, or of an extinction. "
-            "Write the switch smoothly, as with tanh, or keep the population above zero with a constraint."
-        )
-    if settings.method == "sweep":
-        return "The sweep did not settle, as is common on a singular arc. Use the method gradient."
-    return "Try more intervals or more starts, or go on with this policy as the guess."
-
-
-def _count(name: str, value: Any, most: int) -> int:
-    return int(
-        number(name, value, lambda n: 1 <= n <= most and n % 1 == 0, f"a whole number from 1 to {most:,}")
-    )
-
-
-def _settings(
-    problem: Problem, method: Any, starts: Any, optimizer: Any, steps: Any, finish: bool
-) -> Settings:
-    if method not in METHODS:
-        raise InputError(f"There is no method '{excerpt(str(method))}'. {suggestion(str(method), METHODS)}")
-    if method == "sweep" and (problem.path or problem.end or problem.objective or starts or optimizer):
+def _options(problem: Problem, method: Any, starts: Any, optimizer: Any, steps: Any, finish: bool) -> Options:
+    method = one_of("method", method, METHODS)
+    if method == "sweep" and (problem.is_constrained or problem.objective or starts or optimizer):
         raise InputError(
             "The forward-backward sweep takes no constraints, objective function, starts or optimizer. "
             "Use the method gradient."
         )
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise InputError("optimizer must be an Optax optimiser, such as optax.adam(0.1).")
-    starts = None if starts is None else _count("starts", starts, 10_000)
-    return Settings(
-        method, starts, optimizer, None if steps is None else _count("steps", steps, 10**9), bool(finish)
+    starts = None if starts is None else whole_number("starts", starts, 1, MAX_STARTS)
+    steps = None if steps is None else whole_number("steps", steps, 1, 10**9)
+    return Options(method, starts, optimizer, steps, bool(finish))
+
+
+def _solve(
+    solver: Solver, guesses: list[np.ndarray], compared: dict[str, ReferenceRun | None], alone: bool
+) -> ReferenceRun:
+    """The optimum of each control by itself is added to `compared`, and may lead to a better one of all."""
+    problem, finish = solver.problem, solver.options.finish
+    optimality_checks.refuse_without_gradient(problem, solver.coarse.mesh)
+    solver.search(guesses)
+    best = solver.refine()
+    if finish and solver.incumbent.best.violation > FEASIBLE:
+        raise _infeasible(problem, best)
+    for index, name in enumerate(problem.controls if alone and len(problem.controls) > 1 else ()):
+        compared[f"{name} alone"] = run = solver.single_control_optimum(index)
+        if finish and run and run.violation <= FEASIBLE and problem.scaled(best.cost - run.cost) > 1e-6:
+            best = solver.refine(run)
+    return best
+
+
+def _infeasible(problem: Problem, run: ReferenceRun) -> InputError:
+    broken = [v for v in optimality_checks.violations(problem, run) if v.relative > FEASIBLE]
+    amounts = " and ".join(
+        f"'require {v.constraint}' by {number(v.excess, 3)} at t = {number(v.t, 4)}" for v in broken
+    )
+    return InputError(
+        f"The constraints appear infeasible: no policy that keeps them was found, and the nearest breaks "
+        f"{amounts}. Loosen a constraint, widen the bounds of the controls, or use more intervals."
     )
 
 
-def _levels_of(problem: Problem, guess: Policy, intervals: int) -> np.ndarray:
-    if not isinstance(guess, Policy):
-        mend = " Read the file with jaxeco.load_policy." if isinstance(guess, str | os.PathLike) else ""
-        raise InputError(f"guess must be a Policy, such as the .policy of an earlier result.{mend}")
-    edges = reintegration.edges(problem, intervals)
-    pieces = np.searchsorted(np.asarray(guess.t)[1:-1], (edges[1:] + edges[:-1]) / 2)
-    return problem.levels(np.stack([np.asarray(guess[name])[pieces] for name in problem.names], axis=1))
+def _optimum(
+    model: Model,
+    solver: Solver,
+    compared: dict[str, ReferenceRun | None],
+    best: ReferenceRun,
+    interrupted: bool,
+) -> Optimum:
+    problem, incumbent = solver.problem, solver.incumbent
+    evidence, notes = optimality_checks.gather_evidence(problem, incumbent.mesh, incumbent.best, best)
+    converged = evidence.holds and not interrupted
+    scale = problem.sign * float(problem.cost_scale)
+    costs = [scale * cost for cost in sorted(float(optimum.cost) for optimum in solver.local_optima)]
+    if interrupted:
+        notes.append("Interrupted: this is the best policy so far. To go on, pass it as the guess.")
+    elif not converged:
+        notes.append(_advice(evidence, solver.options.method))
+    if solver.agreeing < len(costs):
+        notes.append(
+            f"The starts disagree: {solver.agreeing} of the {len(costs)} that were finished reached the best "
+            f"cost, and the worst {number(costs[-1])}. The problem may have several local optima, and more "
+            "starts may find a better one."
+        )
+    if problem.samples:
+        notes.append(f"Costs and infections are means over {problem.cases} cases. Constraints hold in each.")
+    return Optimum(
+        model=model,
+        cost=best.cost,
+        converged=converged,
+        policy=problem.to_policy(best.u),
+        evidence=evidence,
+        strategies=compare_strategies(problem, compared | {"optimum" if converged else "best found": best}),
+        start_costs=tuple(costs),
+        starts_agree=solver.agreeing == len(costs),
+        maximize=problem.sign < 0,
+        method=solver.options.method,
+        interrupted=interrupted,
+        notes=tuple(notes),
+    )
+
+
+def _advice(evidence: Evidence, method: str) -> str:
+    if evidence.gradient_error is not None and not evidence.gradient_error <= GRADIENT_LIMIT:
+        return (
+            "The gradient misses the shift of a switch in the state, or of an extinction. "
+            "Write the switch smoothly, as with tanh, or keep the population above zero with a constraint."
+        )
+    if method == "sweep":
+        return "The sweep did not settle, as is common on a singular arc. Use the method gradient."
+    return "Try more intervals or more starts, or go on with this policy as the guess."

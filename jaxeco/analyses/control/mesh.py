@@ -1,4 +1,4 @@
-"""Lay out the steps of a mesh: even ones, and one at every pulse and every switch in time."""
+"""Lay out the steps of a mesh: even ones, and a breakpoint at every pulse and every switch in time."""
 
 from typing import Any
 
@@ -6,9 +6,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optimistix as optx
+from jax import Array
 
 from jaxeco.analyses.control.problem import Problem
-from jaxeco.analyses.control.shooting import Mesh, Piece
+from jaxeco.analyses.control.shooting import Mesh, Steps
 from jaxeco.errors import InputError
 from jaxeco.model.base import initial_state, signed_mask
 from jaxeco.model.expressions import symbol
@@ -21,30 +23,22 @@ MAX_PULSES = 100_000
 
 
 def make_mesh(problem: Problem, intervals: int, substeps: int, is_stiff: bool) -> Mesh:
-    horizon = float(problem.horizon)
-    even = horizon * np.arange(intervals * substeps + 1) / (intervals * substeps)
-    even[-1] = horizon
+    horizon, even = float(problem.horizon), problem.edges(intervals * substeps)
     pulses = [_pulse_times(problem, pulse) for pulse in schedule.pulses(problem.model)]
-    stops = np.concatenate([*pulses, _switch_times(problem)])
-    stops = stops[(stops > 0) & (stops < horizon)]
-    times = np.union1d(even, stops[~_is_among(stops, even, horizon)])
+    breakpoints = np.concatenate([*pulses, _switch_times(problem)])
+    breakpoints = breakpoints[(breakpoints > 0) & (breakpoints < horizon)]
+    times = np.union1d(even, breakpoints[~_is_among(breakpoints, even, horizon)])
     edges = np.searchsorted(times, even[::substeps])
-    places = np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max() + 1), edges[1:, None])
-    due = (
-        np.array([_is_among(times, pulse, horizon) for pulse in pulses], bool)
-        .reshape(len(pulses), len(times))
-        .T
-    )
+    rows = np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max() + 1), edges[1:, None])
+    due = np.array([_is_among(times, pulse, horizon) for pulse in pulses], bool).reshape(-1, len(times)).T
     # A pulse on an edge belongs to the interval that ends there, and takes that interval's controls.
-    pieces = Piece(
-        jnp.asarray(times[places]), jnp.asarray(due[places[:, 1:]] & (np.diff(places) > 0)[..., None])
-    )
-    return Mesh(pieces, jnp.asarray(due[0]), *_logarithmic(problem), is_stiff)
+    steps = Steps(jnp.asarray(times[rows]), jnp.asarray(due[rows[:, 1:]] & (np.diff(rows) > 0)[..., None]))
+    return Mesh(steps, jnp.asarray(due[0]), *_logarithmic(problem), is_stiff)
 
 
 def _is_among(times: np.ndarray, rising: np.ndarray, horizon: float) -> np.ndarray:
-    room = 1e-11 * horizon
-    return np.searchsorted(rising, times - room) < np.searchsorted(rising, times + room)
+    tolerance = 1e-11 * horizon
+    return np.searchsorted(rising, times - tolerance) < np.searchsorted(rising, times + tolerance)
 
 
 def _pulse_times(problem: Problem, pulse: Any) -> np.ndarray:
@@ -63,32 +57,38 @@ def _switch_times(problem: Problem) -> np.ndarray:
     model = problem.model
     if not isinstance(model, SymbolicModel):
         return np.asarray(schedule.switch_times(model))
-    controls = list(map(symbol, problem.names))
-    surfaces = structure(model.system, True).surfaces
-    levels = [
-        surface.level for surface in surfaces if not surface.has_state and not surface.level.has(*controls)
-    ]
-    _refuse_if_uncertain(problem, levels)
+    controls, surfaces = list(map(symbol, problem.controls)), structure(model.system, True).surfaces
+    functions = [each.level for each in surfaces if not each.has_state and not each.level.has(*controls)]
+    _refuse_if_uncertain(problem, functions)
     samples = np.linspace(0, float(problem.horizon), SWITCH_SAMPLES)
-    return np.concatenate(
-        [np.zeros(0), *(np.asarray(_sign_changes(model, level, samples)) for level in levels)]
-    )
+    return np.concatenate([np.zeros(0), *(_sign_changes(model, each, samples) for each in functions)])
 
 
-def _sign_changes(model: SymbolicModel, level: Any, samples: np.ndarray) -> Any:
-    is_above = np.asarray(_is_above(model, level, samples))
-    changes = np.flatnonzero(is_above[1:] != is_above[:-1])
-    low, high = samples[changes], samples[changes + 1]
-    for _ in range(45 if len(changes) else 0):
-        middle = (low + high) / 2
-        is_before = np.asarray(_is_above(model, level, middle)) == is_above[changes]
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-    return high
+def _sign_changes(model: SymbolicModel, switching_function: Any, samples: np.ndarray) -> np.ndarray:
+    """The time just after each."""
+    changes = np.flatnonzero(np.diff(np.asarray(_is_positive(model, switching_function, samples))))
+    if not changes.size:
+        return np.zeros(0)
+    return np.nextafter(_bisect(model, switching_function, samples[changes], samples[changes + 1]), np.inf)
 
 
 @eqx.filter_jit
-def _is_above(model: SymbolicModel, level: Any, times: Any) -> jax.Array:
-    return model.evaluate([level], times)[0] > 0
+def _is_positive(model: SymbolicModel, switching_function: Any, times: Any) -> Array:
+    return model.evaluate([switching_function], times)[0] > 0
+
+
+@eqx.filter_jit
+def _bisect(model: SymbolicModel, switching_function: Any, lower: Any, upper: Any) -> Array:
+    # The function may jump, so only its sign counts, and the brackets are halved down to rounding.
+    def side(t: Array, was_positive: Array) -> Array:
+        return jnp.where(_is_positive(model, switching_function, t) == was_positive, -1.0, 1.0)
+
+    def root(lower: Array, upper: Array) -> Array:
+        solver, bracket = optx.Bisection(rtol=0, atol=0, flip=False), {"lower": lower, "upper": upper}
+        was_positive = _is_positive(model, switching_function, lower)
+        return optx.root_find(side, solver, lower, was_positive, bracket, max_steps=56, throw=False).value
+
+    return jax.vmap(root)(lower, upper)
 
 
 def _refuse_if_uncertain(problem: Problem, formulas: Any) -> None:
@@ -100,6 +100,6 @@ def _refuse_if_uncertain(problem: Problem, formulas: Any) -> None:
 
 def _logarithmic(problem: Problem) -> tuple[tuple[bool, ...], tuple[bool, ...]]:
     model = problem.model
-    is_positive = (np.asarray(problem.each_case(initial_state)).min(axis=0) > 0) & ~signed_mask(model)
+    is_positive = (np.asarray(problem.map_cases(initial_state)).min(axis=0) > 0) & ~signed_mask(model)
     is_factor = structure(model.system, True).logarithmic if isinstance(model, SymbolicModel) else False
     return tuple(is_positive.tolist()), tuple((is_positive & is_factor).tolist())

@@ -1,147 +1,136 @@
-"""The course of one solution: explore on a coarse mesh, then polish the best on a fine one."""
+"""Search on a coarse mesh, then refine the mesh under the best policy until its cost is accurate."""
 
 import dataclasses
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxeco.analyses.control import forward_backward_sweep, optimality_checks, reintegration, scaling
-from jaxeco.analyses.control.candidates import FEASIBLE, Candidate, from_levels, ranked
-from jaxeco.analyses.control.local_optimization import finish, snapped
-from jaxeco.analyses.control.multistart import ADAM, BATCH, FURTHER_STARTS, Search
-from jaxeco.analyses.control.pontryagin import conditions
+from jaxeco.analyses.control.candidates import FEASIBLE, Candidate, Incumbent, evaluate
+from jaxeco.analyses.control.mesh import make_mesh
+from jaxeco.analyses.control.optimizers import multistart
+from jaxeco.analyses.control.optimizers.forward_backward_sweep import forward_backward_sweep
+from jaxeco.analyses.control.optimizers.multistart import BATCH, FURTHER_STARTS, Options
 from jaxeco.analyses.control.problem import Problem
-from jaxeco.analyses.control.scaling import Reference
+from jaxeco.analyses.control.reintegration import ReferenceRun, reintegrate
 from jaxeco.analyses.control.shooting import Mesh
 from jaxeco.errors import ComputationError
 
-COARSE, FINE = 3e-3, 2e-5
-"""The errors allowed of the two meshes."""
-LEAST_STEPS = 100
-LEAST_CHECKED_STEPS = 1200
-"""Path constraints are imposed at the ends of steps, and can be overshot between them."""
-POLISH_STEPS = 250
-GAPS = (1e-5, 1e-9)
-CONSTRAINED_GAPS = (1e-2, 1e-7)
-LEAST_GAP_EACH = 3e-10
+COARSE_TOLERANCE, FINE_TOLERANCE = 3e-3, 2e-5
+MIN_STEPS, MAX_STEPS = 100, 40_000
+MIN_STEPS_WITH_PATH_CONSTRAINTS = 1200
+"""They are imposed at the ends of steps, and can be overshot between them."""
+DUALITY_GAPS, CONSTRAINED_DUALITY_GAPS = (1e-5, 1e-9), (1e-2, 1e-7)
+"""The first and the last of the interior-point method on a fine mesh."""
+MIN_GAP_PER_CONSTRAINT = 3e-10
 """Any nearer to a constraint, and rounding in its slack would spoil its multiplier."""
 
 
-@dataclass(frozen=True)
-class Settings:
-    method: str
-    starts: int | None
-    optimizer: Any
-    steps: int | None
-    finishes: bool
-
-    def search(self, problem: Problem, mesh: Mesh, policies: list[np.ndarray]) -> Search:
-        best = ranked([jax.tree.map(np.asarray, from_levels(problem, mesh, levels)) for levels in policies])[
-            0
-        ]
-        steps = self.steps or (20 if self.optimizer is None and self.finishes else 300)
-        return Search(problem, mesh, best, self.optimizer or ADAM, steps, self.finishes)
-
-
-@dataclass
 class Solver:
-    """Holds the best policy so far, and the mesh that it was found on, whenever it is stopped."""
+    """`incumbent` holds the best policy so far, and the mesh that it was found on, whenever it is stopped."""
 
-    problem: Problem
-    settings: Settings
-    search: Search
-    substeps: int
-    polished: Search | None = None
+    def __init__(self, options: Options, coarse: Incumbent, substeps: int) -> None:
+        self.problem, self.options, self.substeps = coarse.problem, options, substeps
+        self.coarse = self.incumbent = coarse
+        self.local_optima: list[Candidate] = []
 
     @staticmethod
-    def start(problem: Problem, references: list[Reference], settings: Settings) -> "Solver":
-        least = -(-LEAST_STEPS // len(references[0][0]))
-        mesh, substeps = scaling.fitting_mesh(problem, references, COARSE, least)
-        search = settings.search(problem, mesh, [levels for levels, _ in references])
-        return Solver(problem, settings, search, substeps)
+    def for_runs(problem: Problem, options: Options, runs: list[ReferenceRun]) -> "Solver":
+        mesh, substeps = _coarsest_mesh(problem, runs, COARSE_TOLERANCE, -(-MIN_STEPS // len(runs[0].u)))
+        return Solver(options, Incumbent(problem, mesh, [run.u for run in runs]), substeps)
 
     @property
-    def latest(self) -> Search:
-        return self.polished or self.search
+    def agreeing(self) -> int:
+        return multistart.count_agreeing(self.coarse.best, self.local_optima)
 
-    def explore(self, guesses: list[np.ndarray]) -> None:
-        search, starts = self.search, self.settings.starts
-        if self.settings.method == "sweep":
-            first = (
-                guesses[0]
-                if guesses
-                else np.zeros_like(search.best.levels) + self.problem.levels(self.problem.off)
-            )
-            search.best = forward_backward_sweep.sweep(
-                self.problem, search.mesh, first, self.settings.steps or 500, search.watch
-            )
+    def search(self, guesses: list[np.ndarray]) -> None:
+        coarse, options = self.coarse, self.options
+        if options.method == "sweep":
+            no_control = np.full(coarse.best.u.shape, self.problem.normalize(self.problem.no_control))
+            coarse.best = forward_backward_sweep(coarse, [*guesses, no_control][0], options.steps or 500)
             return
-        search.explore(range(starts or BATCH), guesses=guesses)
-        if starts is None and self.settings.finishes and search.agreeing < len(search.ends):
-            search.explore(range(BATCH, BATCH + FURTHER_STARTS), kept=BATCH)
+        self.local_optima += multistart.multistart(coarse, options, range(options.starts or BATCH), guesses)
+        if options.starts is None and options.finish and self.agreeing < len(self.local_optima):
+            further = range(BATCH, BATCH + FURTHER_STARTS)
+            self.local_optima += multistart.multistart(coarse, options, further, keep=BATCH)
 
-    def explore_briefly(self) -> None:
-        self.search.explore(range(BATCH), kept=2)
-
-    def check_gradient(self) -> None:
-        mesh, middle = self.search.mesh, np.full(self.search.best.levels.shape, 0.5)
-        start = jax.tree.map(np.asarray, from_levels(self.problem, mesh, middle))
-        if np.isfinite(start.cost):
-            optimality_checks.refuse_without_gradient(self.problem, conditions(self.problem, mesh, start))
-
-    def polish(self, run: Reference | None = None, steps: int = POLISH_STEPS, rounds: int = 3) -> Reference:
-        """Finish this policy, or the best so far, refining the mesh until a tight run agrees with it."""
-        run, substeps = run or self.integrated(), self.substeps
-        if self.problem.path:
-            substeps = max(substeps, -(-LEAST_CHECKED_STEPS // len(run[0])))
-        for _ in range(rounds if self.settings.finishes else 0):
-            mesh, substeps = scaling.fitting_mesh(self.problem, [run], FINE, substeps)
-            self.polished = self.settings.search(self.problem, mesh, [run[0]])
-            self.polished.best = snapped(self.problem, mesh, self._finish(self.polished, steps))
-            run = self.integrated()
+    def refine(self, run: ReferenceRun | None = None, iterations: int = 250, rounds: int = 3) -> ReferenceRun:
+        """Optimise this policy, or the best so far, on finer meshes until its reference run agrees."""
+        problem, run, substeps = self.problem, run or self.reintegrate(), self.substeps
+        if problem.path:
+            substeps = max(substeps, -(-MIN_STEPS_WITH_PATH_CONSTRAINTS // len(run.u)))
+        for _ in range(rounds if self.options.finish else 0):
+            mesh, substeps = _coarsest_mesh(problem, [run], FINE_TOLERANCE, substeps)
+            self.incumbent = fine = Incumbent(problem, mesh, [run.u])
+            fine.best = _round_to_bounds(problem, mesh, self._optimize(fine, iterations))
+            run = self.reintegrate()
             if (
-                scaling.mesh_error(self.problem, mesh, *run) <= 2 * FINE
-                or self.polished.best.violation > FEASIBLE
+                _discretization_error(problem, mesh, run) <= 2 * FINE_TOLERANCE
+                or fine.best.violation > FEASIBLE
             ):
                 break
         return run
 
-    def _finish(self, search: Search, steps: int) -> Candidate:
-        levels = search.best.levels
-        if self.settings.method == "sweep":
-            is_same_mesh = search.mesh.pieces.times.shape == self.search.mesh.pieces.times.shape
-            return forward_backward_sweep.sweep(
-                self.problem, search.mesh, levels, 0 if is_same_mesh else 50, search.watch
-            )
-        first, last = CONSTRAINED_GAPS if self.problem.path or self.problem.end else GAPS
-        gaps = first, float(np.clip(LEAST_GAP_EACH * search.best.path_multipliers.size, last, 1e-5))
-        return finish(self.problem, search.mesh, levels, gaps, steps, search.watch)
+    def _optimize(self, fine: Incumbent, iterations: int) -> Candidate:
+        if self.options.method == "sweep":
+            is_same_mesh = fine.mesh.steps.times.shape == self.coarse.mesh.steps.times.shape
+            return forward_backward_sweep(fine, fine.best.u, 0 if is_same_mesh else 50)
+        first, last = CONSTRAINED_DUALITY_GAPS if self.problem.is_constrained else DUALITY_GAPS
+        last = float(np.clip(MIN_GAP_PER_CONSTRAINT * fine.best.path_multipliers.size, last, 1e-5))
+        return multistart.local_optimum(fine, fine.best.u, first, last, iterations)
 
-    def integrated(self) -> Reference:
-        levels = self.latest.best.levels
+    def reintegrate(self) -> ReferenceRun:
         try:
-            return levels, reintegration.integrate(self.problem, levels)
+            return reintegrate(self.problem, self.incumbent.best.u)
         except ComputationError as error:
             raise ComputationError(f"The run fails under the best policy found. {error}") from None
 
+    def single_control_optimum(self, index: int) -> ReferenceRun | None:
+        """The best policy that uses one control only, from a shorter search."""
+        problem, is_used = self.problem, np.arange(len(self.problem.controls)) == index
+        lower, upper = (jnp.where(is_used, end, problem.no_control) for end in (problem.lower, problem.upper))
+        restricted = dataclasses.replace(problem, lower=lower, upper=upper)
+        coarse = Incumbent(restricted, self.coarse.mesh, [self.coarse.best.u])
+        solver = Solver(self.options, coarse, self.substeps)
+        try:
+            if self.options.method == "sweep":
+                solver.search([])
+            else:
+                multistart.multistart(coarse, self.options, range(BATCH), keep=2)
+            run = solver.refine(iterations=40, rounds=1)
+        except ComputationError:
+            return None
+        return run._replace(u=np.where(is_used, run.u, problem.normalize(problem.no_control)))
 
-def alone(solver: Solver, place: int) -> Reference | None:
-    """The best policy that uses one control only, from a shorter search."""
-    problem, (intervals, size) = solver.problem, solver.search.best.levels.shape
-    is_used = np.arange(size) == place
-    lower, upper = (jnp.where(is_used, bound, problem.off) for bound in (problem.lower, problem.upper))
-    narrowed = dataclasses.replace(problem, lower=lower, upper=upper)
-    search = solver.settings.search(narrowed, solver.search.mesh, [solver.search.best.levels])
-    single = Solver(narrowed, solver.settings, search, solver.substeps)
-    with suppress(ComputationError):
-        if solver.settings.method == "sweep":
-            single.explore([])
-        else:
-            single.explore_briefly()
-        levels, outcome = single.polish(steps=40, rounds=1)
-        return np.where(is_used, levels, np.tile(problem.levels(problem.off), (intervals, 1))), outcome
-    return None
+
+def _coarsest_mesh(
+    problem: Problem, runs: Sequence[ReferenceRun], tolerance: float, substeps: int
+) -> tuple[Mesh, int]:
+    """The first by doubling that agrees with these runs, or the finest allowed; and its steps an interval."""
+    intervals, is_stiff = len(runs[0].u), any(run.is_stiff for run in runs)
+    while True:
+        mesh, is_finest = (
+            make_mesh(problem, intervals, substeps, is_stiff),
+            2 * substeps * intervals > MAX_STEPS,
+        )
+        if is_finest or all(_discretization_error(problem, mesh, run) <= tolerance for run in runs):
+            return mesh, substeps
+        substeps *= 2
+
+
+def _discretization_error(problem: Problem, mesh: Mesh, run: ReferenceRun) -> float:
+    """In the scaled cost, and in the worst violation."""
+    on_mesh, cost = evaluate(problem, mesh, run.u), float(problem.scaled(run.cost))
+    in_violation = abs(on_mesh.violation - run.violation) / (1 + run.violation)
+    return float(abs(on_mesh.cost - cost) / max(1, abs(cost)) + in_violation)
+
+
+def _round_to_bounds(problem: Problem, mesh: Mesh, best: Candidate) -> Candidate:
+    """Put controls that only a barrier keeps off a bound onto it, unless that does harm."""
+    tolerance = 1e-6 if problem.is_constrained else 1e-9
+    for distance in (1e-3, 1e-5, 1e-7):
+        u = np.where(best.u < distance, 0.0, np.where(best.u > 1 - distance, 1.0, best.u))
+        trial = evaluate(problem, mesh, u)
+        if trial.cost <= best.cost + tolerance and trial.violation <= max(best.violation, tolerance):
+            return best._replace(u=u, cost=trial.cost, violation=trial.violation)
+    return best

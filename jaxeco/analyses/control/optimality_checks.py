@@ -5,124 +5,97 @@ from typing import Any
 import numpy as np
 import sympy
 
-from jaxeco.analyses.control import reintegration
-from jaxeco.analyses.control.candidates import Candidate
-from jaxeco.analyses.control.pontryagin import Conditions, conditions
-from jaxeco.analyses.control.problem import Problem, own_states
-from jaxeco.analyses.control.reintegration import Outcome
+from jaxeco.analyses.control.candidates import Candidate, evaluate
+from jaxeco.analyses.control.pontryagin import Conditions, necessary_conditions
+from jaxeco.analyses.control.problem import Problem
+from jaxeco.analyses.control.reintegration import ReferenceRun, reintegrate
 from jaxeco.analyses.control.result import Evidence, Violation
-from jaxeco.analyses.control.shooting import Mesh
+from jaxeco.analyses.control.shooting import LOG_LIMIT, Mesh
 from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
 from jaxeco.solvers.structure import structure
 
-NUDGE = 1e-4
+DIFFERENCE_STEP = 1e-4
 
 
-def has_gradient(found: Conditions) -> bool:
-    return bool((np.abs(found.gradient) < NOT_A_SLOPE).all())
+def refuse_without_gradient(problem: Problem, mesh: Mesh) -> None:
+    middle = evaluate(problem, mesh, np.full((len(mesh.steps.times), len(problem.controls)), 0.5))
+    if not np.isfinite(middle.cost):
+        return
+    if cause := _why_no_gradient(problem, necessary_conditions(problem, mesh, middle)):
+        raise InputError(f"{cause} Add a small number inside it, as in sqrt(x + 1e-9).")
 
 
-def why_no_gradient(problem: Problem, found: Conditions) -> str:
-    broken = np.flatnonzero(~(np.abs(found.gradient) < NOT_A_SLOPE).all(axis=1))
-    when = reintegration.edges(problem, len(found.gradient))[broken[-1]]
-    suspects = "a square root, fractional power or logarithm"
+def _why_no_gradient(problem: Problem, conditions: Conditions) -> str | None:
+    broken = np.flatnonzero(~(np.abs(conditions.gradient) < NOT_A_SLOPE).all(axis=1))
+    if not broken.size:
+        return None
+    t, suspects = problem.edges(len(conditions.gradient))[broken[-1]], []
     if isinstance(problem.model, SymbolicModel) and problem.objective is None:
-        formulas = [
-            *problem.model.system.rates,
-            problem.final,
-            *(c.excess for c in problem.path + problem.end),
-        ]
-        parts = {
-            part for formula in formulas for part in formula.atoms(sympy.Pow, sympy.log) if part.free_symbols
-        }
-        steep = sorted(as_text(part) for part in parts if not (part.is_Pow and part.exp.is_Integer))
-        suspects = " or ".join(steep[:4]) or suspects
-    return (
-        f"The gradient is NaN or infinite up to t = {when:g}, most likely because {suspects} is taken at zero"
-    )
+        excesses = [constraint.excess for constraint in problem.path + problem.terminal]
+        formulas = [*problem.model.system.rates, problem.mayer_term, *excesses]
+        parts = {part for each in formulas for part in each.atoms(sympy.Pow, sympy.log) if part.free_symbols}
+        suspects = sorted(as_text(part) for part in parts if not (part.is_Pow and part.exp.is_Integer))
+    cause = " or ".join(suspects[:4]) or "a square root, fractional power or logarithm"
+    return f"The gradient is NaN or infinite up to t = {t:g}, most likely because {cause} is taken at zero."
 
 
-def refuse_without_gradient(problem: Problem, found: Conditions) -> None:
-    if not has_gradient(found):
-        raise InputError(
-            f"{why_no_gradient(problem, found)}. Add a small number inside it, as in sqrt(x + 1e-9)."
-        )
-
-
-def gather(problem: Problem, mesh: Mesh, best: Candidate, outcome: Outcome) -> tuple[Evidence, list[str]]:
-    found, notes = conditions(problem, mesh, best), []
-    if not has_gradient(found):
-        notes.append(f"{why_no_gradient(problem, found)}. The evidence is taken just inside the bounds.")
-        found = conditions(problem, mesh, best._replace(levels=np.clip(best.levels, 1e-12, 1 - 1e-12)))
-    scale = float(problem.scale)
+def gather_evidence(
+    problem: Problem, mesh: Mesh, best: Candidate, run: ReferenceRun
+) -> tuple[Evidence, list[str]]:
+    conditions, notes = necessary_conditions(problem, mesh, best), []
+    if cause := _why_no_gradient(problem, conditions):
+        notes.append(f"{cause} The evidence is taken just inside the bounds.")
+        conditions = necessary_conditions(problem, mesh, best._replace(u=np.clip(best.u, 1e-12, 1 - 1e-12)))
+    cost, gap = float(problem.scaled(run.cost)), float(np.sum(conditions.gaps) + conditions.complementarity)
     # Relative to the cost, unless that is near zero or mostly a constant.
-    unit = float(np.clip(abs(outcome.cost) / scale, 1e-2, 10))
-    gap = float(np.sum(found.gaps) + found.slackness) if has_gradient(found) else np.nan
+    unit = float(np.clip(abs(cost), 1e-2, 10))
     evidence = Evidence(
-        pontryagin_gap=gap / unit,
-        integration_error=abs(float(best.cost) - problem.sign * outcome.cost / scale) / unit,
-        gradient_error=_gradient_error(problem, mesh, best, outcome),
-        violations=violations(problem, outcome),
-        costates=_costates(problem, mesh, found),
+        pontryagin_gap=np.nan if _why_no_gradient(problem, conditions) else gap / unit,
+        integration_error=abs(float(best.cost) - cost) / unit,
+        gradient_error=_gradient_error(problem, mesh, run),
+        violations=violations(problem, run),
+        costates=_costates(problem, mesh, conditions),
     )
     return evidence, notes
 
 
-def violations(problem: Problem, outcome: Outcome) -> tuple[Violation, ...]:
-    found, inner = [], outcome.path.shape[1] - 1
-    for place, constraint in enumerate(problem.path):
-        excess = outcome.path[..., place]
+def violations(problem: Problem, run: ReferenceRun) -> tuple[Violation, ...]:
+    worst = []
+    for excess in np.moveaxis(run.path, -1, 0):
         interval, point = np.unravel_index(excess.argmax(), excess.shape)
-        found.append(
-            (
-                constraint.text,
-                excess.max(),
-                problem.path_scales[place],
-                outcome.times[inner * interval + point],
-            )
-        )
-    for constraint, excess, unit in zip(problem.end, outcome.end, problem.end_scales, strict=True):
-        found.append((constraint.text, excess, unit, outcome.times[-1]))
+        worst.append((excess.max(), run.times[(excess.shape[1] - 1) * interval + point]))
+    worst += [(excess, run.times[-1]) for excess in run.terminal]
+    scales = np.concatenate([problem.path_scales, problem.terminal_scales])
     return tuple(
-        Violation(text, float(excess * unit), float(excess), float(t)) for text, excess, unit, t in found
+        Violation(constraint.text, float(excess * scale), float(excess), float(t))
+        for constraint, scale, (excess, t) in zip(problem.path + problem.terminal, scales, worst, strict=True)
     )
 
 
-def _costates(problem: Problem, mesh: Mesh, found: Conditions) -> dict[str, np.ndarray]:
+def _costates(problem: Problem, mesh: Mesh, conditions: Conditions) -> dict[str, np.ndarray]:
     """In the states' own units, for the objective as it was written."""
-    z, is_logarithm = np.asarray(found.z), np.array(mesh.logarithmic)
+    z, scale = np.asarray(conditions.z), problem.sign * float(problem.cost_scale)
     with np.errstate(all="ignore"):
-        per_unit = np.where(is_logarithm, np.where(z > -690, np.exp(-z), np.nan), 1.0)
-        costates = problem.sign * float(problem.scale) * (np.asarray(found.costates) * per_unit).sum(axis=1)
-    return {state: costates[:, place] + 0.0 for place, state in enumerate(own_states(problem.model))}
+        per_unit = np.where(mesh.logarithmic, np.where(z > -LOG_LIMIT, np.exp(-z), np.nan), 1.0)
+        costates = scale * (np.asarray(conditions.costates) * per_unit).sum(axis=1)
+    return {state: costates[:, index] + 0.0 for index, state in enumerate(problem.own_states)}
 
 
-def _gradient_error(problem: Problem, mesh: Mesh, best: Candidate, outcome: Outcome) -> float | None:
+def _gradient_error(problem: Problem, mesh: Mesh, run: ReferenceRun) -> float | None:
     """Fixed steps do not see a switch or an extinction move. Where there is one, compare with differences."""
     model: Any = problem.model
-    is_opaque = not isinstance(model, SymbolicModel)
-    if not (
-        is_opaque
-        or outcome.has_extinction
-        or any(s.has_state for s in structure(model.system, True).surfaces)
-    ):
+    is_smooth = isinstance(model, SymbolicModel) and not run.has_extinction
+    if is_smooth and not any(surface.has_state for surface in structure(model.system, True).surfaces):
         return None
-    direction = np.random.default_rng(0).uniform(0.2, 1, best.levels.shape) * np.where(
-        best.levels < 0.5, 1, -1
-    )
-    plain = best._replace(
-        path_multipliers=0 * best.path_multipliers, end_multipliers=0 * best.end_multipliers
-    )
-    terms = (
-        direction
-        * conditions(problem, mesh, plain._replace(levels=best.levels + NUDGE / 2 * direction)).gradient
-    )
+    direction = np.random.default_rng(0).uniform(0.2, 1, run.u.shape) * np.where(run.u < 0.5, 1, -1)
+    midpoint = evaluate(problem, mesh, run.u + DIFFERENCE_STEP / 2 * direction)
+    terms = direction * necessary_conditions(problem, mesh, midpoint).gradient
     try:
-        moved = reintegration.integrate(problem, best.levels + NUDGE * direction)
+        moved = reintegrate(problem, run.u + DIFFERENCE_STEP * direction)
     except ComputationError:
         return np.inf
-    difference = problem.sign * (moved.cost - outcome.cost) / float(problem.scale) / NUDGE
+    difference = problem.scaled(moved.cost - run.cost) / DIFFERENCE_STEP
     return float(abs(difference - terms.sum()) / (abs(terms).sum() + 0.1))

@@ -1,5 +1,6 @@
-"""Costates by autodiff, and how far a policy is from minimising the Hamiltonian."""
+"""Pontryagin's minimum principle: costates by autodiff, and how far a policy is from minimising H."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,78 +11,75 @@ from jax import Array
 
 from jaxeco.analyses.control.candidates import Candidate
 from jaxeco.analyses.control.problem import Problem
-from jaxeco.analyses.control.shooting import INSIDE, Mesh, edge_slope, follow
+from jaxeco.analyses.control.shooting import TIME_MARGIN, Mesh, shoot, vector_field_at_edge
 from jaxeco.model.base import Model
 
-TRIES = 17
-ZOOMS = 7
+GRID_POINTS, GRID_REFINEMENTS = 17, 7
 
 
 class Conditions(NamedTuple):
-    """All in the solver's units. Constraints enter the gradient and the costates with their multipliers."""
+    """All are scaled. Constraints enter the gradient and the costates with their multipliers."""
 
     gradient: Any
     costates: Any
     """Derivatives in the coordinates at each edge, for each case."""
     z: Any
-    response: Any
-    """The levels that minimise the Hamiltonian of each interval, with states and costates held."""
+    minimizer: Any
+    """The `u` that minimises the Hamiltonian of each interval, with states and costates fixed."""
     gaps: Any
-    """By how much they lower its integral over the interval."""
-    slackness: Any
+    """By how much it lowers the Hamiltonian's integral over the interval."""
+    complementarity: Any
 
 
 @eqx.filter_jit
-def conditions(problem: Problem, mesh: Mesh, policy: Candidate) -> Conditions:
-    def lagrangian(levels: Array, nudges: Array) -> tuple[Array, Any]:
-        run = follow(problem, mesh, levels, nudges)
-        terms = [policy.path_multipliers * run.path, policy.end_multipliers * run.end]
+def necessary_conditions(problem: Problem, mesh: Mesh, candidate: Candidate) -> Conditions:
+    def lagrangian(u: Array, jumps: Array) -> tuple[Array, Any]:
+        run = shoot(problem, mesh, u, jumps)
+        terms = [candidate.path_multipliers * run.path, candidate.terminal_multipliers * run.terminal]
         return run.cost + sum(term.sum() for term in terms), (run.z, sum(abs(term).sum() for term in terms))
 
-    nudges = jnp.zeros((len(policy.levels) + 1, problem.cases, len(problem.model.states)))
-    (gradient, costates), (z, slackness) = jax.grad(lagrangian, (0, 1), has_aux=True)(policy.levels, nudges)
-    ends = [jnp.stack([row[:-1], row[1:]], axis=1) for row in (mesh.edges, z, costates)]
-    response, gaps = jax.vmap(lambda *row: _best_response(problem, mesh, *row))(
-        policy.levels, gradient, *ends
-    )
-    return Conditions(gradient, costates, z, response, gaps, slackness)
+    jumps = jnp.zeros((len(candidate.u) + 1, problem.cases, len(problem.model.states)))
+    (gradient, costates), (z, complementarity) = jax.grad(lagrangian, (0, 1), True)(candidate.u, jumps)
+    rows = [candidate.u, gradient, *(jnp.stack([a[:-1], a[1:]], axis=1) for a in (mesh.edges, z, costates))]
+    minimizer, gaps = jax.vmap(lambda *row: _minimize_hamiltonian(problem, mesh, *row))(*rows)
+    return Conditions(gradient, costates, z, minimizer, gaps, complementarity)
 
 
-def _best_response(
-    problem: Problem, mesh: Mesh, level: Array, gradient: Array, times: Array, z: Array, costates: Array
+def _minimize_hamiltonian(
+    problem: Problem, mesh: Mesh, u: Array, gradient: Array, times: Array, z: Array, costates: Array
 ) -> tuple[Array, Array]:
     """The gradient is the exact slope of the integral of H. The trapezoid rule gives only the rest."""
 
-    def trapezoid(tried: Array) -> Array:
-        def at(t: Array, z: Array, costates: Array) -> Array:
+    def trapezoid(trial: Array) -> Array:
+        def hamiltonian(t: Array, z: Array, costates: Array) -> Array:
             def case(model: Model, z: Array, costate: Array) -> Array:
-                return (costate * edge_slope(problem.held(model, tried), mesh, t, z)).sum()
+                return (costate * vector_field_at_edge(problem.with_controls(model, trial), mesh, t, z)).sum()
 
-            return problem.each_case(case, z, costates).sum()
+            return problem.map_cases(case, z, costates).sum()
 
-        inside = times + INSIDE * problem.horizon * np.array([1, -1])
-        return jax.vmap(at)(inside, z, costates).mean() * (times[1] - times[0])
+        inside = times + TIME_MARGIN * problem.horizon * np.array([1, -1])
+        return jax.vmap(hamiltonian)(inside, z, costates).mean() * (times[1] - times[0])
 
-    here, slope = jax.value_and_grad(trapezoid)(level)
+    value, slope = jax.value_and_grad(trapezoid)(u)
     # The rule's error matters only where terms cancel. Beside the steep slope of a root it would mislead.
     correction = jnp.where(abs(gradient - slope) < 0.1 * abs(slope), 0.0, gradient - slope)
 
-    def change(tried: Array) -> Array:
-        return jnp.nan_to_num(trapezoid(tried) - here + (correction * (tried - level)).sum(), nan=jnp.inf)
+    def change(trial: Array) -> Array:
+        return jnp.nan_to_num(trapezoid(trial) - value + (correction * (trial - u)).sum(), nan=jnp.inf)
 
-    best = _least_in_box(change, level)
+    best = _coordinate_search(change, u)
     return best, jnp.maximum(-change(best), 0.0)
 
 
-def _least_in_box(function: Any, start: Array) -> Array:
-    """One control at a time, on a grid over its whole range and then ever finer ones."""
+def _coordinate_search(function: Callable[[Array], Array], start: Array) -> Array:
+    """One control at a time, on a grid over its whole range and then ever finer ones: H may not be convex."""
     size = len(start)
 
     def refine(count: Array, best: Array) -> Array:
-        is_moved, zoom = jnp.arange(size) == count // ZOOMS % size, count % ZOOMS
-        offsets = jnp.linspace(-1, 1, TRIES)[:, None]
-        row = jnp.where(zoom == 0, (1 + offsets) / 2, best + offsets / 2 * 8.0**-zoom)
-        tries = jnp.vstack([best, jnp.where(is_moved, jnp.clip(row, 0, 1), best)])
-        return tries[jnp.argmin(jax.vmap(function)(tries))]
+        is_moved, depth = jnp.arange(size) == count // GRID_REFINEMENTS % size, count % GRID_REFINEMENTS
+        offsets = jnp.linspace(-1, 1, GRID_POINTS)[:, None]
+        grid = jnp.where(depth == 0, (1 + offsets) / 2, best + offsets / 2 * 8.0**-depth)
+        trials = jnp.vstack([best, jnp.where(is_moved, jnp.clip(grid, 0, 1), best)])
+        return trials[jnp.argmin(jax.vmap(function)(trials))]
 
-    return jax.lax.fori_loop(0, ZOOMS * size * min(size, 3), refine, start)
+    return jax.lax.fori_loop(0, GRID_REFINEMENTS * size * min(size, 3), refine, start)

@@ -8,13 +8,14 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from jaxeco.analyses.control.problem import COST, Constraint, Objective, Problem, with_integrals
+from jaxeco.analyses.control.problem import RUNNING_COST, Constraint, Objective, Problem
 from jaxeco.analyses.simulate import options
 from jaxeco.errors import InputError
 from jaxeco.grids.grid import make_grid
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import Model, as_number, resolve_settable
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.quadrature import INTEGRAL, with_integrals
 from jaxeco.model.symbolic import SymbolicModel, initial_formulas
 from jaxeco.model.system import System
 from jaxeco.model.writing import as_text
@@ -22,12 +23,12 @@ from jaxeco.model.writing import as_text
 MAX_CASES = 512
 
 
-def pose(
+def make_problem(
     model: Model,
-    until: Any,
-    bounds: Mapping[str, Any] | None,
-    objective: Objective | None,
-    uncertain: Mapping[str, Any] | None,
+    until: Any = None,
+    bounds: Mapping[str, Any] | None = None,
+    objective: Objective | None = None,
+    uncertain: Mapping[str, Any] | None = None,
 ) -> Problem:
     if follows_policy(model):
         raise InputError("This model already follows a policy. Optimise the original model.")
@@ -44,17 +45,17 @@ def pose(
     model = model.replace({name: values[0] for name, values in samples.items()})
     model = model.replace({name: np.clip(0.0, *ends) for name, ends in limits.items()})
     options.check_start(model)
-    integrands, final, sign = dict[str, Expr](), sympy.S.Zero, 1
+    integrands, mayer_term, sign = dict[str, Expr](), sympy.S.Zero, 1
     path: list[Constraint] = []
-    end: list[Constraint] = []
+    terminal: list[Constraint] = []
     if isinstance(model, SymbolicModel):
         system = model.system
         if objective is None and system.objective:
-            integrands[COST], sign = system.objective.running, -1 if system.objective.maximize else 1
-            final = ex.symbol(COST) + system.expand(system.objective.final)
+            integrands[RUNNING_COST], sign = system.objective.running, -1 if system.objective.maximize else 1
+            mayer_term = ex.symbol(RUNNING_COST) + system.expand(system.objective.final)
         for kind, constraint in _constraints(system, list(limits), integrands):
-            (path if kind == "always" else end).append(constraint)
-        _check_use(system, list(limits), [final, *(constraint.excess for constraint in end)])
+            (path if kind == "always" else terminal).append(constraint)
+        _check_use(system, list(limits), [mayer_term, *(constraint.excess for constraint in terminal)])
     lower, upper = jnp.asarray(np.array(list(limits.values())).T)
     return Problem(
         model=with_integrals(model, integrands),
@@ -62,14 +63,14 @@ def pose(
         upper=upper,
         horizon=jnp.asarray(horizon),
         samples=samples,
-        scale=jnp.ones(()),
+        cost_scale=jnp.ones(()),
         path_scales=jnp.ones(len(path)),
-        end_scales=jnp.ones(len(end)),
-        names=tuple(limits),
+        terminal_scales=jnp.ones(len(terminal)),
+        controls=tuple(limits),
         sign=sign,
-        final=final,
+        mayer_term=mayer_term,
         path=tuple(path),
-        end=tuple(end),
+        terminal=tuple(terminal),
         objective=objective,
     )
 
@@ -133,8 +134,8 @@ def _constraints(
             if requirement.kind == "integral":
                 if sum(varies) != 1:
                     raise InputError(f"In 'require {text}', one side must be a constant: the budget.")
-                name, place = f"{COST[0]}{len(integrands)}", varies.index(True)
-                integrands[name], sides[place] = sides[place], ex.symbol(name)
+                name, index = f"{INTEGRAL}{len(integrands)}", varies.index(True)
+                integrands[name], sides[index] = sides[index], ex.symbol(name)
             limit = sides[varies.index(False)] if False in varies else sympy.S.Zero
             yield requirement.kind, Constraint(text, sides[0] - sides[1], limit)
 
@@ -150,14 +151,16 @@ def _inequalities(condition: Expr) -> list[tuple[Expr, ...]]:
     )
 
 
-def _check_use(system: System, controls: list[str], at_end: list[Expr]) -> None:
+def _check_use(system: System, controls: list[str], terminal: list[Expr]) -> None:
     pulses = [system.expand(value) for pulse in system.pulses for _, value in pulse.assignments]
     schedule = [system.expand(time) for pulse in system.pulses for time in pulse.times]
     for name in controls:
         control = ex.symbol(name)
         if not any(formula.has(control) for formula in (*system.rates, *pulses)):
             raise InputError(f"No equation uses the control {name}. Put it in a rate, or remove its line.")
-        if any(formula.has(control) for formula in (*at_end, *schedule, *initial_formulas(system).values())):
+        if any(
+            formula.has(control) for formula in (*terminal, *schedule, *initial_formulas(system).values())
+        ):
             raise InputError(
                 f"The control {name} changes with time, so it cannot stand in a final term, "
                 "an initial value or the time of a pulse."

@@ -1,8 +1,7 @@
-"""The flow of a control problem over fixed steps, which is smooth in the controls and cheap to reverse."""
+"""Direct single shooting over fixed steps, which is smooth in the controls and cheap to reverse."""
 
 from typing import Any, NamedTuple
 
-import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -14,21 +13,18 @@ from jaxeco.model.base import Model, initial_state, rates, signed_mask
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.solvers import schedule
 from jaxeco.solvers.field import pick
+from jaxeco.solvers.fixed_step import tsit5_step
 from jaxeco.solvers.rodas5p import Rodas5P
 from jaxeco.solvers.structure import structure
 
-_TABLEAU = diffrax.Tsit5.tableau
-_STAGE_TIMES = np.append(0.0, _TABLEAU.c[:5])
-_SHARES = np.array(
-    [[*(row[stage] for row in _TABLEAU.a_lower[stage:]), *[0.0] * stage] for stage in range(6)]
-)
-"""What each stage adds to the points of the later ones. The last of those points is the end of the step."""
-INSIDE = 1e-12
+TIME_MARGIN = 1e-12
 """Rates are read this share of the horizon inside a step, and so on the right side of a switch."""
+LOG_LIMIT = 690
+"""The exponential of a logarithm within this of zero is a normal float."""
 
 
-class Piece(NamedTuple):
-    """The steps of one interval, or of all along a first axis. Spare steps have length zero."""
+class Steps(NamedTuple):
+    """The steps of one interval, or of all along a first axis. Steps of length zero pad the rows."""
 
     times: Any
     pulses: Any
@@ -36,31 +32,36 @@ class Piece(NamedTuple):
 
 
 class Mesh(eqx.Module):
-    """At the edges, every population that starts above zero is held as its logarithm, in which a deep trough
-    is nearly linear. Within an interval only the `per_capita` ones are, since an inflow would be stiff there.
+    """In the coordinates `z` at the edges, every population that starts above zero is its logarithm, in which
+    a deep trough is nearly linear. Within an interval only the `per_capita` ones are, since an inflow would
+    be stiff there.
     """
 
-    pieces: Piece
-    first_pulses: Array
+    steps: Steps
+    initial_pulses: Array
     logarithmic: tuple[bool, ...] = eqx.field(static=True)
     per_capita: tuple[bool, ...] = eqx.field(static=True)
     is_stiff: bool = eqx.field(static=True)
 
     @property
     def edges(self) -> Array:
-        return jnp.append(self.pieces.times[:, 0], self.pieces.times[-1, -1])
+        return jnp.append(self.steps.times[:, 0], self.steps.times[-1, -1])
+
+    @property
+    def logarithmic_at_edges_only(self) -> np.ndarray:
+        return np.logical_xor(self.logarithmic, self.per_capita)
 
     def states(self, z: Any) -> Array:
         """From the coordinates at edges, on the last axis."""
-        return _exponentials(self.logarithmic, z)
+        return _exp(self.logarithmic, z)
 
 
-def _exponentials(mask: Any, z: Array) -> Array:
-    return pick(np.array(mask), jnp.exp(jnp.clip(z, -690, 690) * np.array(mask)), z)
+def _exp(mask: Any, z: Array) -> Array:
+    return pick(np.array(mask), jnp.exp(jnp.clip(z, -LOG_LIMIT, LOG_LIMIT) * np.array(mask)), z)
 
 
-def _logarithms(mask: Any, x: Array) -> Array:
-    return pick(np.array(mask), jnp.log(jnp.where(x > 1e-300, x, 1.0)) - 690 * (x <= 1e-300), x)
+def _log(mask: Any, x: Array) -> Array:
+    return pick(np.array(mask), jnp.log(jnp.where(x > 1e-300, x, 1.0)) - LOG_LIMIT * (x <= 1e-300), x)
 
 
 class Trajectory(NamedTuple):
@@ -68,118 +69,88 @@ class Trajectory(NamedTuple):
 
     z: Array
     path: Array
-    end: Array
+    terminal: Array
     cost: Array
 
 
-def follow(problem: Problem, mesh: Mesh, levels: Array, nudges: Any = None) -> Trajectory:
-    """`nudges` are added to the coordinates at each edge. The derivatives in them are the costates."""
+def shoot(problem: Problem, mesh: Mesh, u: Array, jumps: Any = None) -> Trajectory:
+    """`jumps` are added to the coordinates at each edge. The derivatives in them are the costates."""
 
-    def advance(z: Array, row: Any) -> tuple[Array, Any]:
-        piece, level, nudge = row
-        z, path = cross(problem, mesh, piece, z, level)
-        z = z if nudge is None else z + nudge
+    def initial(model: Model) -> Array:
+        z = _log(mesh.logarithmic, initial_state(model))
+        return _apply_pulses(model, mesh.logarithmic, mesh.initial_pulses, 0.0, z)
+
+    def interval(z: Array, row: Any) -> tuple[Array, Any]:
+        steps, u, jump = row
+        z, path = flow_of_cases(problem, mesh, steps, z, u)
+        z = z if jump is None else z + jump
         return z, (z, path)
 
-    first = start(problem, mesh) + (0.0 if nudges is None else nudges[0])
-    _, (later, path) = jax.lax.scan(
-        advance, first, (mesh.pieces, levels, None if nudges is None else nudges[1:])
-    )
-    return assessed(problem, mesh, jnp.concatenate([first[None], later]), path, levels)
+    first = problem.map_cases(initial) + (0.0 if jumps is None else jumps[0])
+    later, path = jax.lax.scan(interval, first, (mesh.steps, u, None if jumps is None else jumps[1:]))[1]
+    return make_trajectory(problem, mesh, jnp.concatenate([first[None], later]), path, u)
 
 
-def assessed(problem: Problem, mesh: Mesh, z: Array, path: Array, levels: Array) -> Trajectory:
+def make_trajectory(problem: Problem, mesh: Mesh, z: Array, path: Array, u: Array) -> Trajectory:
     x = mesh.states(z).swapaxes(0, 1)
-    costs = problem.each_case(lambda model, x: problem.cost(model, mesh.edges, x, levels), x)
-    end = problem.each_case(problem.end_excess, x[:, -1])
-    return Trajectory(z, path, end, problem.sign * costs.mean() / problem.scale)
+    costs = problem.map_cases(lambda model, x: problem.cost(model, mesh.edges, x, u), x)
+    terminal = problem.map_cases(problem.terminal_excess, x[:, -1])
+    return Trajectory(z, path, terminal, problem.scaled(costs.mean()))
 
 
-def start(problem: Problem, mesh: Mesh) -> Array:
-    def first(model: Model) -> Array:
-        return _pulsed(
-            model,
-            mesh.logarithmic,
-            mesh.first_pulses,
-            0.0,
-            _logarithms(mesh.logarithmic, initial_state(model)),
-        )
-
-    return problem.each_case(first)
+def flow_of_cases(problem: Problem, mesh: Mesh, steps: Steps, z: Array, u: Array) -> tuple[Array, Array]:
+    return problem.map_cases(lambda model, z: flow(problem, mesh, steps, model, z, u), z)
 
 
-def cross(problem: Problem, mesh: Mesh, piece: Piece, z: Array, level: Array) -> tuple[Array, Array]:
-    """All cases over one interval."""
-    return problem.each_case(lambda model, z: cross_one(problem, mesh, piece, model, z, level), z)
-
-
-def cross_one(
-    problem: Problem, mesh: Mesh, piece: Piece, model: Model, z: Array, level: Array
-) -> tuple[Array, Array]:
+def flow(problem: Problem, mesh: Mesh, steps: Steps, model: Model, z: Array, u: Array) -> tuple[Array, Array]:
     """The coordinates at the end of an interval, and the path constraints at the ends of its steps."""
-    held, converted = problem.held(model, level), np.logical_xor(mesh.logarithmic, mesh.per_capita)
+    controlled, converted = problem.with_controls(model, u), mesh.logarithmic_at_edges_only
 
-    def advance(z: Array, row: Any) -> tuple[Array, Array]:
-        begin, end, due = row
-        z = _step(held, mesh, INSIDE * problem.horizon, begin, end, z)
-        excess = problem.path_excess(held, end, _exponentials(mesh.per_capita, z))
-        return _pulsed(held, mesh.per_capita, due, end, z), excess
+    def step(z: Array, row: Any) -> tuple[Array, Array]:
+        t0, t1, due = row
+        z = _step(controlled, mesh, TIME_MARGIN * problem.horizon, t0, t1, z)
+        excess = problem.path_excess(controlled, t1, _exp(mesh.per_capita, z))
+        return _apply_pulses(controlled, mesh.per_capita, due, t1, z), excess
 
-    rows = (piece.times[:-1], piece.times[1:], piece.pulses)
-    last, excess = jax.lax.scan(advance, _exponentials(converted, z), rows)
-    return _logarithms(converted, last), jnp.concatenate(
-        [problem.path_excess(held, piece.times[0], mesh.states(z)), excess.ravel()]
-    )
+    last, excess = jax.lax.scan(step, _exp(converted, z), (steps.times[:-1], steps.times[1:], steps.pulses))
+    at_start = problem.path_excess(controlled, steps.times[0], mesh.states(z))
+    return _log(converted, last), jnp.concatenate([at_start, excess.ravel()])
 
 
-def slope(model: Model, mesh: Mesh, t: Any, z: Array) -> Array:
+def vector_field_at_edge(model: Model, mesh: Mesh, t: Any, z: Array) -> Array:
+    inner = _exp(mesh.logarithmic_at_edges_only, z)
+    return _vector_field(model, mesh, t, inner) / pick(mesh.logarithmic_at_edges_only, inner, 1.0)
+
+
+def _vector_field(model: Model, mesh: Mesh, t: Any, z: Array) -> Array:
     """The rate of each coordinate within an interval."""
-    x = [
-        jnp.exp(jnp.clip(part, -690, 690))
-        if is_log
-        else part
-        if name in model.signed
-        else jnp.where(part < 0, 0.0, part)
-        for name, part, is_log in zip(model.states, z, mesh.per_capita, strict=True)
-    ]
+
+    def state(name: str, part: Array, is_log: bool) -> Array:
+        if is_log:
+            return jnp.exp(jnp.clip(part, -LOG_LIMIT, LOG_LIMIT))
+        return part if name in model.signed else jnp.where(part < 0, 0.0, part)
+
+    x = list(map(state, model.states, z, mesh.per_capita))
     if not isinstance(model, SymbolicModel):
         return rates(model, t, jnp.stack(x))
     choices = zip(mesh.per_capita, structure(model.system, True).slopes, model.system.rates, strict=True)
     return jnp.stack(model.evaluate([share if is_log else rate for is_log, share, rate in choices], t, x))
 
 
-def edge_slope(model: Model, mesh: Mesh, t: Any, z: Array) -> Array:
-    """The rate of each coordinate at an edge."""
-    converted = np.logical_xor(mesh.logarithmic, mesh.per_capita)
-    inner = _exponentials(converted, z)
-    return slope(model, mesh, t, inner) / pick(converted, inner, 1.0)
-
-
-def _step(model: Model, mesh: Mesh, margin: Array, begin: Array, end: Array, z: Array) -> Array:
+def _step(model: Model, mesh: Mesh, margin: Array, t0: Array, t1: Array, z: Array) -> Array:
     def rate(t: Array, point: Array) -> Array:
-        return slope(model, mesh, jnp.clip(t, begin + margin, end - margin), point)
+        return _vector_field(model, mesh, jnp.clip(t, t0 + margin, t1 - margin), point)
 
-    h, is_mortal = end - begin, ~np.array(mesh.per_capita) & ~signed_mask(model)
-    z = Rodas5P().step(rate, begin, h, z, z).end if mesh.is_stiff else _explicit_step(rate, begin, h, z)
-    return jnp.where(is_mortal & (z < 0), 0.0, z) if is_mortal.any() else z
-
-
-def _explicit_step(rate: Any, t: Array, h: Array, z: Array) -> Array:
-    """Diffrax's Tsit5 in a bare loop, whose second derivatives compile and run far faster than its own."""
-
-    def add_stage(points: Array, row: Any) -> tuple[Array, None]:
-        shares, fraction = row
-        later = jnp.concatenate([points[1:], z[None]])
-        return later + h * shares[:, None] * rate(t + fraction * h, points[0]), None
-
-    return jax.lax.scan(add_stage, jnp.broadcast_to(z, (6, len(z))), (_SHARES, _STAGE_TIMES))[0][0]
+    h, can_die_out = t1 - t0, ~np.array(mesh.per_capita) & ~signed_mask(model)
+    z = Rodas5P().step(rate, t0, h, z, z).end if mesh.is_stiff else tsit5_step(rate, t0, h, z)
+    return jnp.where(can_die_out & (z < 0), 0.0, z) if can_die_out.any() else z
 
 
-def _pulsed(model: Any, mask: Any, due: Array, t: Any, z: Array) -> Array:
-    for place, pulse in enumerate(schedule.pulses(model)):
-        x = _exponentials(mask, z)
+def _apply_pulses(model: Any, mask: Any, due: Array, t: Any, z: Array) -> Array:
+    for index, pulse in enumerate(schedule.pulses(model)):
+        x = _exp(mask, z)
         values = model.evaluate([model.system.expand(value) for _, value in pulse.assignments], t, x)
         assigned = {state: value for (state, _), value in zip(pulse.assignments, values, strict=True)}
         x = jnp.stack([assigned.get(state, old) for state, old in zip(model.states, x, strict=True)])
-        z = jnp.where(due[place], _logarithms(mask, jnp.where(~signed_mask(model) & (x < 0), 0.0, x)), z)
+        z = jnp.where(due[index], _log(mask, jnp.where(~signed_mask(model) & (x < 0), 0.0, x)), z)
     return z

@@ -2,40 +2,33 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from jaxeco.analyses.control.candidates import FEASIBLE
-from jaxeco.analyses.control.problem import Problem, own_states
-from jaxeco.analyses.control.reintegration import EFFORT, INFECTIONS, Outcome, as_policy
+from jaxeco.analyses.control.problem import Problem
+from jaxeco.analyses.control.reintegration import CONTROL_COST, INFECTIONS, ReferenceRun
 from jaxeco.analyses.control.result import Strategy
 
 NO_CONTROL = "no control"
 
 
-def strategies(
-    problem: Problem, runs: Mapping[str, tuple[np.ndarray, Outcome] | None]
-) -> tuple[Strategy, ...]:
+def compare_strategies(problem: Problem, runs: Mapping[str, ReferenceRun | None]) -> tuple[Strategy, ...]:
     """None stands for a policy under which the run fails."""
-    baseline = runs[NO_CONTROL]
-    unchecked = baseline[1].integrals.get(INFECTIONS) if baseline else None
+    baseline = uncontrolled.integrals.get(INFECTIONS) if (uncontrolled := runs[NO_CONTROL]) else None
     return tuple(
-        Strategy(name, None) if run is None else _strategy(problem, name, *run, unchecked)
+        Strategy(name, None) if run is None else _strategy(problem, name, run, baseline)
         for name, run in runs.items()
     )
 
 
-def _strategy(
-    problem: Problem, name: str, levels: np.ndarray, outcome: Outcome, unchecked: float | None
-) -> Strategy:
-    infections = outcome.integrals.get(INFECTIONS)
+def _strategy(problem: Problem, name: str, run: ReferenceRun, baseline: float | None) -> Strategy:
+    infections = run.integrals.get(INFECTIONS)
     return Strategy(
         name,
-        outcome.cost,
-        feasible=outcome.violation <= FEASIBLE,
+        run.cost,
+        feasible=run.violation <= FEASIBLE,
         infections=infections,
-        averted=None if infections is None or unchecked is None else unchecked - infections,
-        spent=outcome.integrals.get(EFFORT),
-        policy=as_policy(problem, levels),
-        t=outcome.times,
-        states=dict(zip(own_states(problem.model), outcome.states.mean(axis=0).T, strict=False)),
+        averted=None if infections is None or baseline is None else baseline - infections,
+        spent=run.integrals.get(CONTROL_COST),
+        policy=problem.to_policy(run.u),
+        t=run.times,
+        states=dict(zip(problem.own_states, run.states.mean(axis=0).T, strict=False)),
     )

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxeco.analyses.control import reintegration
 from jaxeco.analyses.control.control import control
-from jaxeco.analyses.control.problem_setup import pose
+from jaxeco.analyses.control.problem_setup import make_problem
+from jaxeco.analyses.control.reintegration import reintegrate
 from jaxeco.analyses.control.result import Optimum, Tradeoff
 from jaxeco.errors import InputError
 from jaxeco.grids.grid import make_grid
@@ -29,34 +29,24 @@ def tradeoff(model: Model, grid: Mapping[str, Any], until: float | None = None, 
     _check_weight(model.replace({name: 1.0}), name, options)
     optima: list[Optimum] = []
     options = {"alone": False} | options
-    for weight in weights:
-        try:
+    try:
+        for weight in weights:
             optima.append(control(model.replace({name: weight}), until, **options))
-        except KeyboardInterrupt:
-            if not optima:
-                raise
-        if len(optima) <= np.searchsorted(weights, weight) or optima[-1].interrupted:
-            break
-        options["guess"] = optima[-1].policy
-    parts = np.array(
-        [[_cost(model.replace({name: w}), until, o, options) for w in (0.0, 1.0)] for o in optima]
-    )
-    is_interrupted = len(optima) < len(weights) or optima[-1].interrupted
-    return Tradeoff(
-        model,
-        name,
-        weights[: len(optima)],
-        parts[:, 1] - parts[:, 0],
-        parts[:, 0],
-        tuple(optima),
-        is_interrupted,
-    )
+            if optima[-1].interrupted:
+                break
+            options["guess"] = optima[-1].policy
+    except KeyboardInterrupt:
+        if not optima:
+            raise
+    # The cost of one policy is linear in the weight.
+    rest, at_one = (_costs(model.replace({name: w}), until, optima, options) for w in (0.0, 1.0))
+    interrupted = len(optima) < len(weights) or optima[-1].interrupted
+    return Tradeoff(model, name, weights[: len(optima)], at_one - rest, rest, tuple(optima), interrupted)
 
 
-def _cost(model: Model, until: float | None, optimum: Optimum, options: Mapping[str, Any]) -> float:
-    problem = pose(model, until, options.get("bounds"), options.get("objective"), options.get("uncertain"))
-    values = np.stack([optimum.controls[name] for name in problem.names], axis=1)
-    return reintegration.integrate(problem, problem.levels(values)).cost
+def _costs(model: Model, until: Any, optima: list[Optimum], options: Mapping[str, Any]) -> np.ndarray:
+    problem = make_problem(model, until, *map(options.get, ("bounds", "objective", "uncertain")))
+    return np.array([reintegrate(problem, problem.from_policy(o.policy, len(o.t) - 1)).cost for o in optima])
 
 
 def _check_weight(model: Model, name: str, options: Mapping[str, Any]) -> None:

@@ -9,10 +9,10 @@ from scipy.optimize import minimize_scalar
 from support import model
 
 import jaxeco
-from jaxeco.analyses.control import interior_point, multistart
 from jaxeco.analyses.control.mesh import make_mesh
-from jaxeco.analyses.control.problem_setup import pose
-from jaxeco.analyses.control.shooting import follow
+from jaxeco.analyses.control.optimizers import interior_point
+from jaxeco.analyses.control.problem_setup import make_problem
+from jaxeco.analyses.control.shooting import shoot
 
 # With k = √(b²/A), the least cost is √A/b · tanh(k), and the costate 2√A/b · tanh(k(1 − t)) · x.
 REGULATOR = (
@@ -52,7 +52,7 @@ def test_an_interrupted_search_keeps_its_best_policy(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(multistart, "finish", interrupt)
+    monkeypatch.setattr(interior_point, "minimize", interrupt)
     found = jaxeco.control(jaxeco.parse(REGULATOR))
     assert (found.interrupted, found.converged) == (True, False)
     assert np.tanh(1) < found.cost < found.strategies[0].cost
@@ -142,32 +142,30 @@ def test_any_function_can_be_the_objective_of_a_hand_written_model():
 
 
 def test_gradients_match_finite_differences_of_a_run_with_error_control():
-    problem = pose(model("two-predators"), 6.0, None, None, None)
+    problem = make_problem(model("two-predators"), 6.0)
     mesh, generator = make_mesh(problem, 6, 128, is_stiff=False), np.random.default_rng(0)
-    levels = generator.uniform(0.1, 0.9, (6, 2))
-    gradient = jax.jit(jax.grad(lambda levels: follow(problem, mesh, levels).cost))(levels)
+    u = generator.uniform(0.1, 0.9, (6, 2))
+    gradient = jax.jit(jax.grad(lambda u: shoot(problem, mesh, u).cost))(u)
 
-    def cost(levels):
-        policy = jaxeco.Policy(np.arange(7.0), dict(zip(problem.names, levels.T, strict=True)))
+    def cost(u):
+        policy = jaxeco.Policy(np.arange(7.0), dict(zip(problem.controls, u.T, strict=True)))
         return float(jaxeco.simulate(policy.apply(problem.model), rtol=1e-12).states[-1, -1])
 
-    for place in np.ndindex(levels.shape):
-        step = np.zeros_like(levels)
+    for place in np.ndindex(u.shape):
+        step = np.zeros_like(u)
         step[place] = 1e-5
-        assert gradient[place] == pytest.approx(
-            (cost(levels + step) - cost(levels - step)) / 2e-5, rel=1e-5, abs=1e-4
-        )
+        assert gradient[place] == pytest.approx((cost(u + step) - cost(u - step)) / 2e-5, rel=1e-5, abs=1e-4)
 
 
 def test_the_kernel_lowers_for_cuda():
-    problem = pose(jaxeco.parse(REGULATOR), None, None, None, None)
-    mesh, levels = make_mesh(problem, 4, 1, is_stiff=False), np.full((4, 1), 0.5)
+    problem = make_problem(jaxeco.parse(REGULATOR))
+    mesh, u = make_mesh(problem, 4, 1, is_stiff=False), np.full((4, 1), 0.5)
     step = jax.jit(
-        lambda levels: interior_point.advance(
-            problem, mesh, interior_point.begin(problem, mesh, levels, *np.ones((3,)))
+        lambda u: interior_point.newton_step(
+            problem, mesh, interior_point.initial_iterate(problem, mesh, u, *np.ones((3,)))
         )
     )
-    assert "custom_call" not in step.trace(levels).lower(lowering_platforms=("cuda",)).as_text()
+    assert "custom_call" not in step.trace(u).lower(lowering_platforms=("cuda",)).as_text()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The optimisers of a control problem on one mesh."""
