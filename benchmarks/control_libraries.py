@@ -1,8 +1,8 @@
-"""Time a Newton step of `control` with Diffrax's step, or Lineax's solve, in place of jaxeco's own.
+"""Time the kernels of `control` with Diffrax's step, or Lineax's solve, in place of jaxeco's own.
 
     python benchmarks/control_libraries.py [NAME ...]
 
-The times are CPU times on 300 intervals. The first call compiles, and the warm time is the least of 20.
+The times are CPU times on 300 intervals. The warm time is the least of 200.
 """
 
 import sys
@@ -27,7 +27,7 @@ from jaxeco.analyses.control.optimizers import interior_point, riccati
 from jaxeco.analyses.control.problem_setup import make_problem
 
 FOLDER = Path(__file__).parents[1] / "tests" / "models"
-INTERVALS, REPEATS = 300, 20
+INTERVALS, REPEATS = 300, 200
 
 
 def diffrax_step(vector_field: Callable, t: Array, h: Array, y: Array) -> Array:
@@ -53,22 +53,38 @@ def compare(name: str) -> None:
     problem = make_problem(jaxeco.load(FOLDER / f"{name}.eco"))
     mesh, u = make_mesh(problem, INTERVALS, 1, False), np.full((INTERVALS, len(problem.controls)), 0.5)
     start = interior_point.initial_iterate(problem, mesh, u, *map(np.asarray, (1e-3, 1e-5, 2.0)))
-    step, own = partial(interior_point.newton_step, problem, mesh, start), None
-    for label, replacement in VARIANTS.items():
-        jax.clear_caches()
-        seconds = []
-        with replacement:
-            for _ in range(1 + REPEATS):
+    kernels = {
+        "Newton step": lambda problem, mesh, at: interior_point.newton_step(problem, mesh, at).u,
+        "gradient": lambda problem, mesh, at: jax.grad(lambda u: shooting.shoot(problem, mesh, u).cost)(at.u),
+    }
+    for task, kernel in kernels.items():
+        calls, first = {}, {}
+        for label, replacement in VARIANTS.items():
+            if task == "gradient" and "Lineax" in label:
+                continue
+            jax.clear_caches()
+            with replacement:
                 started = time.process_time()
-                cost = float(step().run.cost)
-                seconds.append(time.process_time() - started)
-        first, warm = seconds[0], min(seconds[1:])
-        own = own or (first, warm)
-        print(
-            f"{name}, {label}: first {first:.1f} s ({first / own[0]:.1f}×), "
-            f"warm {1e3 * warm:.2f} ms ({warm / own[1]:.1f}×), cost {cost:.10g}",
-            flush=True,
-        )
+                compiled = jax.jit(kernel).lower(problem, mesh, start).compile()
+                calls[label], first[label] = (
+                    partial(compiled, problem, mesh, start),
+                    time.process_time() - started,
+                )
+        # In turns, so that other work on the machine weighs on all alike.
+        warm = np.min([[seconds(call) for call in calls.values()] for _ in range(REPEATS)], axis=0)
+        for (label, call), each in zip(calls.items(), warm, strict=True):
+            print(
+                f"{name}, {task}, {label}: compiles in {first[label]:.1f} s "
+                f"({first[label] / first['jaxeco']:.1f}×), warm {1e3 * each:.2f} ms ({each / warm[0]:.1f}×), "
+                f"differs by {abs(call() - calls['jaxeco']()).max():.0e}",
+                flush=True,
+            )
+
+
+def seconds(call: Callable[[], Array]) -> float:
+    started = time.process_time()
+    call().block_until_ready()
+    return time.process_time() - started
 
 
 if __name__ == "__main__":

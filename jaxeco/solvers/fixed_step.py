@@ -1,6 +1,7 @@
 """One step of Tsit5 (Tsitouras 2011) with no error estimate, for code that takes second derivatives of it.
 
-The tableau is Diffrax's. RATIOS
+The tableau is Diffrax's. Its own `Tsit5.step` runs about as fast, but the kernels of `control` take 1.3 to
+1.6 times as long to compile with it, and compiling is most of a first call (benchmarks/control_libraries.py).
 """
 
 from collections.abc import Callable

@@ -5,39 +5,38 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from jaxeco.analyses.fit.fisher_scoring import Likelihood, Point
-from jaxeco.analyses.fit.multistart import Search
+from jaxeco.analyses.fit.likelihood import Likelihood, Point
+from jaxeco.analyses.fit.multistart import Multistart
 from jaxeco.analyses.fit.noise import DISPERSIONS
 from jaxeco.analyses.fit.uncertainty import Uncertainty
 from jaxeco.errors import excerpt
 from jaxeco.text import number
 
-NEARLY_ONE, MOST_PAIRS = 0.99, 5
-WIDE, POOR = 2.0, 10.0
+HIGH_CORRELATION, MAX_PAIRS = 0.99, 5
+WIDE_RATIO, POOR_RATIO = 2.0, 10.0
 """Ratios of an interval's ends. Beyond the first, its linear approximation is in doubt."""
-SIGNIFICANT = 0.005
+SIGNIFICANCE = 0.005
 UNEQUAL_SCATTER = 3.0
-FEWEST_FOR_A_TEST = 8
+MIN_TEST_SIZE = 8
 
 
-def about_search(likelihood: Likelihood, found: Search, spread: Uncertainty) -> Iterator[str]:
-    best, unknowns = found.descents[0], likelihood.unknowns
-    assert best.point is not None
-    if not best.converged:
+def search_notes(likelihood: Likelihood, found: Multistart, spread: Uncertainty) -> Iterator[str]:
+    best, unknowns = found.best, likelihood.unknowns
+    if not found.searches[0].converged:
         yield (
             "The search did not converge, so the estimates are only the best point found and the intervals "
             "do not hold. Try other first guesses, bounds, or fewer unknowns."
         )
     elif found.agreeing == 1 and found.starts > 1:
         yield f"Only one of {found.starts} starts reached this optimum, so a better one may exist. Try more."
-    if missed := likelihood.badly_fitted(best.point):
+    if missed := likelihood.badly_fitted(best):
         yield (
             f"The fit explains less than half of the variation in {excerpt(_joined(missed), 200)}. Unless "
             "that is noise, the model does not suit the data, or the first guess is far from the best fit."
         )
-    here = unknowns.values(best.point.x)
-    for other in found.descents[1:]:
-        if other.point and other.converged and other.cost - best.cost < spread.allowed_rise:
+    here = unknowns.values(best.x)
+    for other in found.searches[1:]:
+        if other.point and other.converged and other.cost - best.cost < spread.profile_threshold:
             there = unknowns.values(other.point.x)
             if (abs(there - here) > 2 * spread.quantile * spread.errors).any():
                 values = ", ".join(
@@ -47,22 +46,22 @@ def about_search(likelihood: Likelihood, found: Search, spread: Uncertainty) -> 
                 return
 
 
-def about_unknowns(
+def identifiability_notes(
     likelihood: Likelihood, point: Point, spread: Uncertainty, intervals: np.ndarray, is_profiled: bool
 ) -> Iterator[str]:
     names, values = np.array(likelihood.unknowns.names), likelihood.unknowns.values(point.x)
-    for name in names[spread.idle]:
+    for name in names[spread.has_no_effect]:
         yield f"The data say nothing about {name}: near this value, it changes nothing that is observed."
-    for group in spread.tangles:
+    for group in spread.confounded:
         yield (
             f"The data cannot tell {_joined(names[group])} apart: only a combination of them is determined, "
             "and other values fit equally well. Fix one of them, or observe more."
         )
-    if len(pairs := np.argwhere(np.triu(abs(spread.correlations) > NEARLY_ONE, 1))):
+    if len(pairs := np.argwhere(np.triu(abs(spread.correlations) > HIGH_CORRELATION, 1))):
         listed = [
-            f"{names[i]} from {names[j]} ({spread.correlations[i, j]:.4f})" for i, j in pairs[:MOST_PAIRS]
+            f"{names[i]} from {names[j]} ({spread.correlations[i, j]:.4f})" for i, j in pairs[:MAX_PAIRS]
         ]
-        listed += [f"{len(pairs) - MOST_PAIRS} more pairs"] * (len(pairs) > MOST_PAIRS)
+        listed += [f"{len(pairs) - MAX_PAIRS} more pairs"] * (len(pairs) > MAX_PAIRS)
         yield f"The data can hardly tell {_joined(listed)}: in brackets is the correlation of the estimates."
     at_bounds = likelihood.unknowns.at_bounds(point.x) & np.isfinite(spread.errors)
     for name, value in zip(names[at_bounds], values[at_bounds], strict=True):
@@ -70,30 +69,28 @@ def about_unknowns(
         yield f"{name} ends at its bound, {number(value)}, where intervals are rough.{mend}"
     is_judged = np.isfinite(spread.errors) & ~at_bounds & (likelihood.unknowns.lower >= 0)
     spans = np.where(is_judged, intervals[:, 1] / intervals[:, 0], 1.0)
-    if (spans > POOR).any():
-        yield f"The data determine {_joined(names[spans > POOR])} only poorly."
-    if (spans > WIDE).any() and not is_profiled:
+    if (spans > POOR_RATIO).any():
+        yield f"The data determine {_joined(names[spans > POOR_RATIO])} only poorly."
+    if (spans > WIDE_RATIO).any() and not is_profiled:
         yield (
-            f"With {_joined(names[spans > WIDE])} so uncertain, Wald intervals can be much too narrow. "
+            f"With {_joined(names[spans > WIDE_RATIO])} so uncertain, Wald intervals can be much too narrow. "
             "Ask for profiles (--profile) before you quote them."
         )
     for name in names[np.isnan(intervals).any(axis=1)]:
         yield f"The profile of {name} broke off before its interval ended, so that end is not known."
 
 
-def about_residuals(likelihood: Likelihood, point: Point) -> Iterator[str]:
+def residual_notes(likelihood: Likelihood, point: Point) -> Iterator[str]:
     """Tests of what the intervals assume."""
-    observed, noise, misfit = likelihood.observed, likelihood.noise, point.misfit
-    if misfit.cost < 1e8 * likelihood.floor:
+    observed, noise = likelihood.observed, likelihood.noise
+    if point.cost < 1e8 * likelihood.error_floor:
         return
-    groups = {
-        excerpt(name): misfit.residuals[observed.series == i] for i, name in enumerate(observed.columns)
-    }
-    groups = {name: each for name, each in groups.items() if len(each) >= FEWEST_FOR_A_TEST and each.any()}
-    if drifting := [name for name, residuals in groups.items() if _comes_in_runs(residuals)]:
+    groups = {excerpt(name): point.residuals[observed.series == i] for i, name in enumerate(observed.columns)}
+    groups = {name: each for name, each in groups.items() if len(each) >= MIN_TEST_SIZE and each.any()}
+    if correlated := [name for name, residuals in groups.items() if _is_autocorrelated(residuals)]:
         yield (
-            f"The residuals of {_joined(drifting)} come in runs above and below the curve. The model misses "
-            "something, or errors carry over in time. Either way the intervals are too narrow."
+            f"The residuals of {_joined(correlated)} come in runs above and below the curve. The model "
+            "misses something, or errors carry over in time. Either way the intervals are too narrow."
         )
     scatter = {name: np.sqrt(np.mean(residuals**2)) for name, residuals in groups.items()}
     if noise.has_sigma and scatter and max(scatter.values()) > UNEQUAL_SCATTER * min(scatter.values()):
@@ -102,20 +99,20 @@ def about_residuals(likelihood: Likelihood, point: Point) -> Iterator[str]:
             f"{large} scatters {scatter[large] / scatter[small]:.0f} times as much as {small}, yet the fit "
             "gives all columns one sigma. The intervals are unreliable; another noise may suit better."
         )
-    freedom, pearson = len(observed.values) - len(point.x), misfit.residuals @ misfit.residuals
-    if noise.name == "poisson" and special.chdtrc(freedom, min(pearson, 2 * misfit.cost)) < SIGNIFICANT:
+    freedom, pearson = len(observed.values) - len(point.x), point.residuals @ point.residuals
+    if noise.name == "poisson" and special.chdtrc(freedom, min(pearson, 2 * point.cost)) < SIGNIFICANCE:
         yield (
             f"The counts vary {pearson / freedom:.3g} times as much as Poisson noise allows, so the "
             "intervals are too narrow. Use the noise negative-binomial."
         )
-    if (misfit.dispersion or 0) > DISPERSIONS[1] / 10:
+    if (point.dispersion or 0) > DISPERSIONS[1] / 10:
         yield "The counts vary no more than Poisson noise does, so the dispersion is in effect infinite."
 
 
-def _comes_in_runs(residuals: np.ndarray) -> bool:
-    """Whether neighbours are more alike than independent errors would be."""
+def _is_autocorrelated(residuals: np.ndarray) -> bool:
+    """Whether the correlation at lag one is higher than independent errors would give."""
     lagged = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    return bool(special.ndtr(-lagged * np.sqrt(len(residuals))) < 2 * SIGNIFICANT)
+    return bool(special.ndtr(-lagged * np.sqrt(len(residuals))) < 2 * SIGNIFICANCE)
 
 
 def _joined(names: Sequence[str] | np.ndarray) -> str:

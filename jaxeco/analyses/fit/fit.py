@@ -5,22 +5,23 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from jaxeco.analyses.fit import diagnostics, profile_likelihood
-from jaxeco.analyses.fit.fisher_scoring import Descent, Likelihood, Point, descend
-from jaxeco.analyses.fit.multistart import Search, search
+from jaxeco.analyses.fit import diagnostics
+from jaxeco.analyses.fit.likelihood import Likelihood, Point
+from jaxeco.analyses.fit.multistart import Multistart, multistart
 from jaxeco.analyses.fit.noise import noise_named
 from jaxeco.analyses.fit.observations import read_observations
 from jaxeco.analyses.fit.prediction import Predictor, Schedule, predicted
+from jaxeco.analyses.fit.profile_likelihood import profile_all
 from jaxeco.analyses.fit.result import Fit, Profile, Series
 from jaxeco.analyses.fit.uncertainty import Uncertainty, uncertainty, wald_intervals
 from jaxeco.analyses.fit.unknowns import read_unknowns, with_initial_values
 from jaxeco.analyses.simulate import options
+from jaxeco.analyses.simulate.arguments import whole_number
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.model.base import Model, is_traced, prepare
 from jaxeco.text import counted, number
 
-MOST_STARTS = 10_000
-MOST_RESTARTS = 3
+MAX_STARTS = 10_000
 
 
 def fit(
@@ -44,15 +45,15 @@ def fit(
     since the row before. `time` names the column of times, and `start` is the time or date of t = 0.
     `noise` is "normal", "lognormal", "poisson" or "negative-binomial".
 
-    The model's values are the first guess, and one that is not negative stays so. `free` may instead
+    The model's values are the initial guess, and one that is not negative stays so. `free` may instead
     give bounds: {"rho": (0, 1), "beta": None}. There are 8 `starts`, and 24 more if those disagree or
     fit badly. `profile` takes the intervals from profile likelihoods.
     """
     model, kind = prepare(model), noise_named(noise)
     if is_traced(model):
         raise InputError("fit cannot run under jit, vmap or grad. Differentiate jaxeco.simulate there.")
-    starts = None if starts is None else _whole("starts", starts, 1, MOST_STARTS)
-    seed = _whole("seed", seed, 0, 2**32)
+    starts = None if starts is None else whole_number("starts", starts, 1, MAX_STARTS)
+    seed = whole_number("seed", seed, 0, 2**32)
     rtol = float(options.number("rtol", rtol, lambda r: 1e-13 <= r <= 1e-6, "between 1e-13 and 1e-06"))
     observed = read_observations(model, data, observe, time, start, kind)
     model, assumed = with_initial_values(model, observed)
@@ -64,22 +65,17 @@ def fit(
             f"{' and the size of the noise' * kind.extra_unknowns}. Estimate fewer, or give more data."
         )
     likelihood = Likelihood(unknowns, observed, kind, Predictor(model, unknowns.names, observed, rtol))
-    found = search(likelihood, starts, seed)
-    if not found.descents:
+    found = multistart(likelihood, starts, seed)
+    if not found.searches:
         _explain_failure(model, likelihood)
     # What is not determined has no finite error.
     with np.errstate(all="ignore"):
-        found, curves = _profiled(likelihood, found) if profile else (found, {})
-        return _result(model, likelihood, found, curves, assumed)
-
-
-def _whole(name: str, value: Any, least: int, most: int) -> int:
-    allowed = f"a whole number from {least} to {most:,}"
-    return int(options.number(name, value, lambda n: least <= n <= most and n % 1 == 0, allowed))
+        found, profiles = profile_all(likelihood, found) if profile else (found, {})
+        return _result(model, likelihood, found, profiles, assumed)
 
 
 def _explain_failure(model: Model, likelihood: Likelihood) -> NoReturn:
-    """Run the first guess outside `jit`, where a failure says its cause."""
+    """Run the initial guess outside `jit`, where a failure says its cause."""
     observed, noise = likelihood.observed, likelihood.noise
     guessed = model.replace(dict(zip(likelihood.unknowns.names, likelihood.unknowns.guess, strict=True)))
     schedule, lead = Schedule.of(observed.series, observed.t, observed.since), "No start could be fitted."
@@ -87,7 +83,7 @@ def _explain_failure(model: Model, likelihood: Likelihood) -> NoReturn:
         means = np.asarray(predicted(guessed, observed.observables, schedule)[0])
     except ComputationError as error:
         raise ComputationError(f"{lead} At the first guess: {error}") from None
-    for row in np.flatnonzero(~noise.can_give(observed.values, means)):
+    for row in np.flatnonzero(~noise.is_possible(observed.values, means)):
         name = excerpt(observed.observables[observed.series[row]].text)
         raise ComputationError(
             f"{lead} At t = {number(observed.t[row])} the model has {name} = {number(means[row])}, "
@@ -99,43 +95,18 @@ def _explain_failure(model: Model, likelihood: Likelihood) -> NoReturn:
     )
 
 
-def _profiled(likelihood: Likelihood, found: Search) -> tuple[Search, dict[str, Profile]]:
-    """A profile may lead to a better optimum, from which all begin again."""
-    for restart in range(MOST_RESTARTS + 1):
-        best = _best(found)
-        spread = uncertainty(likelihood, best)
-        walks = profile_likelihood.walk_all(likelihood, best, spread)
-        lowest = min((point for walk in walks for point in walk.points), key=lambda point: point.misfit.cost)
-        if lowest.misfit.cost >= best.misfit.cost - 10 * likelihood.margin(best.misfit.cost):
-            break
-        if restart == MOST_RESTARTS:
-            found.descents[0].converged = False
-            break
-        descend(likelihood, [better := Descent(likelihood, lowest.x)])
-        found = Search([better, *found.descents], found.starts + 1, 1)
-    sides = zip(likelihood.unknowns.names, walks[::2], walks[1::2], strict=True)
-    return found, {
-        name: profile_likelihood.as_profile(likelihood, spread, down, up) for name, down, up in sides
-    }
-
-
-def _best(found: Search) -> Point:
-    assert found.descents[0].point is not None
-    return found.descents[0].point
-
-
 def _result(
-    model: Model, likelihood: Likelihood, found: Search, curves: dict[str, Profile], assumed: list[str]
+    model: Model, likelihood: Likelihood, found: Multistart, profiles: dict[str, Profile], assumed: list[str]
 ) -> Fit:
-    best, names, noise = _best(found), likelihood.unknowns.names, likelihood.noise
+    best, names, noise = found.best, likelihood.unknowns.names, likelihood.noise
     spread, values = uncertainty(likelihood, best), likelihood.unknowns.values(best.x)
-    profiled = np.array([curve.interval for curve in curves.values()])
-    intervals = profiled if curves else wald_intervals(likelihood, best, spread)
-    log_likelihood = float(noise.log_likelihood(likelihood.observed.values, best.misfit.cost))
+    profiled = np.array([each.interval for each in profiles.values()])
+    intervals = profiled if profiles else wald_intervals(likelihood, best, spread)
+    log_likelihood = float(noise.log_likelihood(likelihood.observed.values, best.cost))
     notes = (
-        *diagnostics.about_search(likelihood, found, spread),
-        *diagnostics.about_unknowns(likelihood, best, spread, intervals, bool(curves)),
-        *diagnostics.about_residuals(likelihood, best),
+        *diagnostics.search_notes(likelihood, found, spread),
+        *diagnostics.identifiability_notes(likelihood, best, spread, intervals, bool(profiles)),
+        *diagnostics.residual_notes(likelihood, best),
         *assumed,
         *likelihood.observed.notes,
     )
@@ -144,14 +115,14 @@ def _result(
         intervals=dict(zip(names, map(tuple, intervals.tolist()), strict=True)),
         standard_errors=dict(zip(names, spread.errors.tolist(), strict=True)),
         correlations=spread.correlations,
-        profiles=curves,
+        profiles=profiles,
         series=_series(likelihood, best, spread),
         noise=noise.name,
         sigma=float(np.sqrt(spread.variance)) if noise.has_sigma else None,
-        dispersion=best.misfit.dispersion,
+        dispersion=best.dispersion,
         log_likelihood=log_likelihood,
         aic=2 * (len(names) + noise.extra_unknowns - log_likelihood),
-        converged=found.descents[0].converged,
+        converged=found.searches[0].converged,
         starts=found.starts,
         agreeing=found.agreeing,
         notes=notes,
@@ -162,7 +133,7 @@ def _result(
 
 def _series(likelihood: Likelihood, best: Point, spread: Uncertainty) -> dict[str, Series]:
     observed = likelihood.observed
-    residuals = best.misfit.residuals / np.sqrt(spread.variance)
+    residuals = best.residuals / np.sqrt(spread.variance)
     arrays = np.stack([observed.t, observed.values, best.prediction.means, residuals])
     return {
         observable.text: Series(column, *arrays[:, observed.series == index])

@@ -1,81 +1,85 @@
-"""Descend from several starts, and from more if they disagree or fit badly."""
+"""Multistart: search from the initial guess and a Latin hypercube around it, and from more if in doubt."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxeco.analyses.fit.fisher_scoring import Descent, Likelihood, descend
+from jaxeco.analyses.fit.fisher_scoring import FisherScoring, run_together
+from jaxeco.analyses.fit.likelihood import Likelihood, Point
 
 FIRST_STARTS, FURTHER_STARTS = 8, 24
-NEAR, FAR = np.log(3), np.log(20)
-STAGES = (0.25, 0.5)
-"""Shares of the data that some starts are first fitted to. Over a part of a cycle, there are fewer traps."""
-ROUGHLY = 1e-2
+FIRST_SPREAD, FURTHER_SPREAD = np.log(3), np.log(20)
+EARLY_SHARES, EARLY_RTOL = (0.25, 0.5), 1e-2
+"""Most starts are first fitted to these shares of the data. A part of a cycle has fewer local optima."""
 
 
-class Search(NamedTuple):
-    """The descents that found a point, best first, and how many were started."""
+class Multistart(NamedTuple):
+    """The searches that found a point, best first; how many were started, and how many did as well."""
 
-    descents: list[Descent]
+    searches: list[FisherScoring]
     starts: int
     agreeing: int
 
+    @property
+    def best(self) -> Point:
+        assert self.searches[0].point is not None
+        return self.searches[0].point
 
-def search(likelihood: Likelihood, starts: int | None, seed: int) -> Search:
+
+def multistart(likelihood: Likelihood, starts: int | None, seed: int) -> Multistart:
     unknowns, predictor = likelihood.unknowns, likelihood.predictor
     guess = unknowns.coordinates(unknowns.guess)
-    first, (at_guess,) = Descent(likelihood, guess), predictor(unknowns.values(guess)[None])
+    first, (at_guess,) = FisherScoring(likelihood, guess), predictor(unknowns.values(guess)[None])
     if predictor.is_strained(at_guess):
         predictor.allow_stiffness()
     else:
         with np.errstate(all="ignore"):
-            first.take(at_guess)
+            first.tell(at_guess)
     found = _from_all_starts(likelihood, first, starts, seed)
-    if (best := found.descents and found.descents[0].point) and predictor.is_strained(best.prediction):
+    if found.searches and predictor.is_strained(found.best.prediction):
         predictor.allow_stiffness()
-        return _from_all_starts(likelihood, Descent(likelihood, best.x), starts, seed)
+        return _from_all_starts(likelihood, FisherScoring(likelihood, found.best.x), starts, seed)
     return found
 
 
-def _from_all_starts(likelihood: Likelihood, first: Descent, starts: int | None, seed: int) -> Search:
-    total = FIRST_STARTS + FURTHER_STARTS if starts is None else starts
-    near = min(total, FIRST_STARTS)
-    descents = [first, *_scattered(likelihood, near - 1, NEAR, seed)]
-    descend(likelihood, descents)
-    found = _ranked(likelihood, descents)
-    if total > near and (starts is not None or _is_doubtful(likelihood, found)):
-        descents += _scattered(likelihood, total - near, FAR, seed + 1)
-        descend(likelihood, descents)
-        found = _ranked(likelihood, descents)
+def _from_all_starts(
+    likelihood: Likelihood, first: FisherScoring, starts: int | None, seed: int
+) -> Multistart:
+    total = starts or FIRST_STARTS + FURTHER_STARTS
+    searches = [first, *_random_starts(likelihood, min(total, FIRST_STARTS) - 1, FIRST_SPREAD, seed)]
+    found = _run_and_rank(likelihood, searches)
+    if total > FIRST_STARTS and (starts or _is_doubtful(likelihood, found)):
+        searches += _random_starts(likelihood, total - FIRST_STARTS, FURTHER_SPREAD, seed + 1)
+        return _run_and_rank(likelihood, searches)
     return found
 
 
-def _is_doubtful(likelihood: Likelihood, found: Search) -> bool:
+def _is_doubtful(likelihood: Likelihood, found: Multistart) -> bool:
     """Far from the truth, all starts may agree on a flat line through the cycles."""
-    best = found.descents[0].point if found.descents else None
-    return best is None or 2 * found.agreeing <= found.starts or bool(likelihood.badly_fitted(best))
+    return 2 * found.agreeing <= found.starts or bool(likelihood.badly_fitted(found.best))
 
 
-def _scattered(likelihood: Likelihood, count: int, spread: float, seed: int) -> list[Descent]:
+def _random_starts(likelihood: Likelihood, count: int, spread: float, seed: int) -> list[FisherScoring]:
     if not count:
         return []
-    points, times = likelihood.unknowns.scattered(count, spread, seed), likelihood.observed.t
-    staged = [place for place in range(count) if place % 4 != 3]
-    for share in STAGES:
-        until = np.quantile(times, share)
-        if (times[times <= until] > 0).sum() > points.shape[1]:
-            descents = [Descent(likelihood, points[i].copy(), until=until, tolerance=ROUGHLY) for i in staged]
-            descend(likelihood, descents)
-            for place, descent in zip(staged, descents, strict=True):
-                # What early data do not determine drifts off, and from there nothing would bring it back.
-                if descent.point is not None:
-                    points[place] += np.clip(descent.point.x - points[place], -FAR, FAR)
-    return [Descent(likelihood, point) for point in points]
+    points, times = likelihood.unknowns.latin_hypercube(count, spread, seed), likelihood.observed.t
+    chosen = [index for index in range(count) if index % 4 != 3]
+    for until in np.quantile(times, EARLY_SHARES):
+        if (times[times <= until] > 0).sum() <= points.shape[1]:
+            continue
+        searches = [FisherScoring(likelihood, x, until=until, rtol=EARLY_RTOL) for x in points[chosen]]
+        run_together(likelihood, searches)
+        for index, search in zip(chosen, searches, strict=True):
+            # What early data do not determine drifts off, and from there nothing would bring it back.
+            if search.point is not None:
+                points[index] += np.clip(search.point.x - points[index], -FURTHER_SPREAD, FURTHER_SPREAD)
+    return [FisherScoring(likelihood, x) for x in points]
 
 
-def _ranked(likelihood: Likelihood, descents: list[Descent]) -> Search:
-    ranked = sorted((each for each in descents if each.point is not None), key=lambda each: each.cost)
-    limit = ranked[0].cost + likelihood.margin(ranked[0].cost) if ranked else 0.0
+def _run_and_rank(likelihood: Likelihood, searches: list[FisherScoring]) -> Multistart:
+    run_together(likelihood, searches)
+    ranked = sorted((each for each in searches if each.point is not None), key=lambda each: each.cost)
+    limit = ranked[0].cost + likelihood.tolerance(ranked[0].cost) if ranked else 0.0
     # Of equally good points, as on a ridge, the one reached from the user's guess surprises least.
-    agreeing = sorted((each for each in descents if each.cost <= limit), key=lambda each: not each.converged)
-    return Search([*agreeing, *ranked[len(agreeing) :]], len(descents), len(agreeing))
+    agreeing = sorted((each for each in searches if each.cost <= limit), key=lambda each: not each.converged)
+    return Multistart([*agreeing, *ranked[len(agreeing) :]], len(searches), len(agreeing))

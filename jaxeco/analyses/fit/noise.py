@@ -1,7 +1,6 @@
-"""How observations scatter about the model. Each kind gives a cost, and the terms of a scoring step."""
+"""Observation models: a cost and weighted residuals, as in iteratively reweighted least squares."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -12,12 +11,11 @@ DISPERSIONS = (1e-3, 1e7)
 """At the upper end, negative-binomial counts are as good as Poisson ones."""
 
 
-@dataclass(frozen=True)
-class Misfit:
-    """`residuals` are observed minus predicted, in units that `weights` also put a change of the mean in."""
+class Residuals(NamedTuple):
+    """`weighted` is observed minus predicted, in the units that `weights` put a change of the mean in."""
 
     cost: float
-    residuals: np.ndarray
+    weighted: np.ndarray
     weights: Any
     dispersion: float | None = None
 
@@ -29,22 +27,22 @@ class Noise:
     has_sigma = True
     extra_unknowns = 1
 
-    def admits(self, values: np.ndarray) -> np.ndarray:
+    def in_support(self, values: np.ndarray) -> np.ndarray:
         return np.ones(len(values), bool)
 
-    def can_give(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
+    def is_possible(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
         return np.isfinite(means)
 
-    def misfit(self, values: np.ndarray, means: np.ndarray) -> Misfit:
-        residuals = values - means
-        return Misfit(residuals @ residuals / 2, residuals, 1.0)
+    def residuals(self, values: np.ndarray, means: np.ndarray) -> Residuals:
+        errors = values - means
+        return Residuals(errors @ errors / 2, errors, 1.0)
 
-    def resolution(self, values: np.ndarray) -> float:
+    def cost_scale(self, values: np.ndarray) -> float:
         """The cost of a relative error of one in every value."""
         return float(values @ values / 2)
 
-    def evened(self, values: np.ndarray) -> np.ndarray:
-        """On a scale where the noise is about as large everywhere."""
+    def stabilize_variance(self, values: np.ndarray) -> np.ndarray:
+        """Onto a scale where the noise is about as large everywhere."""
         return values
 
     def log_likelihood(self, values: np.ndarray, cost: float) -> float:
@@ -55,20 +53,20 @@ class _LogNormal(Noise):
     name = "lognormal"
     requirement = "Log-normal noise needs positive values. Write NA there, or choose another noise."
 
-    def admits(self, values: np.ndarray) -> np.ndarray:
+    def in_support(self, values: np.ndarray) -> np.ndarray:
         return values > 0
 
-    def can_give(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
+    def is_possible(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
         return np.isfinite(means) & (means > 0)
 
-    def misfit(self, values: np.ndarray, means: np.ndarray) -> Misfit:
-        residuals = np.log(values / means)
-        return Misfit(residuals @ residuals / 2, residuals, 1 / means)
+    def residuals(self, values: np.ndarray, means: np.ndarray) -> Residuals:
+        errors = np.log(values / means)
+        return Residuals(errors @ errors / 2, errors, 1 / means)
 
-    def resolution(self, values: np.ndarray) -> float:
+    def cost_scale(self, values: np.ndarray) -> float:
         return len(values) / 2
 
-    def evened(self, values: np.ndarray) -> np.ndarray:
+    def stabilize_variance(self, values: np.ndarray) -> np.ndarray:
         return np.log(values)
 
     def log_likelihood(self, values: np.ndarray, cost: float) -> float:
@@ -85,19 +83,19 @@ class _Poisson(Noise):
     has_sigma = False
     extra_unknowns = 0
 
-    def admits(self, values: np.ndarray) -> np.ndarray:
+    def in_support(self, values: np.ndarray) -> np.ndarray:
         return (values >= 0) & (values == np.round(values))
 
-    def can_give(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
+    def is_possible(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
         return np.isfinite(means) & ((means > 0) | (means == 0) & (values == 0))
 
-    def misfit(self, values: np.ndarray, means: np.ndarray) -> Misfit:
-        return _of_counts(special.kl_div(values, means).sum(), values - means, means, None)
+    def residuals(self, values: np.ndarray, means: np.ndarray) -> Residuals:
+        return _pearson(special.kl_div(values, means).sum(), values - means, means, None)
 
-    def resolution(self, values: np.ndarray) -> float:
+    def cost_scale(self, values: np.ndarray) -> float:
         return float(values.sum() / 2)
 
-    def evened(self, values: np.ndarray) -> np.ndarray:
+    def stabilize_variance(self, values: np.ndarray) -> np.ndarray:
         return np.sqrt(values)
 
     def log_likelihood(self, values: np.ndarray, cost: float) -> float:
@@ -105,23 +103,25 @@ class _Poisson(Noise):
 
 
 class _NegativeBinomial(_Poisson):
-    """Variance m + m²/k, with the best k for the given means. The gradient needs no term for it."""
+    """Variance m + m²/k, with k profiled out. By the envelope theorem the gradient needs no term for it."""
 
     name = "negative-binomial"
     extra_unknowns = 1
 
-    def misfit(self, values: np.ndarray, means: np.ndarray) -> Misfit:
+    def residuals(self, values: np.ndarray, means: np.ndarray) -> Residuals:
         counts = values[values > 0]
 
         def cost(log_k: float) -> float:
             k = np.exp(log_k)
             # The beta function keeps its digits at a large k, where two gamma functions would cancel.
-            ways = -(special.betaln(counts, k) + np.log(counts)).sum()
-            return -ways - (special.xlogy(values, means / (k + means)) - k * np.log1p(means / k)).sum()
+            log_binomials = -(special.betaln(counts, k) + np.log(counts)).sum()
+            return (
+                -log_binomials - (special.xlogy(values, means / (k + means)) - k * np.log1p(means / k)).sum()
+            )
 
         best = optimize.minimize_scalar(cost, bounds=np.log(DISPERSIONS), options={"xatol": 1e-6})
         k = float(np.exp(best.x))
-        return _of_counts(best.fun + _saturated(values), values - means, means + means**2 / k, k)
+        return _pearson(best.fun + _saturated(values), values - means, means + means**2 / k, k)
 
 
 def _saturated(values: np.ndarray) -> float:
@@ -129,9 +129,9 @@ def _saturated(values: np.ndarray) -> float:
     return float((special.xlogy(values, values) - values - special.gammaln(values + 1)).sum())
 
 
-def _of_counts(cost: float, gaps: np.ndarray, variances: np.ndarray, dispersion: float | None) -> Misfit:
+def _pearson(cost: float, errors: np.ndarray, variances: np.ndarray, dispersion: float | None) -> Residuals:
     weights = np.where(variances > 0, 1 / np.sqrt(variances), 0.0)
-    return Misfit(cost, gaps * weights, weights, dispersion)
+    return Residuals(cost, errors * weights, weights, dispersion)
 
 
 NOISES = {noise.name: noise for noise in (Noise(), _LogNormal(), _Poisson(), _NegativeBinomial())}

@@ -1,6 +1,5 @@
 """What a column of data measures: a formula at each time, or a count over each interval."""
 
-import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,10 +19,12 @@ from jaxeco.model import names
 from jaxeco.model.base import Model, initial_state, rates
 from jaxeco.model.expressions import symbol
 from jaxeco.model.infection import gains
+from jaxeco.model.quadrature import INTEGRAL, with_integrals
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import System
 from jaxeco.model.writing import as_text
 
+_COUNT = re.compile(r"\b(new|integral|change)\s*\(")
 _PER_INTERVAL = re.compile(rf"(?:({NAME}|[\d.]+)\s*\*\s*)?(new|integral|change)\s*\((.+)\)")
 
 
@@ -50,9 +51,9 @@ def read_observable(model: Model, text: str) -> Observable:
 
 def _read(model: Model, text: str) -> Observable:
     found = _PER_INTERVAL.fullmatch(text)
-    if not found and not re.search(r"\b(new|integral|change)\s*\(", text):
+    if not found and not _COUNT.search(text):
         return Observable(text, "value", _formula(model, text))
-    if not found or re.search(r"\b(new|integral|change)\s*\(", found[3]):
+    if not found or _COUNT.search(found[3]):
         raise InputError("A count stands alone or after one factor, as in new(I) or rho*new(I).")
     factor, kind, inside = sympy.S.One if found[1] is None else _formula(model, found[1]), found[2], found[3]
     if kind != "new":
@@ -100,27 +101,19 @@ def _integrands(observables: Sequence[Observable]) -> tuple[Expr, ...]:
 
 
 def with_tallies(model: Model, observables: Sequence[Observable]) -> Model:
-    """The model with one more state for each integral, so that its error is controlled like any other."""
+    """The model with a quadrature state for each integral that is observed."""
     integrands = _integrands(observables)
     if not integrands:
         return model
     if not isinstance(model, SymbolicModel):
-        return _TalliedCode(model, integrands)
-    system, added = model.system, _tally_names(len(integrands))
-    tallied = dataclasses.replace(
-        system,
-        states=system.states + added,
-        written_rates=system.written_rates + integrands,
-        signed=system.signed + added,
-        definitions=system.definitions + tuple((names.initial_name(name), sympy.S.Zero) for name in added),
-    )
-    return dataclasses.replace(model, system=tallied)
+        return _CodeWithIntegrals(model, integrands)
+    return with_integrals(model, dict(zip(_integral_names(integrands), integrands, strict=True)))
 
 
 def readings(model: Model, observables: Sequence[Observable], t: Array, y: Array) -> tuple[Array, Array]:
-    """Each observable before its factor, and the factors. `y` holds the states and then the tallies."""
-    states, tallies = y[: len(model.states)], y[len(model.states) :]
-    totals = dict(zip(_integrands(observables), tallies, strict=True))
+    """Each observable before its factor, and the factors. `y` holds the states and then the integrals."""
+    states, integrals = y[: len(model.states)], y[len(model.states) :]
+    totals = dict(zip(_integrands(observables), integrals, strict=True))
     levels = [
         totals[each.formula] if each.kind == "integral" else _value(model, each.formula, t, states)
         for each in observables
@@ -137,17 +130,16 @@ def _value(model: Model, formula: Expr, t: Array, y: Array) -> Array:
     return jnp.asarray(known[formula.name], float)
 
 
-def _tally_names(count: int) -> tuple[str, ...]:
-    # Model text cannot declare these, so they clash with no name of the user's.
-    return tuple(f"count#{place + 1}" for place in range(count))
+def _integral_names(integrands: Sequence[Expr]) -> list[str]:
+    return [f"{INTEGRAL}{index + 1}" for index in range(len(integrands))]
 
 
-class _TalliedCode(Model):
+class _CodeWithIntegrals(Model):
     inner: Model
     integrands: tuple[Expr, ...] = eqx.field(static=True)
 
-    states = property(lambda self: (*self.inner.states, *_tally_names(len(self.integrands))))
-    signed = property(lambda self: (*self.inner.signed, *_tally_names(len(self.integrands))))
+    states = property(lambda self: (*self.inner.states, *_integral_names(self.integrands)))
+    signed = property(lambda self: (*self.inner.signed, *_integral_names(self.integrands)))
     initial = property(lambda self: jnp.pad(initial_state(self.inner), (0, len(self.integrands))))
     switch_times = property(lambda self: self.inner.switch_times)
 

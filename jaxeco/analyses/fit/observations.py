@@ -42,19 +42,19 @@ class Observations:
 def read_observations(
     model: Model, data: Any, observe: Any, time: str | None, start: Any, noise: Noise
 ) -> Observations:
-    wanted = _wanted(model, observe)
+    requested = _requested(model, observe)
     if not isinstance(data, str | os.PathLike):
-        return _observations(model, table_in_memory(data), wanted, time, start, noise)
+        return _match(model, table_in_memory(data), requested, time, start, noise)
     path = Path(os.path.expanduser(data))
-    expected = [*(wanted.values() or model.states), *([str(time)] if time else TIME_NAMES)]
+    expected = [*(requested.values() or model.states), *([str(time)] if time else TIME_NAMES)]
     sheet = read_table(path, expected)
     try:
-        return _observations(model, sheet, wanted, time, start, noise)
+        return _match(model, sheet, requested, time, start, noise)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _wanted(model: Model, observe: Any) -> dict[Observable, str]:
+def _requested(model: Model, observe: Any) -> dict[Observable, str]:
     if observe is None:
         return {}
     if not isinstance(observe, Mapping) or not observe:
@@ -62,43 +62,43 @@ def _wanted(model: Model, observe: Any) -> dict[Observable, str]:
     return {read_observable(model, text): str(column) for text, column in observe.items()}
 
 
-def _observations(
-    model: Model, sheet: Sheet, wanted: dict[Observable, str], time: str | None, start: Any, noise: Noise
+def _match(
+    model: Model, sheet: Sheet, requested: dict[Observable, str], time: str | None, start: Any, noise: Noise
 ) -> Observations:
-    places = {observable: sheet.column(name) for observable, name in wanted.items()}
+    matched = {observable: sheet.column(name) for observable, name in requested.items()}
     taken: list[int | None] = (
-        [*places.values()] if places else [sheet.find(state, exactly=True) for state in model.states]
+        [*matched.values()] if matched else [sheet.find(state, exactly=True) for state in model.states]
     )
     clock = _time_column(sheet, taken) if time is None else sheet.column(str(time))
-    places = places or _by_name(model, sheet, clock)
+    matched = matched or _by_name(model, sheet, clock)
     t, origin = _times(sheet, clock, start)
     since, notes, parts = _interval_starts(t), list(sheet.notes), []
-    for index, (observable, place) in enumerate(places.items()):
-        values = sheet.numbers(place, gaps=True)
-        rows = _usable_rows(sheet, place, observable, t, since, values, notes)
-        for row in rows[~noise.admits(values[rows])]:
-            name = excerpt(sheet.header[place])
+    for index, (observable, column) in enumerate(matched.items()):
+        values = sheet.numbers(column, gaps=True)
+        rows = _usable_rows(sheet, column, observable, t, since, values, notes)
+        for row in rows[~noise.in_support(values[rows])]:
+            name = excerpt(sheet.header[column])
             raise InputError(f"{sheet.place(row)} has {number(values[row])} for {name}. {noise.requirement}")
         parts.append((np.full(len(rows), index), t[rows], since[rows], values[rows]))
-    if unused := [name for i, name in enumerate(sheet.header) if name and i not in (clock, *places.values())]:
+    if unused := [n for i, n in enumerate(sheet.header) if n and i not in (clock, *matched.values())]:
         notes.append(f"Columns that are not fitted: {excerpt(', '.join(unused), 200)}.")
     series, t, since, values = map(np.concatenate, zip(*parts, strict=True))
     if not t.max() > 0:
         raise InputError("All rows are at time 0. A fit needs later times too.")
-    columns = tuple(sheet.header[place] for place in places.values())
+    columns = tuple(sheet.header[column] for column in matched.values())
     return Observations(
-        tuple(places), columns, series, t, since, values, sheet.header[clock], origin, tuple(notes)
+        tuple(matched), columns, series, t, since, values, sheet.header[clock], origin, tuple(notes)
     )
 
 
 def _time_column(sheet: Sheet, taken: Sequence[int | None]) -> int:
-    others = [place for place, name in enumerate(sheet.header) if name and place not in taken]
-    named = [place for place in others if loose(sheet.header[place]) in TIME_NAMES]
-    named = named or [place for place in others if sheet.has_dates(place)]
+    others = [column for column, name in enumerate(sheet.header) if name and column not in taken]
+    named = [column for column in others if loose(sheet.header[column]) in TIME_NAMES]
+    named = named or [column for column in others if sheet.has_dates(column)]
     if len(named) == 1:
         return named[0]
     if named:
-        either = " or ".join(excerpt(sheet.header[place]) for place in named)
+        either = " or ".join(excerpt(sheet.header[column]) for column in named)
         raise InputError(f"The times could be in {either}. Choose with --time COLUMN, or time= in Python.")
     # Under any other name, times are known by coming first and running one way.
     if others and not any(sheet.header[: others[0]]):
@@ -106,40 +106,40 @@ def _time_column(sheet: Sheet, taken: Sequence[int | None]) -> int:
         if (steps >= 0).all() or (steps <= 0).all():
             return others[0]
     raise InputError(
-        f"No column seems to hold times: there are {_listed(sheet)}. "
+        f"No column seems to hold times: there are {_column_names(sheet)}. "
         "Name one with --time COLUMN, or time= in Python."
     )
 
 
 def _by_name(model: Model, sheet: Sheet, clock: int) -> dict[Observable, int]:
-    others = [place for place in range(len(sheet.header)) if place != clock]
-    places = {state: sheet.find(state, others, exactly=True) for state in model.states}
-    left = [place for place in others if place not in places.values()]
+    others = [column for column in range(len(sheet.header)) if column != clock]
+    matched = {state: sheet.find(state, others, exactly=True) for state in model.states}
+    left = [column for column in others if column not in matched.values()]
     for state in model.states:
-        if places[state] is None and list(map(loose, model.states)).count(loose(state)) == 1:
-            places[state] = sheet.find(state, left)
-    if all(place is None for place in places.values()):
+        if matched[state] is None and list(map(loose, model.states)).count(loose(state)) == 1:
+            matched[state] = sheet.find(state, left)
+    if all(column is None for column in matched.values()):
         example = excerpt(sheet.header[others[0]]) if others else "COLUMN"
         raise InputError(
-            f"No column is named after a state. The columns are {_listed(sheet)}, and the states are "
+            f"No column is named after a state. The columns are {_column_names(sheet)}, and the states are "
             f"{excerpt(', '.join(model.states), 200)}. Match them as in --observe "
             f"'{(model.infected or model.states)[-1]}={example}', or with observe= in Python."
         )
-    return {read_observable(model, state): place for state, place in places.items() if place is not None}
+    return {read_observable(model, state): column for state, column in matched.items() if column is not None}
 
 
-def _listed(sheet: Sheet) -> str:
+def _column_names(sheet: Sheet) -> str:
     return excerpt(", ".join(filter(None, sheet.header)), 200)
 
 
 def _times(sheet: Sheet, clock: int, start: Any) -> tuple[np.ndarray, Any]:
     sheet.refuse_packed_dates(clock)
     has_dates = sheet.has_dates(clock)
-    shown: Any = sheet.dates(clock) if has_dates else sheet.numbers(clock)
-    origin = min(shown) if start is None else _origin(start, has_dates, excerpt(sheet.header[clock]))
+    stamps: Any = sheet.dates(clock) if has_dates else sheet.numbers(clock)
+    origin = min(stamps) if start is None else _origin(start, has_dates, excerpt(sheet.header[clock]))
     if has_dates:
-        return np.array([(moment - origin) / timedelta(days=1) for moment in shown]), origin
-    return shown - origin, float(origin)
+        return np.array([(moment - origin) / timedelta(days=1) for moment in stamps]), origin
+    return stamps - origin, float(origin)
 
 
 def _origin(start: Any, has_dates: bool, clock: str) -> Any:
@@ -155,21 +155,21 @@ def _origin(start: Any, has_dates: bool, clock: str) -> Any:
 
 def _interval_starts(t: np.ndarray) -> np.ndarray:
     """A count covers the time since the row before. The first covers as much as the second."""
-    times, places = np.unique(t, return_inverse=True)
+    times, rows = np.unique(t, return_inverse=True)
     first = 2 * times[0] - times[1] if len(times) > 1 else 0.0
-    return np.append(max(first, 0.0), times[:-1])[places]
+    return np.append(max(first, 0.0), times[:-1])[rows]
 
 
 def _usable_rows(
     sheet: Sheet,
-    place: int,
+    column: int,
     observable: Observable,
     t: np.ndarray,
     since: np.ndarray,
     values: np.ndarray,
     notes: list[str],
 ) -> np.ndarray:
-    name, is_given = excerpt(sheet.header[place]), ~np.isnan(values)
+    name, is_given = excerpt(sheet.header[column]), ~np.isnan(values)
     is_count = observable.kind != "value"
     is_usable = is_given & ((t > 0) & (since >= 0) if is_count else t >= 0)
     if not is_usable.any():

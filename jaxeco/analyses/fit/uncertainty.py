@@ -1,4 +1,4 @@
-"""Intervals from the Fisher information, and what the data leave undetermined."""
+"""Wald intervals from the Fisher information, and local identifiability from its rank."""
 
 from dataclasses import dataclass
 
@@ -6,25 +6,26 @@ import numpy as np
 from scipy import special
 from scipy.sparse.csgraph import connected_components
 
-from jaxeco.analyses.fit.fisher_scoring import Likelihood, Point
+from jaxeco.analyses.fit.likelihood import Likelihood, Point
 
 LEVEL = 0.95
-SINGULAR = 1e-6
+RANK_TOLERANCE = 1e-6
 """A singular value of the Jacobian with columns of length one, below which its direction is flat."""
 NO_EFFECT = 1e-7
-INVOLVED = 1e-3
+NULL_SPACE_WEIGHT = 1e-3
+"""An unknown with more weight than this in the flat directions is not identifiable."""
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """`covariance` is in the units of the values. It is NaN for those that are `idle` or in a `tangle`."""
+    """`covariance` is in the units of the values. It is NaN for those that are not identifiable."""
 
     covariance: np.ndarray
     quantile: float
     variance: float
     """That of a weighted residual: sigma squared, or 1 for counts."""
-    idle: np.ndarray
-    tangles: list[np.ndarray]
+    has_no_effect: np.ndarray
+    confounded: list[np.ndarray]
     """Groups of unknowns of which only a combination is determined."""
 
     @property
@@ -36,35 +37,37 @@ class Uncertainty:
         return self.covariance / np.outer(self.errors, self.errors)
 
     @property
-    def allowed_rise(self) -> float:
-        """Of the cost, at the end of a profile interval. With sigma unknown, this is the F test."""
+    def profile_threshold(self) -> float:
+        """The rise of the cost at the end of a profile interval. With sigma unknown, this is the F test."""
         return self.variance * self.quantile**2 / 2
 
 
 def uncertainty(likelihood: Likelihood, point: Point) -> Uncertainty:
-    noise, (count, size) = likelihood.noise, point.jacobian.shape
-    variance = 2 * max(point.misfit.cost, likelihood.floor) / (count - size) if noise.has_sigma else 1.0
+    noise, unknowns, (count, size) = likelihood.noise, likelihood.unknowns, point.jacobian.shape
+    variance = 2 * max(point.cost, likelihood.error_floor) / (count - size) if noise.has_sigma else 1.0
     tail = (1 + LEVEL) / 2
     quantile = special.stdtrit(count - size, tail) if noise.extra_unknowns else special.ndtri(tail)
-    lengths = np.linalg.norm(point.jacobian, axis=0)
+    norms = np.linalg.norm(point.jacobian, axis=0)
     # At a bound of zero the coordinate is fine-grained, so a small effect is still an effect.
-    signal = np.linalg.norm(point.prediction.means * point.misfit.weights)
-    idle = lengths <= NO_EFFECT * signal * np.where(point.x == 0, 1e-4, 1.0)
-    _, sizes, right = np.linalg.svd(point.jacobian / np.where(idle, np.inf, lengths), full_matrices=False)
-    is_flat = sizes < SINGULAR
-    links = abs(right[is_flat].T @ right[is_flat]) > INVOLVED**2
-    scales = np.where(np.diag(links) | idle, np.nan, likelihood.unknowns.slopes(point.x) / lengths)
-    inverse = right[~is_flat].T / sizes[~is_flat] ** 2 @ right[~is_flat]
+    signal = np.linalg.norm(point.prediction.means * point.weights)
+    has_no_effect = norms <= NO_EFFECT * signal * np.where(point.x == 0, 1e-4, 1.0)
+    normalized = point.jacobian / np.where(has_no_effect, np.inf, norms)
+    _, singular, right = np.linalg.svd(normalized, full_matrices=False)
+    is_flat = singular < RANK_TOLERANCE
+    links = abs(right[is_flat].T @ right[is_flat]) > NULL_SPACE_WEIGHT**2
+    scales = np.where(np.diag(links) | has_no_effect, np.nan, unknowns.derivatives(point.x) / norms)
+    inverse = right[~is_flat].T / singular[~is_flat] ** 2 @ right[~is_flat]
     labels = connected_components(links)[1] if is_flat.any() else np.arange(size)
-    tangles = [group for label in np.unique(labels) if len(group := np.flatnonzero(labels == label)) > 1]
-    return Uncertainty(variance * inverse * np.outer(scales, scales), quantile, variance, idle, tangles)
+    confounded = [group for label in np.unique(labels) if len(group := np.flatnonzero(labels == label)) > 1]
+    covariance = variance * inverse * np.outer(scales, scales)
+    return Uncertainty(covariance, quantile, variance, has_no_effect, confounded)
 
 
 def wald_intervals(likelihood: Likelihood, point: Point, spread: Uncertainty) -> np.ndarray:
     """A row for each unknown: symmetric in the logarithm of a positive value, and cut off at its bounds."""
     unknowns = likelihood.unknowns
-    values, reach = unknowns.values(point.x), spread.quantile * spread.errors * np.array([[-1.0], [1.0]])
+    values, offsets = unknowns.values(point.x), spread.quantile * spread.errors * np.array([[-1.0], [1.0]])
     is_positive = (unknowns.lower >= 0) & ~unknowns.at_bounds(point.x)
-    ends = np.where(is_positive, values * np.exp(reach / values), values + reach)
+    ends = np.where(is_positive, values * np.exp(offsets / values), values + offsets)
     bounds = np.stack([unknowns.lower, unknowns.upper])
     return np.where(np.isnan(ends), bounds, np.clip(ends, *bounds)).T

@@ -1,4 +1,4 @@
-"""The values to be estimated: their first guesses, their bounds, and the coordinates of the search."""
+"""The values to be estimated: their initial guesses, their bounds, and the coordinates of the search."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -18,14 +18,14 @@ from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.text import number
 
 LINEAR_BELOW = 1e-4
-"""Of the first guess. Above it a positive value moves by factors, and below it can reach zero."""
-FARTHEST = 60.0
+"""Of the initial guess. Above it a positive value moves by factors, and below it can reach zero."""
+MAX_COORDINATE = 60.0
 """A coordinate is about a logarithm, so this is beyond any sense and short of an overflow."""
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """A value is `unit` times the sinh of its coordinate."""
+    """A value is `scale` times the sinh of its coordinate."""
 
     names: tuple[str, ...]
     guess: np.ndarray
@@ -33,34 +33,36 @@ class Unknowns:
     upper: np.ndarray
 
     @cached_property
-    def unit(self) -> np.ndarray:
+    def scale(self) -> np.ndarray:
         width = self.upper - self.lower
         size = np.where(self.guess != 0, abs(self.guess), np.where(width < np.inf, width / 10, 1.0))
         return size * np.where(self.lower < 0, 1.0, LINEAR_BELOW)
 
     @cached_property
     def box(self) -> tuple[np.ndarray, np.ndarray]:
-        lower, upper = np.clip(self.coordinates(np.stack([self.lower, self.upper])), -FARTHEST, FARTHEST)
+        lower, upper = np.clip(
+            self.coordinates(np.stack([self.lower, self.upper])), -MAX_COORDINATE, MAX_COORDINATE
+        )
         return lower, upper
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
-        return np.arcsinh(values / self.unit)
+        return np.arcsinh(values / self.scale)
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(self.unit * np.sinh(x), self.lower), self.upper)
+        return np.minimum(np.maximum(self.scale * np.sinh(x), self.lower), self.upper)
 
-    def slopes(self, x: np.ndarray) -> np.ndarray:
-        return self.unit * np.cosh(x)
+    def derivatives(self, x: np.ndarray) -> np.ndarray:
+        return self.scale * np.cosh(x)
 
     def at_bounds(self, x: np.ndarray) -> np.ndarray:
         return (x <= self.box[0]) | (x >= self.box[1])
 
-    def scattered(self, count: int, spread: float, seed: int) -> np.ndarray:
-        """A Latin hypercube of starts, within a factor exp(spread) of the guess, or between two bounds."""
+    def latin_hypercube(self, count: int, spread: float, seed: int) -> np.ndarray:
+        """Starts within a factor exp(spread) of the guess, or between two bounds."""
         generator, shape = np.random.default_rng(seed), (count, len(self.names))
-        shares = (generator.random(shape).argsort(axis=0) + generator.random(shape)) / max(count, 1)
+        shares = (generator.random(shape).argsort(axis=0) + generator.random(shape)) / count
         middle = self.coordinates(
-            np.where((self.guess == 0) & (self.lower == 0), 1e3 * self.unit, self.guess)
+            np.where((self.guess == 0) & (self.lower == 0), 1e3 * self.scale, self.guess)
         )
         low, high = np.clip([middle - spread, middle + spread], *self.box)
         starts, is_closed = low + shares * (high - low), self.upper - self.lower < np.inf
@@ -99,9 +101,9 @@ def read_unknowns(model: Model, free: Any) -> Unknowns:
         name = resolve_settable(model, str(given).strip(), settable)
         if name in rows:
             raise InputError(f"{name} is named twice among the values to estimate. Give it once.")
-        guess = _present_value(model, name)
+        guess = _initial_guess(model, name)
         lower, upper = _bounds(model, name, guess, free[given] if isinstance(free, Mapping) else None)
-        rows[name] = (_inside(guess, lower, upper), lower, upper)
+        rows[name] = (_within_bounds(guess, lower, upper), lower, upper)
     if len(rows) > FEW_PARAMETERS:
         raise InputError(
             f"fit estimates at most {FEW_PARAMETERS} values, not {len(rows)}. "
@@ -110,7 +112,7 @@ def read_unknowns(model: Model, free: Any) -> Unknowns:
     return Unknowns(tuple(rows), *np.array(list(rows.values())).T)
 
 
-def _present_value(model: Model, name: str) -> float:
+def _initial_guess(model: Model, name: str) -> float:
     if name.endswith("(0)") and name not in _initial_names(model):
         raise InputError(
             f"{name} needs a first guess. Add a line such as {name} = 1, or use --set '{name}=1'."
@@ -148,7 +150,6 @@ def _bounds(model: Model, name: str, guess: float, given: Any) -> tuple[float, f
     return lower, upper
 
 
-def _inside(guess: float, lower: float, upper: float) -> float:
-    if lower <= guess <= upper:
-        return guess
-    return (lower + upper) / 2 if upper - lower < np.inf else min(max(guess, lower), upper)
+def _within_bounds(guess: float, lower: float, upper: float) -> float:
+    nearest = min(max(guess, lower), upper)
+    return (lower + upper) / 2 if nearest != guess and upper - lower < np.inf else nearest

@@ -1,4 +1,4 @@
-"""Partial rank correlations and Sobol indices, each with the design of samples that it needs."""
+"""Partial rank correlations (Marino et al. 2008), and Sobol indices (Saltelli et al. 2010) by SALib."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from jaxeco.extras import imported
 from jaxeco.text import number
 
 LEVEL = 0.95
-WELL_EXPLAINED = 0.7
-ROUGH = 0.1
+MIN_R_SQUARED = 0.7
+MAX_HALF_WIDTH = 0.1
 
 Indices = dict[str, tuple[np.ndarray, np.ndarray]]
 """For each kind of index, its values and a row of two ends for each."""
@@ -39,24 +39,24 @@ def partial_rank_correlations(points: np.ndarray, values: np.ndarray) -> tuple[I
     ranks = rankdata(np.column_stack([points, values]), axis=0)
     ranks, (count, size) = ranks - ranks.mean(axis=0), points.shape
     found = np.zeros(size)
-    for place in range(size):
-        one, output = _unexplained(np.delete(ranks[:, :-1], place, axis=1), ranks[:, [place, -1]]).T
+    for index in range(size):
+        one, output = _residuals(np.delete(ranks[:, :-1], index, axis=1), ranks[:, [index, -1]]).T
         # If another input alone decides the order, nothing is left for this one but rounding.
         if np.linalg.norm(output) > 1e-9 * np.linalg.norm(ranks[:, -1]):
-            found[place] = np.clip(one @ output / np.sqrt((one @ one) * (output @ output)), -1, 1)
-    reach = special.ndtri((1 + LEVEL) / 2) / np.sqrt(count - size - 2) * np.array([-1, 1])
+            found[index] = np.clip(one @ output / np.sqrt((one @ one) * (output @ output)), -1, 1)
+    offsets = special.ndtri((1 + LEVEL) / 2) / np.sqrt(count - size - 2) * np.array([-1, 1])
     with np.errstate(divide="ignore"):
-        intervals = np.tanh(np.arctanh(found)[:, None] + reach)
-    explained = 1 - _unexplained(ranks[:, :-1], ranks[:, -1]).var() / ranks[:, -1].var()
+        intervals = np.tanh(np.arctanh(found)[:, None] + offsets)
+    explained = 1 - _residuals(ranks[:, :-1], ranks[:, -1]).var() / ranks[:, -1].var()
     note = (
         f"Ranks explain only {explained:.0%} of the output's variation. It may rise and fall within the "
         "ranges, and then a small correlation does not mean a small effect. Use the method sobol."
     )
-    return {"prcc": (found, intervals)}, [note] * bool(explained < WELL_EXPLAINED)
+    return {"prcc": (found, intervals)}, [note] * bool(explained < MIN_R_SQUARED)
 
 
-def _unexplained(causes: np.ndarray, effects: np.ndarray) -> np.ndarray:
-    return effects - causes @ np.linalg.lstsq(causes, effects)[0]
+def _residuals(regressors: np.ndarray, response: np.ndarray) -> np.ndarray:
+    return response - regressors @ np.linalg.lstsq(regressors, response)[0]
 
 
 def sobol_indices(points: np.ndarray, values: np.ndarray, seed: int) -> tuple[Indices, list[str]]:
@@ -70,4 +70,4 @@ def sobol_indices(points: np.ndarray, values: np.ndarray, seed: int) -> tuple[In
     }
     widest = max(found["S1_conf"].max(), found["ST_conf"].max())
     note = f"Some indices are unsure by ±{number(widest, 2)}. Four times the samples halve that."
-    return indices, [note] * bool(widest > ROUGH)
+    return indices, [note] * bool(widest > MAX_HALF_WIDTH)

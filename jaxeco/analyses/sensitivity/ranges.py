@@ -18,17 +18,17 @@ class Range(NamedTuple):
     upper: float
     scale: str = "linear"
 
-    def at(self, shares: np.ndarray) -> np.ndarray:
+    def at(self, quantiles: np.ndarray) -> np.ndarray:
         if self.scale == "log":
-            return self.lower * (self.upper / self.lower) ** shares
-        return self.lower + shares * (self.upper - self.lower)
+            return self.lower * (self.upper / self.lower) ** quantiles
+        return self.lower + quantiles * (self.upper - self.lower)
 
 
 class Samples(Points):
     def point(self, cell: int) -> dict[str, float]:
         return {name: float(axis[cell]) for name, axis in zip(self.names, self.axes, strict=True)}
 
-    def described(self, cell: int) -> str:
+    def describe(self, cell: int) -> str:
         return ", ".join(f"{name} = {number(value, 4)}" for name, value in self.point(cell).items())
 
 

@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete
-from jaxeco.analyses.sensitivity import equilibrium_choice, global_indices, sampling
-from jaxeco.analyses.sensitivity.elasticities import Measure, elasticities
-from jaxeco.analyses.sensitivity.quantity import Output, read_output
+from jaxeco.analyses.sensitivity import equilibrium_choice, global_indices
+from jaxeco.analyses.sensitivity.elasticities import OutputFunction, elasticities
+from jaxeco.analyses.sensitivity.output import Output, read_output
 from jaxeco.analyses.sensitivity.ranges import Range, Samples, read_ranges
 from jaxeco.analyses.sensitivity.result import Sensitivity
+from jaxeco.analyses.sensitivity.sampling import Sampler
 from jaxeco.analyses.simulate import options
-from jaxeco.errors import ComputationError, InputError, excerpt, suggestion
+from jaxeco.analyses.simulate.arguments import one_of, whole_number
+from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced
 
 METHODS = ("prcc", "sobol")
-SAMPLES, FEWEST_SAMPLES, MOST_POINTS = 1024, 16, 2**22
-MOST_LEFT_OUT = 0.05
+SAMPLES, MIN_SAMPLES, MAX_POINTS = 1024, 16, 2**22
+MAX_MISSING = 0.05
 """Rank correlations can do without this share of the samples. Sobol's design needs them all."""
 
 
@@ -53,36 +55,39 @@ def sensitivity(
                 "A method and samples need ranges. Give them as in --vary beta=0.1:1, or ranges=."
             )
         return _local(model, output, end, near, time_limit)
-    spans, method = read_ranges(model, ranges), _method(method)
-    seed = int(
-        options.number("seed", seed, lambda n: 0 <= n < 2**32 and n % 1 == 0, "a whole number from 0 on")
-    )
-    shares = global_indices.design(method, len(spans), _count(method, len(spans), samples), seed)
-    points = Samples(tuple(spans), tuple(map(Range.at, spans.values(), shares.T)))
-    outcomes, notes = _outcomes(model, output, points, end, near, time_limit, progress)
-    notes += _left_out(output, points, outcomes, method)
-    kinds, more = _indices(output, method, shares, outcomes.values, seed)
+    ranges = read_ranges(model, ranges)
+    method = one_of("method", METHODS[0] if method is None else str(method).lower(), METHODS)
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    design = global_indices.design(method, len(ranges), _sample_count(method, len(ranges), samples), seed)
+    points = Samples(tuple(ranges), tuple(map(Range.at, ranges.values(), design.T)))
+    values, causes, notes = Sampler(model, output, points, progress).evaluate(end, near, time_limit)
+    values = np.where(np.isfinite(values), values, np.nan)
+    notes += _missing_values(output, points, values, causes, method)
+    kinds, more = _indices(output, method, design, values, seed)
     return Sensitivity(
         model,
         output.label,
         method,
-        float(np.nanmean(outcomes.values)),
+        float(np.nanmean(values)),
         end,
-        {kind: dict(zip(spans, each.tolist(), strict=True)) for kind, (each, _) in kinds.items()},
+        {kind: dict(zip(ranges, each.tolist(), strict=True)) for kind, (each, _) in kinds.items()},
         (*notes, *more),
-        {kind: dict(zip(spans, map(tuple, ends.tolist()), strict=True)) for kind, (_, ends) in kinds.items()},
-        spans,
-        dict(zip(spans, points.axes, strict=True)) | {output.label: outcomes.values},
+        {
+            kind: dict(zip(ranges, map(tuple, ends.tolist()), strict=True))
+            for kind, (_, ends) in kinds.items()
+        },
+        ranges,
+        dict(zip(ranges, points.axes, strict=True)) | {output.label: values},
     )
 
 
 def _local(model: Model, output: Output, end: float | None, near: Any, time_limit: float) -> Sensitivity:
-    place, notes = None, []
+    steady_state, notes = None, []
     if not output.is_of_a_run:
-        place, words, remarks = equilibrium_choice.chosen(model, output, near, time_limit)
-        notes = [f"This is taken at {words}.", *remarks]
+        steady_state, description, remarks = equilibrium_choice.choose(model, output, near, time_limit)
+        notes = [f"This is taken at {description}.", *remarks]
     try:
-        value, found, more = elasticities(Measure(model, output, end, place))
+        value, found, more = elasticities(OutputFunction(model, output, end, steady_state))
     except InputError as error:
         raise InputError(" ".join([str(error), *notes])) from None
     return Sensitivity(
@@ -98,22 +103,9 @@ def _end_time(model: Model, output: Output, until: Any, near: Any) -> float | No
     return float(options.end_time(model, until)) if output.is_of_a_run else None
 
 
-def _method(method: Any) -> str:
-    if method is not None and str(method).lower() not in METHODS:
-        raise InputError(f"There is no method '{excerpt(str(method))}'. {suggestion(str(method), METHODS)}")
-    return (method or METHODS[0]).lower()
-
-
-def _count(method: str, size: int, samples: Any) -> int:
-    least, most = FEWEST_SAMPLES + size * (method == "prcc"), MOST_POINTS // (size + 2)
-    count = int(
-        options.number(
-            "samples",
-            SAMPLES if samples is None else samples,
-            lambda n: least <= n <= most and n % 1 == 0,
-            f"a whole number from {least} to {most:,}",
-        )
-    )
+def _sample_count(method: str, size: int, samples: Any) -> int:
+    least, most = MIN_SAMPLES + size * (method == "prcc"), MAX_POINTS // (size + 2)
+    count = whole_number("samples", SAMPLES if samples is None else samples, least, most)
     if method == "sobol" and count.bit_count() > 1:
         raise InputError(
             f"Sobol's design needs a power of two as samples, such as {2 ** count.bit_length()}."
@@ -121,47 +113,21 @@ def _count(method: str, size: int, samples: Any) -> int:
     return count
 
 
-def _outcomes(
-    model: Model,
-    output: Output,
-    points: Samples,
-    end: float | None,
-    near: Any,
-    time_limit: float,
-    progress: bool | None,
-) -> tuple[sampling.Outcomes, list[str]]:
-    if output.is_of_a_run:
-        return sampling.of_runs(model, output, points, np.asarray(end), progress), []
-    if near is None:
-        note = (
-            f"Each point takes its {equilibrium_choice.kind(output)}. These are "
-            "followed numerically from a few points, so a second one in a small part of the ranges "
-            "may be missed."
-        )
-        return sampling.of_stable_equilibria(model, output, points, time_limit, progress), [note]
-    place, words, _ = equilibrium_choice.chosen(model, output, near, time_limit)
-    outcomes, unstable = sampling.of_one_equilibrium(model, output, points, place, progress)
-    notes = [f"This follows {words}."]
-    return outcomes, notes + [f"It is not stable at {unstable:,} of {points.size:,} points."] * bool(unstable)
-
-
-def _left_out(output: Output, points: Samples, outcomes: sampling.Outcomes, method: str) -> list[str]:
-    failed = np.flatnonzero(~np.isfinite(outcomes.values))
-    if not failed.size:
+def _missing_values(output: Output, points: Samples, values: Any, causes: Any, method: str) -> list[str]:
+    if not (failed := np.flatnonzero(np.isnan(values))).size:
         return []
-    outcomes.values[failed] = np.nan
     finding = (
         f"{output.label} has no single value at {len(failed):,} of {points.size:,} points. "
-        f"At {points.described(failed[0])}, {outcomes.causes[failed[0]]}."
+        f"At {points.describe(failed[0])}, {causes[failed[0]]}."
     )
-    if method == "prcc" and len(failed) <= MOST_LEFT_OUT * points.size:
+    if method == "prcc" and len(failed) <= MAX_MISSING * points.size:
         return [f"{finding} Those points are left out."]
     mend = "Narrow the ranges" + ", or follow one equilibrium with --near" * (not output.is_of_a_run)
     raise ComputationError(f"{finding} {mend}.")
 
 
 def _indices(
-    output: Output, method: str, shares: np.ndarray, values: np.ndarray, seed: int
+    output: Output, method: str, design: np.ndarray, values: np.ndarray, seed: int
 ) -> tuple[global_indices.Indices, list[str]]:
     is_known = np.isfinite(values)
     # Ranks and shares of variance would make a finding of the solver's error.
@@ -171,5 +137,5 @@ def _indices(
             "to explain. Vary other parameters."
         )
     if method == "prcc":
-        return global_indices.partial_rank_correlations(shares[is_known], values[is_known])
-    return global_indices.sobol_indices(shares, values, seed)
+        return global_indices.partial_rank_correlations(design[is_known], values[is_known])
+    return global_indices.sobol_indices(design, values, seed)

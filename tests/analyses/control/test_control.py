@@ -123,6 +123,13 @@ def test_a_budget_a_final_constraint_a_pulse_and_a_switch_in_time():
     assert found.cost == pytest.approx(0.5 + 10 * (np.exp(-0.05) - np.exp(-0.08)) - 1 / 0.725, rel=1e-5)
 
 
+def test_steps_end_at_each_switch_in_time():
+    text = REGULATOR.replace("b*u", "if(sin(20*t) > 0.5, u, 0) + if(t^2 >= 1e-9, u, 0)")
+    times = np.ravel(make_mesh(make_problem(jaxeco.parse(text)), 1, 1, is_stiff=False).steps.times)
+    crossings = (np.array([1, 5, 13, 17, 25, 29, 37]) * np.pi / 6) / 20
+    np.testing.assert_allclose(times, [0, np.sqrt(1e-9), *crossings, 1], rtol=1e-14)
+
+
 def test_any_function_can_be_the_objective_of_a_hand_written_model():
     class Decay(jaxeco.Model):
         u: float = 0.0

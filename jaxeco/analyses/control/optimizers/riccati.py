@@ -2,7 +2,8 @@
 intervals (Rao, Wright and Rawlings 1998).
 
 Cases share only the controls. So Jacobians are blocks, one for each case, and only the Hessian of the
-cost-to-go couples them.
+cost-to-go couples them. With Lineax's solve, which cannot convexify, a Newton step takes 2 to 2.5 times as
+long (benchmarks/control_libraries.py).
 """
 
 from typing import NamedTuple
