@@ -5,6 +5,7 @@ The tableau is Diffrax's. Its own `Tsit5.step` runs about as fast, but the kerne
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import diffrax
 import jax
@@ -21,7 +22,7 @@ _WEIGHTS = np.array(
 
 
 def tsit5_step(vector_field: Callable[[Array, Array], Array], t: Array, h: Array, y: Array) -> Array:
-    def add_stage(points: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
+    def add_stage(points: Array, row: Any) -> tuple[Array, None]:
         weights, node = row
         later = jnp.concatenate([points[1:], y[None]])
         return later + h * weights[:, None] * vector_field(t + node * h, points[0]), None

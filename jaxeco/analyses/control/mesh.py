@@ -84,7 +84,8 @@ def _bisect(model: SymbolicModel, switching_function: Any, lower: Any, upper: An
         return jnp.where(_is_positive(model, switching_function, t) == was_positive, -1.0, 1.0)
 
     def root(lower: Array, upper: Array) -> Array:
-        solver, bracket = optx.Bisection(rtol=0, atol=0, flip=False), {"lower": lower, "upper": upper}
+        solver: Any = optx.Bisection(rtol=0, atol=0, flip=False)  # type: ignore[call-arg]
+        bracket = {"lower": lower, "upper": upper}
         was_positive = _is_positive(model, switching_function, lower)
         return optx.root_find(side, solver, lower, was_positive, bracket, max_steps=56, throw=False).value
 

@@ -125,7 +125,7 @@ def _update_barrier(iterate: Iterate, predicted_decrease: Array, decrease: Array
 
 
 def _quadratic_model(
-    function: Any, point: Array, costates: Array, excess: Array, multipliers: Array, barrier: ElasticBarrier
+    barrier: ElasticBarrier, function: Any, point: Array, costates: Array, excess: Array, multipliers: Array
 ) -> Any:
     """For a function that gives (outputs, constraints): the outputs' Jacobian, the barrier's gradient, and
     the Hessian of the Lagrangian with the barrier's added.
@@ -150,7 +150,7 @@ def _backward_pass(problem: Problem, mesh: Mesh, iterate: Iterate) -> ControlLaw
             cost = problem.scaled(problem.terminal_cost(model, x)) / problem.cases
             return cost, problem.terminal_excess(model, x)
 
-        slope, gradient, hessian = _quadratic_model(terminal, z, jnp.ones(()), *constraints, barrier)
+        slope, gradient, hessian = _quadratic_model(barrier, terminal, z, jnp.ones(()), *constraints)
         return slope + gradient, hessian
 
     def interval(later: CostToGo, row: Any) -> tuple[CostToGo, ControlLaw]:
@@ -160,7 +160,7 @@ def _backward_pass(problem: Problem, mesh: Mesh, iterate: Iterate) -> ControlLaw
             def dynamics(point: Array) -> tuple[Array, Array]:
                 return flow(problem, mesh, steps, model, point[: len(z)], point[len(z) :])
 
-            return _quadratic_model(dynamics, jnp.concatenate([z, u]), costates, *constraints, barrier)
+            return _quadratic_model(barrier, dynamics, jnp.concatenate([z, u]), costates, *constraints)
 
         jacobian, gradient, hessian = problem.map_cases(case, later.gradient, *of_cases)
         stage = Stage(jacobian, gradient, hessian, barrier.mu * (1 / (1 - u) - 1 / u), bound_hessian)
