@@ -2,6 +2,10 @@
 
 import random
 
+import numpy as np
+
+import jaxeco
+
 NAMES = ["S", "I", "E", "N", "e", "β", "gamma", "lambda", "m₁", "x_2", "décès", "time", "final", "d", "inf"]
 NUMBERS = ["2", "0.1", "3.25", "1e-7", "2.5e14", "(1/7)", "pi", "0.30000000000000004", "1", "0.5"]
 FORMS = [
@@ -26,6 +30,7 @@ FORMS = [
     "if(t >= 1 and {} != 4 or {} > 2, {}, 0)",
     "({} <= 1.37)*3",
 ]
+CANCELLING = "N' = r*N*(1 - N) - (a*N/P)*P\nP' = e*(a*N/P)*P - m*P\nr = 1; e = 0.5; m = 0.2; a = 0.5"
 
 
 def formula(generator: random.Random, names, depth=3):
@@ -55,3 +60,16 @@ def model_text(seed):
     lines += [line for line in extras if generator.random() < 0.4]
     scenario = [f"[other]\n{parameters[0]} = 3; {states[0]}(0) = 2"] * (seed % 2)
     return "\n".join([f"# Model <{seed}> & co", *lines, *scenario])
+
+
+def answers(model):
+    """As text, which no trip can change: the formulas as typed, where they have no value, and rates."""
+    rates = model(0.3, np.linspace(0.4, 1.7, len(model.states)))
+    exact = sorted(map(str, model.exact_values().items()))
+    return [
+        model.title,
+        jaxeco.convert(model, to="eco"),
+        str(model.system.divisors),
+        exact,
+        str(rates.tolist()),
+    ]

@@ -1,10 +1,15 @@
 """What must hold of any model, on seeded random ones."""
 
+import copy
 import itertools
+import pickle
 
+import cloudpickle
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from random_models import CANCELLING, answers, model_text
 from scipy.optimize import root
 from support import sorted_rows
 
@@ -106,3 +111,31 @@ def test_neither_order_nor_units_change_a_run(seed):
     scaled = jaxeco.simulate(other.replace({f"x{i}(0)": 0.5 * unit for i, unit in enumerate(units)}), 0.01)
     for i, unit in enumerate(units):
         assert float(scaled[f"x{i}"][-1]) / unit == pytest.approx(float(plain[f"x{i}"][-1]), rel=1e-8)
+
+
+TRIPS = [
+    copy.copy,
+    copy.deepcopy,
+    lambda model: pickle.loads(pickle.dumps(model)),
+    lambda model: pickle.loads(cloudpickle.dumps(model)),
+    jax.jit(lambda model: model),
+]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_copy_of_any_kind_is_the_same_model(seed):
+    model = jaxeco.parse(model_text(seed), "other" if seed % 2 else None)
+    for trip in TRIPS:
+        back = trip(model)
+        assert back == model and hash(back) == hash(model)
+        assert answers(back) == answers(model)
+
+
+def test_a_copy_keeps_what_would_cancel_or_merge():
+    # (a*N/P)*P has no value at P = 0, so the origin is no equilibrium.
+    predation = jaxeco.parse(CANCELLING)
+    # The gain 2*g*I is a new infection, and would be lost in a sum with the loss 3*g*I.
+    epidemic = jaxeco.parse("S' = 1 - S - b*S*I\nI' = b*S*I + 2*g*I - 3*g*I\nb = 7; g = 1\ninfected I")
+    for trip in TRIPS:
+        assert [len(jaxeco.equilibria(trip(predation).replace(a=a))) for a in (0.5, 1.5)] == [1, 0]
+        assert max(point.r0 or 0 for point in jaxeco.equilibria(trip(epidemic))) == pytest.approx(3)

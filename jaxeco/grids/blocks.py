@@ -22,6 +22,7 @@ from jax import Array
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.progress import progress_bar
 from jaxeco.hardware import core_count
+from jaxeco.model.base import unlabelled
 
 BLOCKS_PER_CHUNK = 64
 SECONDS_PER_CHUNK = 0.1
@@ -95,7 +96,7 @@ def _has_lapack(program: Any) -> bool:
 
 def split_static(shared: Any) -> tuple[Any, Any]:
     """The hashable part of a pytree and its arrays, as `chunk` takes them."""
-    arrays, rest = eqx.partition(shared, eqx.is_array)
+    arrays, rest = eqx.partition(unlabelled(shared), eqx.is_array)
     leaves, structure = jax.tree.flatten(rest)
     return (tuple(leaves), structure), arrays
 

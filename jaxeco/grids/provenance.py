@@ -11,7 +11,7 @@ import sympy
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
 from jaxeco.grids.job import Job
-from jaxeco.model.base import Model, initial_values, rates
+from jaxeco.model.base import Model, array_bytes, initial_values, rates
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
@@ -66,7 +66,7 @@ def _program(model: Model, varied: tuple[str, ...]) -> str:
 
     zero = np.zeros(())
     traced = jax.jit(behaviour).trace(dict.fromkeys(varied, zero), zero, np.zeros(len(model.states)))
-    constants = [hashlib.sha256(_bytes(value)).hexdigest() for value in _constants(traced.jaxpr)]
+    constants = [hashlib.sha256(array_bytes(value)).hexdigest() for value in _constants(traced.jaxpr)]
     return f"{list(model.states)} {list(model.signed)} {traced.lower().as_text()} {constants}"
 
 
@@ -80,8 +80,3 @@ def _constants(program: Any) -> Iterator[Any]:
             if isinstance(part, Jaxpr | ClosedJaxpr):
                 yield from _constants(part)
     yield from (atom.val for atom in inner.outvars if isinstance(atom, Literal))
-
-
-def _bytes(value: Any) -> bytes:
-    is_key = isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
-    return np.asarray(jax.random.key_data(value) if is_key else value).tobytes()

@@ -1,9 +1,10 @@
 """The class that every model derives from."""
 
-import copy
 import dataclasses
 import numbers
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import wraps
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -14,9 +15,8 @@ import numpy as np
 from jax import Array
 
 from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.jax_config import require_float64
 from jaxeco.model import names
-
-jax.config.update("jax_enable_x64", True)
 
 
 class Model(eqx.Module):
@@ -38,6 +38,7 @@ class Model(eqx.Module):
     `new_infections`), `horizon`, and `switch_times` at which the vector field jumps.
     """
 
+    _layout: Any = eqx.field(default=None, kw_only=True, repr=False)
     _replaced_initial: dict[str, Array] | None = eqx.field(default=None, kw_only=True, repr=False)
 
     if TYPE_CHECKING:
@@ -142,6 +143,14 @@ class Model(eqx.Module):
         """The model with the values that hold at one time. Only a policy makes them change."""
         return self
 
+    def _prepared(self) -> Self:
+        return with_fields(
+            self, {name: as_number(name, getattr(self, name)) for name in _scalar_fields(self)}
+        )
+
+    def _unlabelled(self) -> Self:
+        return self
+
     def _settable_names(self) -> list[str]:
         fields = [f.name for f in dataclasses.fields(self) if not f.name.startswith("_")]
         return [*fields, *map(names.initial_name, self.states)]
@@ -155,8 +164,9 @@ class Model(eqx.Module):
         fields = {n: as_number(n, v) if n in scalars else v for n, v in values.items() if n not in states}
         initial = {states[name]: as_number(name, value) for name, value in values.items() if name in states}
         if initial:
-            fields["_replaced_initial"] = (self._replaced_initial or {}) | initial
-        return _with_fields(self, fields)
+            replaced = (self._replaced_initial or {}) | initial
+            fields |= {"_replaced_initial": replaced, "_layout": layout_leaf(replaced)}
+        return with_fields(self, fields)
 
 
 def resolve_settable(model: Model, name: str, settable: Sequence[str] | None = None) -> str:
@@ -173,15 +183,6 @@ def attribute_name(name: str, known: Sequence[str]) -> str:
     if (spelling := names.find(name, known)) is None:
         raise AttributeError(f"The model has no parameter or attribute '{name}'. {suggestion(name, known)}")
     return spelling
-
-
-def require_float64() -> None:
-    """In float32 a solver reports success at tolerances that it cannot reach, and 0.1 is not one tenth."""
-    if jax.dtypes.canonicalize_dtype(float) != np.float64:
-        raise InputError(
-            "jaxeco computes in float64, which has been switched off in JAX. Switch it on with "
-            'jax.config.update("jax_enable_x64", True), or call jaxeco inside "with jax.enable_x64(True):".'
-        )
 
 
 def _float64(value: Any) -> Array:
@@ -205,7 +206,7 @@ def as_number(name: str, value: Any) -> Array:
 
 
 def prepare(model: Model) -> Model:
-    """Check a model that a user passed in, and turn its Python numbers into array leaves."""
+    """Check a model that a user passed in, and make each of its numbers a float64 array."""
     if not isinstance(model, Model):
         raise InputError(
             f"Expected a model, not {type(model).__name__}. Make one with jaxeco.load(name or path), "
@@ -215,9 +216,39 @@ def prepare(model: Model) -> Model:
         raise InputError(f'{model.title} must name each of its states once, as in: states = ("S", "I").')
     for state in (*model.signed, *model.infected):
         names.resolve(state, model.states, "state")
-    return _with_fields(
-        model, {name: as_number(name, getattr(model, name)) for name in _scalar_fields(model)}
-    )
+    require_float64()
+    if any(map(_is_narrow, jax.tree.leaves(model))):
+        model = jax.tree.map(lambda leaf: _float64(leaf) if _is_narrow(leaf) else leaf, model)
+    return model._prepared()
+
+
+def _is_narrow(leaf: Any) -> bool:
+    return eqx.is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating) and leaf.dtype != np.float64
+
+
+def layout_leaf(names: Collection[str]) -> np.ndarray | None:
+    """An empty first leaf, whose shape tells which leaves a model has gained or lost by being changed.
+
+    Equinox stores leaves without their names, and checks only their shapes. Loaded into a model that
+    lacks one of them, all later values would move up by one.
+    """
+    return np.empty((0, zlib.crc32(" ".join(sorted(names)).encode()) % 10**7)) if names else None
+
+
+def shared_jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`eqx.filter_jit`, with one compilation for models that differ only in values, title or scenario.
+
+    The function sees the labels of the first such model, so a model that it returns is not for users.
+    """
+    compiled = eqx.filter_jit(function)
+    return wraps(function)(lambda *args, **named: compiled(*unlabelled(args), **unlabelled(named)))
+
+
+def unlabelled(tree: Any) -> Any:
+    def is_model(node: Any) -> bool:
+        return isinstance(node, Model)
+
+    return jax.tree.map(lambda node: node._unlabelled() if is_model(node) else node, tree, is_leaf=is_model)
 
 
 def rates(model: Model, t: Any, y: Array) -> Array:
@@ -228,7 +259,7 @@ def rates(model: Model, t: Any, y: Array) -> Array:
     return value
 
 
-@eqx.filter_jit
+@shared_jit
 def rates_at_each(model: Model, states: Any) -> Array:
     """The rates at time zero, for each row of `states`."""
     return jax.vmap(lambda y: rates(model, 0.0, y))(states)
@@ -298,9 +329,8 @@ def _scalar_fields(model: Model) -> list[str]:
     ]
 
 
-def _with_fields(model: Any, fields: dict[str, Any]) -> Any:
+def with_fields(model: Any, fields: dict[str, Any]) -> Any:
     # Unlike eqx.tree_at, this also reaches static fields and those left at their class default.
-    changed = copy.copy(model)
-    for name, value in fields.items():
-        object.__setattr__(changed, name, value)
+    changed = object.__new__(type(model))
+    changed.__dict__.update(model.__dict__ | fields)
     return changed

@@ -4,8 +4,11 @@ A reader builds them *as written*, unevaluated, since R0 depends on how gains an
 and `x/x` has no value at 0. `substitute` gives the evaluated form that algebra and numerics use.
 """
 
+import io
+import pickle
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import sympy
 from sympy import Expr
@@ -114,6 +117,18 @@ def substitute_as_written(expression: Expr, values: Mapping[Expr, Expr]) -> Expr
     return fold(
         expression, lambda node, parts: node.func(*parts, evaluate=False) if parts else node, dict(values)
     )
+
+
+class _AsWrittenPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        is_compound = isinstance(value, Expr) and value.args
+        return (partial(value.func, evaluate=False), value.args) if is_compound else NotImplemented
+
+
+def pickled_as_written(value: Any) -> bytes:
+    """SymPy's own pickles are evaluated as they load, which turns `(a/P)*P` into `a`."""
+    _AsWrittenPickler(file := io.BytesIO()).dump(value)
+    return file.getvalue()
 
 
 def _evaluated(node: Expr, parts: list[Expr]) -> Expr:

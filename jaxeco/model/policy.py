@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxeco.errors import InputError
+from jaxeco.jax_config import require_float64
 from jaxeco.model import names
 from jaxeco.model.base import Model, initial_values, is_traced, prepare, rates, resolve_settable
 from jaxeco.model.symbolic import SymbolicModel
@@ -21,6 +22,7 @@ class Policy(eqx.Module):
     controls: dict[str, Array]
 
     def __init__(self, t: Any, controls: Mapping[str, Any]) -> None:
+        require_float64()
         self.t = _row("t", t)
         self.controls = {name: _row(name, values) for name, values in controls.items()}
         if not self.controls:

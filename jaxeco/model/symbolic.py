@@ -13,7 +13,7 @@ from jax import Array
 from sympy import Expr
 
 from jaxeco.model import names
-from jaxeco.model.base import Model, as_number, attribute_name
+from jaxeco.model.base import Model, as_number, attribute_name, layout_leaf, with_fields
 from jaxeco.model.evaluate import evaluate
 from jaxeco.model.expressions import TIME, symbol
 from jaxeco.model.infection import new_infections
@@ -23,6 +23,12 @@ from jaxeco.model.system import System
 class SymbolicModel(Model):
     system: System = eqx.field(static=True)
     values: dict[str, Array]
+    _labels: Any = eqx.field(static=True, default=None, kw_only=True, repr=False)
+
+    def __check_init__(self) -> None:
+        # `jit` returns the static fields of the first equal model that it saw, so labels must set two apart.
+        object.__setattr__(self, "_labels", self.system.labels)
+        object.__setattr__(self, "_layout", layout_leaf(self.system.redefined))
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -103,6 +109,15 @@ class SymbolicModel(Model):
             raise AttributeError(f"{name} is a definition, not a leaf. Use model.replace({name}=…).")
         return self.evaluate([system.expand(symbol(name))])[0]
 
+    def _prepared(self) -> Self:
+        # JAX sorts the keys of a dict, and results list the parameters in the order of the text.
+        given = {name: self.values[name] for name in self.system.parameters}
+        values = {n: v if isinstance(v, Array) else as_number(n, v) for n, v in given.items()}
+        return with_fields(self, {"values": values})
+
+    def _unlabelled(self) -> Self:
+        return with_fields(self, {"_labels": None})
+
     def _settable_names(self) -> list[str]:
         return _settable_names(self.system)
 
@@ -111,9 +126,9 @@ class SymbolicModel(Model):
 
     def _with_values(self, values: dict[str, Any]) -> Self:
         numbers = {name: as_number(name, value) for name, value in values.items()}
-        return dataclasses.replace(
-            self, system=self.system.with_parameters(values), values=self.values | numbers
-        )
+        system = self.system.with_parameters(values)
+        changed = dataclasses.replace(self, system=system, values=self.values | numbers)
+        return changed if self._labels else changed._unlabelled()
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value}" for name, value in self.parameters.items())

@@ -1,14 +1,22 @@
 """The equations of a model, apart from the values of its parameters."""
 
 import dataclasses
+import pickle
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
+from typing import Any
 
 from sympy import Expr
 
-from jaxeco.model.expressions import denominators, substitute, substitute_as_written, symbol
+from jaxeco.model.expressions import (
+    denominators,
+    pickled_as_written,
+    substitute,
+    substitute_as_written,
+    symbol,
+)
 from jaxeco.model.names import initial_name
 
 Assignments = tuple[tuple[str, Expr], ...]
@@ -49,8 +57,8 @@ class Requirement:
 class System:
     """What every reader produces. Expressions are as written; `expand` gives the evaluated form.
 
-    An initial value is a parameter or a definition named like `S(0)`. Equal systems share compiled
-    code, so the labels and typed values at the end take no part in the comparison.
+    An initial value is a parameter or a definition named like `S(0)`. Equal systems share their algebra,
+    so the labels at the end take no part in the comparison, and nothing cached by system may read them.
     """
 
     states: tuple[str, ...]
@@ -69,6 +77,8 @@ class System:
     """Constants that runs list beside the definitions, such as a species that never changes."""
     ignores_case: bool = False
 
+    redefined: frozenset[str] = field(default=frozenset(), compare=False)
+    """Names that are parameters here but not in the text, or the reverse, through a scenario or a setting."""
     typed_values: Assignments = field(default=(), compare=False)
     title: str = field(default="", compare=False)
     scenario: str | None = field(default=None, compare=False)
@@ -76,6 +86,14 @@ class System:
     text: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     """What a user should know of how another program's file was read."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        values = tuple(getattr(self, each.name) for each in dataclasses.fields(self))
+        return _unpickled, (pickled_as_written(values),)
+
+    @cached_property
+    def labels(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, each.name) for each in dataclasses.fields(self) if not each.compare)
 
     @cached_property
     def state_symbols(self) -> tuple[Expr, ...]:
@@ -117,4 +135,10 @@ class System:
         if not added:
             return self
         kept = tuple((name, value) for name, value in self.definitions if name not in added)
-        return dataclasses.replace(self, parameters=self.parameters + added, definitions=kept)
+        return dataclasses.replace(
+            self, parameters=self.parameters + added, definitions=kept, redefined=self.redefined ^ set(added)
+        )
+
+
+def _unpickled(values: bytes) -> System:
+    return System(*pickle.loads(values))

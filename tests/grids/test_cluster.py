@@ -8,6 +8,7 @@ import sys
 import distributed
 import numpy as np
 import pytest
+from random_models import CANCELLING, answers, model_text
 
 import jaxeco
 from jaxeco.grids import cluster
@@ -28,8 +29,6 @@ def client(tmp_path):
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
             local_directory=tmp_path,
-            # As on another machine, and not as inherited from this process.
-            env={"JAX_ENABLE_X64": "0", "XLA_FLAGS": ""},
         ) as workers,
         distributed.Client(workers, set_as_default=False) as client,
     ):
@@ -64,6 +63,11 @@ def test_a_cluster_gives_the_same_result_even_if_it_loses_a_worker(client, tmp_p
     growth, r = jaxeco.parse("x' = r*x\nr = 1; x(0) = 1.00000001"), np.linspace(-1, 1, 1000)
     data = jaxeco.sweep(growth, {"r": r}, 2, keep="final", client=client)
     np.testing.assert_allclose(data["x_final"], 1.00000001 * np.exp(2 * r), rtol=1e-12)
+
+    scan = jaxeco.scan(jaxeco.parse(CANCELLING), {"a": [0.5, 1.5]}, client=client)
+    assert scan["n_equilibria"].values.tolist() == [1, 0]
+    models = [jaxeco.parse(model_text(seed)) for seed in range(4)]
+    assert client.gather(client.map(answers, models, pure=False)) == list(map(answers, models))
 
 
 def test_an_address_without_a_scheduler_is_refused_before_a_store_is_made(command, tmp_path, monkeypatch):

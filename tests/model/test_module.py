@@ -1,5 +1,7 @@
 """A model does what JAX, Equinox and Diffrax expect of a module."""
 
+import io
+
 import diffrax
 import equinox as eqx
 import jax
@@ -9,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxeco
+from jaxeco.model.base import shared_jit
 
 DECAY = "y' = -β*y\nx' = k*y\nk = 2*β; total = x + y; β = 0.5; y(0) = 1; x(0) = 0"
 
@@ -114,3 +117,60 @@ def test_a_compiled_model_keeps_its_own_values():
         return [jax.jit(f)(0.0, y)[0] for model in models for f in (model, model.vector_field)]
 
     assert slopes(np.ones(2)) == jax.jit(slopes)(np.ones(2)) == [-1, -1, -2, -2, -1, -1]
+
+
+def reloaded(saved, like):
+    eqx.tree_serialise_leaves(file := io.BytesIO(), saved)
+    file.seek(0)
+    return eqx.tree_deserialise_leaves(file, like)
+
+
+def test_stored_leaves_come_back_in_their_own_places_or_not_at_all():
+    seir, decay, logistic = (
+        jaxeco.load("seir"),
+        jaxeco.parse("x' = -a*x\na = 1; b = 2*a; c = 3*a"),
+        Logistic(),
+    )
+    families = [
+        [seir, seir.replace(Lambda=40), jaxeco.load("seir", values={"beta": "2*gamma", "Lambda": 1})],
+        [decay, decay.replace(b=5), decay.replace(c=5), decay.replace({"x(0)": 5}), decay.replace(b=1, c=2)],
+        [logistic, logistic.replace({"x(0)": 5})],
+    ]
+    for family in families:
+        for saved in family:
+            doubled = jax.tree.map(lambda leaf: 2 * leaf if eqx.is_array(leaf) else leaf, saved)
+            assert reloaded(doubled, saved) == doubled
+            for other in (other for other in family if other is not saved):
+                with pytest.raises(RuntimeError, match="leaf"):
+                    reloaded(saved, other)
+    assert reloaded(decay.replace(b=1).replace(c=2), decay.replace(c=0, b=0)).parameters["c"] == 2
+    loaded = reloaded(jaxeco.load("seir", values={"Lambda": 40}), seir.replace(Lambda=0))
+    assert loaded.parameters == seir.parameters | {"Lambda": 40}
+
+
+def test_a_replaced_definition_can_be_trained_and_batched():
+    model = jaxeco.parse(DECAY).replace(k=3)
+    assert jax.grad(lambda model: model(0, (4, 0))[1])(model).k == 4
+    batch = jax.vmap(lambda k: model.replace(k=k))(jnp.array([1.0, 2]))
+    assert jax.vmap(lambda model: model(0, (4, 0))[1])(batch).tolist() == [4, 8]
+
+
+def test_labels_survive_jit_and_our_own_code_is_still_shared():
+    models = [
+        jaxeco.parse("# One\nx' = -a*x\na = 1/3\n[fast]\na = 5", "fast"),
+        jaxeco.parse("# Two\nx' = -a*x\na = pi"),
+    ]
+    through, traces = jax.jit(lambda model: model), []
+    doubled = shared_jit(lambda model: traces.append(model) or 2 * model.a)
+    for model in models:
+        back = through(model)
+        assert (back.title, back.system.text) == (model.title, model.system.text)
+        assert back == model and back.exact_values() == model.exact_values()
+        assert doubled(model) == 2 * model.a
+    assert len(traces) == 1
+
+
+def test_the_model_of_a_run_keeps_its_labels_through_jit():
+    run = jax.jit(lambda model: jaxeco.simulate(model, 1))
+    for title in ("One", "Two"):
+        assert run(jaxeco.parse(f"# {title}\nx' = -a*x\na = 1; x(0) = 1")).model.title == title

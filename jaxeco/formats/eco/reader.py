@@ -37,12 +37,18 @@ def read_system(
     reader = _Reader(main)
     # Every scenario is read, so that a slip in one shows at once and not on the day it is used.
     changes = {name: reader.changes(statements) for name, statements in scenarios.items()}
+    parameters = {name for name, value in reader.values.items() if not value.formula.free_symbols}
     reader.values |= changes.get(scenario or "", {})
     for name, value in settings.items():
         reader.values |= reader.changes(_setting(name, value))
     system = reader.finish()
     return dataclasses.replace(
-        system, title=lines.title(text), scenario=scenario, scenarios=tuple(scenarios), text=text
+        system,
+        redefined=frozenset(parameters ^ set(system.parameters)),
+        title=lines.title(text),
+        scenario=scenario,
+        scenarios=tuple(scenarios),
+        text=text,
     )
 
 

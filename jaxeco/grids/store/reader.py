@@ -7,7 +7,7 @@ import xarray
 
 from jaxeco.errors import InputError, excerpt
 from jaxeco.grids.store import layout
-from jaxeco.versions import VERSIONS
+from jaxeco.versions import FORMAT_VERSION
 
 _NEEDED = {
     "scan": ({"n_equilibria", "n_stable", "n_continua", "regime", "decided", "complete"}, {"notes"}),
@@ -28,7 +28,7 @@ def open_dataset(path: Path) -> xarray.Dataset:
         raise InputError(f"Cannot read '{path}': permission is denied.") from None
     except Exception:  # Each layer of each format has errors of its own.
         raise foreign from None
-    if version != VERSIONS["format_version"]:
+    if version != FORMAT_VERSION:
         raise InputError(f"'{path}' has format {excerpt(str(version))}, which needs a newer jaxeco.")
     attributes = attributes | {"title", "states"} | ({"finished"} if path.is_dir() else set())
     has_axes = all(np.isfinite(axis.values).all() for axis in result.coords.values())

@@ -1,0 +1,42 @@
+# The public names. jaxeco/__init__.py reads this list too.
+from jaxeco.analyses.bifurcations.bifurcations import bifurcations as bifurcations
+from jaxeco.analyses.bifurcations.result import Diagram as Diagram
+from jaxeco.analyses.bifurcations.threshold import threshold as threshold
+from jaxeco.analyses.control.control import control as control
+from jaxeco.analyses.control.result import Optimum as Optimum
+from jaxeco.analyses.control.result import Tradeoff as Tradeoff
+from jaxeco.analyses.control.tradeoff import tradeoff as tradeoff
+from jaxeco.analyses.equilibria.differentiable import equilibrium as equilibrium
+from jaxeco.analyses.equilibria.differentiable import r0 as r0
+from jaxeco.analyses.equilibria.equilibria import equilibria as equilibria
+from jaxeco.analyses.equilibria.linearization import jacobian as jacobian
+from jaxeco.analyses.equilibria.linearization import linearized as linearized
+from jaxeco.analyses.equilibria.result import Continuum as Continuum
+from jaxeco.analyses.equilibria.result import Equilibria as Equilibria
+from jaxeco.analyses.equilibria.result import Equilibrium as Equilibrium
+from jaxeco.analyses.fit.fit import fit as fit
+from jaxeco.analyses.fit.result import Fit as Fit
+from jaxeco.analyses.formulas.formulas import formulas as formulas
+from jaxeco.analyses.formulas.result import Formulas as Formulas
+from jaxeco.analyses.scan.scan import scan as scan
+from jaxeco.analyses.sensitivity.result import Sensitivity as Sensitivity
+from jaxeco.analyses.sensitivity.sensitivity import sensitivity as sensitivity
+from jaxeco.analyses.simulate.result import Run as Run
+from jaxeco.analyses.simulate.simulate import simulate as simulate
+from jaxeco.analyses.sweep.sweep import sweep as sweep
+from jaxeco.cache import enable_cache as enable_cache
+from jaxeco.catalog import models as models
+from jaxeco.errors import ComputationError as ComputationError
+from jaxeco.errors import InputError as InputError
+from jaxeco.formats.convert import convert as convert
+from jaxeco.formats.load import load as load
+from jaxeco.formats.load import parse as parse
+from jaxeco.formats.policy_files import load_policy as load_policy
+from jaxeco.model.base import Model as Model
+from jaxeco.model.policy import Policy as Policy
+from jaxeco.output.load_result import load_result as load_result
+from jaxeco.output.plot import plot as plot
+from jaxeco.output.save import save as save
+from jaxeco.report.analyze import analyze as analyze
+
+__version__: str
