@@ -53,11 +53,10 @@ def control(
     asked: dict[str, Any] = {"intervals": intervals, "method": method, "starts": starts}
     asked |= {"guess": guess and jaxeco.load_policy(guess), "uncertain": uncertain and _cases(uncertain)}
     with spinner("Optimising. Ctrl-C stops and keeps the best policy so far."):
-        result = (
-            jaxeco.tradeoff(model, parsing.grid(vary), end, **asked)
-            if vary
-            else jaxeco.control(model, end, **asked)
-        )
+        if vary:
+            result: Any = jaxeco.tradeoff(model, parsing.grid(vary), end, **asked)
+        else:
+            result = jaxeco.control(model, end, **asked)
     output.show(result)
     if result.interrupted:
         raise Exit(INTERRUPTED)

@@ -43,13 +43,7 @@ def fit(
     scenario: o.Scenario = None,
     settings: o.Settings = None,
     outputs: Annotated[
-        list[Path] | None,
-        Option(
-            "-o",
-            "--output",
-            metavar="PATH",
-            help="Write the fitted model as .eco, or .csv, .json, .png, .pdf or .svg. Repeat it for more.",
-        ),
+        list[Path] | None, o.output_option("the fitted model as .eco, or .csv, .json, .png, .pdf or .svg")
     ] = None,
     as_json: o.AsJson = False,
 ) -> None:

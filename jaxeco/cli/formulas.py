@@ -18,10 +18,7 @@ def formulas(
     ] = 20.0,
     scenario: o.Scenario = None,
     settings: o.Settings = None,
-    outputs: Annotated[
-        list[Path] | None,
-        Option("-o", "--output", metavar="PATH", help="Write .tex, .html or .json. Repeat it for more."),
-    ] = None,
+    outputs: Annotated[list[Path] | None, o.output_option(".tex, .html or .json")] = None,
     as_json: o.AsJson = False,
 ) -> None:
     """Derive the equilibria, their stability and R0 as formulas."""

@@ -1,11 +1,16 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 VARY_HELP = "Values of a parameter: beta=0.1:1:200, beta=0.001:10:200:log or beta=1,2,5. Repeatable."
+
+
+def output_option(formats: str) -> Any:
+    return Option("-o", "--output", metavar="PATH", help=f"Write {formats}. Repeat it for more.")
+
 
 Source = Annotated[
     str, Argument(metavar="MODEL", help="A file (.eco, SBML or XPPAUT .ode), or a name from `jaxeco models`.")
@@ -16,20 +21,12 @@ Settings = Annotated[
     Option("--set", metavar="NAME=VALUE", help="Set a parameter, or S(0). Repeat it for more."),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
-Outputs = Annotated[
-    list[Path] | None,
-    Option(
-        "-o", "--output", metavar="PATH", help="Write .csv, .json, .png, .pdf or .svg. Repeat it for more."
-    ),
-]
+Outputs = Annotated[list[Path] | None, output_option(".csv, .json, .png, .pdf or .svg")]
 GridOutputs = Annotated[
     list[Path] | None,
-    Option(
-        "-o",
-        "--output",
-        metavar="PATH",
-        help="Write .csv, .json, .nc, .png, .pdf or .svg, or stream to a .zarr store, which resumes if "
-        "the run is stopped. Repeat it for more.",
+    output_option(
+        ".csv, .json, .nc, .png, .pdf or .svg, or stream to a .zarr store, "
+        "which resumes if the run is stopped"
     ),
 ]
 Cluster = Annotated[

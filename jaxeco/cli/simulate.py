@@ -34,7 +34,6 @@ def simulate(
     as_json: o.AsJson = False,
 ) -> None:
     """Run the model in time."""
-
     model, states = parsing.model(source, scenario, settings), None if phase is None else parsing.names(phase)
     output = Output("run", outputs, as_json, phase=states, log=log)
     if states or log:

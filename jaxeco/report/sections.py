@@ -5,19 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import sympy
 
-from jaxeco.analyses.bifurcations.table import diagram_tables
 from jaxeco.analyses.control.result import Optimum
 from jaxeco.analyses.control.table import arcs, optimum_tables
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.equilibria.table import equilibria_remarks, point_table
 from jaxeco.analyses.formulas import random_parameters
 from jaxeco.analyses.formulas.prose.sections import sections
-from jaxeco.analyses.scan.table import regime_table, scan_remarks
 from jaxeco.analyses.simulate.table import run_remarks, value_table
-from jaxeco.analyses.sweep.table import sweep_remarks
-from jaxeco.display import grid_tables
+from jaxeco.display.presentation import as_blocks, kind_of
 from jaxeco.display.typeset import models
 from jaxeco.display.typeset.document import (
+    BLANK_LINE,
     Block,
     Heading,
     Math,
@@ -59,6 +57,12 @@ def report(result: Analysis, figures: Sequence[str]) -> list[Block]:
 
 def _picture(name: str) -> Picture:
     return Picture(name, CAPTIONS[name])
+
+
+def _illustrated(title: str, part: object) -> list[Block]:
+    """A result as it prints itself, with its figure after the summary."""
+    _, summary, *rest = (block for block in as_blocks(part) if block is not BLANK_LINE)
+    return [section(title), summary, _picture(kind_of(part)), *rest]
 
 
 def _model(result: Analysis) -> Iterator[Block]:
@@ -119,17 +123,14 @@ def _runs_and_maps(result: Analysis) -> list[Block]:
         blocks += [*paragraphs(run_remarks(run)), value_table(run)]
     if result.nearby:
         blocks += [section("One parameter at a time"), _picture("nearby")]
-    if (scan := result.scan) is not None:
-        blocks += [section("Equilibria over the grid"), Paragraph(grid_tables.heading(scan))]
-        blocks += [_picture("scan"), regime_table(scan), *paragraphs(scan_remarks(scan))]
-    if (diagram := result.diagram) is not None:
-        blocks += [section("Bifurcations"), Paragraph(diagram.summary), _picture("diagram")]
-        blocks += [*diagram_tables(diagram), *paragraphs(diagram.notes)]
-        if diagram.of_kind("hopf"):
+    if result.scan is not None:
+        blocks += _illustrated("Equilibria over the grid", result.scan)
+    if result.diagram is not None:
+        blocks += _illustrated("Bifurcations", result.diagram)
+        if result.diagram.of_kind("hopf"):
             blocks.append(Paragraph("jaxeco bifurcations --cycles follows the cycles from each Hopf point."))
-    if (sweep := result.sweep) is not None:
-        blocks += [section("Runs over the grid"), Paragraph(grid_tables.heading(sweep))]
-        blocks += [_picture("sweep"), *paragraphs(sweep_remarks(sweep))]
+    if result.sweep is not None:
+        blocks += [b for b in _illustrated("Runs over the grid", result.sweep) if not isinstance(b, Table)]
     return blocks
 
 

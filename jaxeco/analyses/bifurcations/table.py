@@ -12,10 +12,6 @@ from jaxeco.text import Table, number
 
 
 def blocks(diagram: Diagram) -> list[Block]:
-    return titled(diagram.model.title, [diagram.summary], *diagram_tables(diagram), diagram.notes)
-
-
-def diagram_tables(diagram: Diagram) -> list[Table]:
     is_line = len(diagram.grid) == 1
     points = [
         [label, p.kind, *_numbers(p.parameters, 9), *_numbers(p.state, 6), p.remark]
@@ -25,11 +21,11 @@ def diagram_tables(diagram: Diagram) -> list[Table]:
         [str(place), b.kind, b.persists, b.span, _stable_ranges(b) if is_line else ""]
         for place, b in enumerate(diagram.branches, 1)
     ]
-    both = [
+    tables = [
         Table(["", "kind", *diagram.grid, *diagram.model.states, ""], points),
         Table(["", "of", "present", "range", "stable" * is_line], branches),
     ]
-    return [table for table in both if table.rows]
+    return titled(diagram.model.title, [diagram.summary], *(t for t in tables if t.rows), diagram.notes)
 
 
 def _numbers(values: dict[str, float], digits: int) -> list[str]:

@@ -18,7 +18,8 @@ from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.parts import Boundedness
 from jaxeco.analyses.formulas.positivity import collect_terms
 from jaxeco.analyses.formulas.symbolic.domain import Domain
-from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
+from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE, as_expression
+from jaxeco.analyses.formulas.symbolic.simplification import distinct
 from jaxeco.model import expressions as ex
 
 
@@ -31,6 +32,10 @@ class _Term:
     coefficients: list[Ratio]
 
 
+_Limits = dict[int, list[tuple[Ratio, _Term]]]
+"""For each state, the upper limits on its weight and the terms that set them."""
+
+
 def boundedness(ode: ParametricODE) -> Boundedness:
     """A named sum such as d = gamma + mu hides what cancels, so the search is also made without names."""
     odes = [ode, *[ParametricODE(ode.model, False, ode.deadline)] * bool(ode.names)]
@@ -39,9 +44,8 @@ def boundedness(ode: ParametricODE) -> Boundedness:
 
 def _searched(ode: ParametricODE) -> Boundedness:
     if ode.signed or ode.system.pulses:
-        return Boundedness(
-            reason="the model has pulses" if ode.system.pulses else "some states may be negative"
-        )
+        reason = "the model has pulses" if ode.system.pulses else "some states may be negative"
+        return Boundedness(reason=reason)
     stem = ode.unused_name("w", "omega", "c")
     names = [ex.symbol(f"{stem}_{state}") for state in ode.states]
     pace = ex.symbol(ode.unused_name("eta", "xi", "zeta", "kappa", "rho"))
@@ -49,9 +53,8 @@ def _searched(ode: ParametricODE) -> Boundedness:
     found = search.certificate(*search.lowered_weights())
     if found is None:
         search = _Search(ode, names, pace, True)
-        found = search.certificate(*search.lowered_weights()) or search.certificate(
-            search.linear_program_weights(), {}
-        )
+        found = search.certificate(*search.lowered_weights())
+        found = found or search.certificate(search.linear_program_weights(), {})
     return found or Boundedness(reason="no weighted sum of the populations was found that shows it")
 
 
@@ -62,13 +65,10 @@ class _Search:
         self.ode, self.names, self.pace, self.at_values = ode, names, pace, at_values
         rates = [[ode.value(term) if at_values else term for term in rate] for rate in ode.summands]
         self.domain = domain = Domain(ode, [*(term for rate in rates for term in rate), *names, pace], False)
-        known = {domain.ring.generators.index(name) for name in [*names, pace]} | set(
-            domain.signs.nonnegative
-        )
+        known = {*map(domain.ring.generators.index, [*names, pace]), *domain.signs.nonnegative}
         # Zero is as good as positive wherever only "at most" must be shown.
-        self.loose, self.strict = (
-            domain.interior.with_positive(v) for v in (known, known - domain.signs.nonnegative)
-        )
+        self.loose = domain.interior.with_positive(known)
+        self.strict = domain.interior.with_positive(known - domain.signs.nonnegative)
         self.terms = self._collected([list(map(domain.ring.ratio, rate)) for rate in rates])
 
     def _collected(self, rates: list[list[Ratio]]) -> list[_Term]:
@@ -114,13 +114,13 @@ class _Search:
     def _is_at_most_zero(self, value: Ratio) -> bool:
         return not value or self.loose.of(value) < 0
 
-    def lowered_weights(self) -> tuple[list[Ratio], dict[int, list[tuple[Ratio, _Term]]]]:
+    def lowered_weights(self) -> tuple[list[Ratio], _Limits]:
         """Weights of one, each lowered in turn to what the classes that feed it allow.
 
-        One with several limits is a symbol for their least. The limits are returned with their terms.
+        One with several limits is a symbol for their least.
         """
-        domain, binding = self.domain, self._binding()
-        weights, limits = [domain.one] * domain.size, dict[int, list[tuple[Ratio, _Term]]]()
+        domain, binding, two = self.domain, self._binding(), self.domain.ring.constant(2)
+        weights, limits = [domain.one] * domain.size, _Limits()
         gains = [
             [s for s in binding if not self._is_at_most_zero(s.coefficients[i])] for i in range(domain.size)
         ]
@@ -128,19 +128,17 @@ class _Search:
             if all(self._is_at_most_zero(self._weighted(term, weights)) for term in gains[state]):
                 continue
             others = [domain.zero if i == state else weight for i, weight in enumerate(weights)]
+            # A plain loss must keep half for itself, or nothing would pull W down.
             found = [
-                (-self._weighted(term, others) / term.coefficients[state], term) for term in gains[state]
-            ]
-            # A plain loss must keep a share for itself, or nothing would pull W down.
-            found = [
-                (limit / domain.ring.constant(2) if term.power else limit, term) for limit, term in found
+                (-self._weighted(t, others) / t.coefficients[state] / (two if t.power else domain.one), t)
+                for t in gains[state]
             ]
             if any(
-                min(self.strict.of(limit), self.strict.of(s.coefficients[state])) <= 0 for limit, s in found
+                self.strict.of(v) <= 0 for limit, term in found for v in (limit, term.coefficients[state])
             ):
                 break
-            distinct = list({str(limit): limit for limit, _ in found}.values())
-            least = [a for a in distinct if all(self._is_at_most_zero(a - b) for b in distinct)]
+            options = distinct(limit for limit, _ in found)
+            least = [a for a in options if all(self._is_at_most_zero(a - b) for b in options)]
             weights[state] = least[0] if least else domain.ring.ratio(self.names[state])
             limits |= {} if least else {state: found}
         return weights, limits
@@ -148,21 +146,15 @@ class _Search:
     def linear_program_weights(self) -> list[Ratio]:
         """By linear programming, for classes that feed each other in a ring. The check on them is exact."""
         domain, binding = self.domain, self._binding()
-        rows = np.array([[float(self._number(c)) for c in term.coefficients] for term in binding]).reshape(
-            -1, domain.size
-        )
+        numbers = [float(as_expression(domain.ring, c)) for term in binding for c in term.coefficients]
+        rows = np.array(numbers).reshape(-1, domain.size)
         rows /= np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
         margins = [-1e-3 * bool(term.power) for term in binding]
         found = linprog(np.ones(domain.size), rows, margins, bounds=(1, None)) if len(rows) else None
         sizes = found.x / found.x.min() if found is not None and found.success else np.ones(domain.size)
         return [domain.ring.ratio(sympy.Rational(value).limit_denominator(10**5)) for value in sizes]
 
-    def _number(self, value: Ratio) -> Expr:
-        return self.domain.ring.expression(value.top) / self.domain.ring.expression(value.bottom)
-
-    def certificate(
-        self, weights: list[Ratio], limits: dict[int, list[tuple[Ratio, _Term]]]
-    ) -> Boundedness | None:
+    def certificate(self, weights: list[Ratio], limits: _Limits) -> Boundedness | None:
         domain = self.domain
         limited = {id(term): (state, limit) for state, found in limits.items() for limit, term in found}
         powers: dict[int | None, dict[int, Ratio]] = {state: {} for state in [None, *range(domain.size)]}
@@ -175,18 +167,11 @@ class _Search:
             elif value and not (term.is_nonnegative and self._is_at_most_zero(value)):
                 return None
         inflow = powers.pop(None).get(0, domain.zero)
-        written = [
-            ex.Least(*dict.fromkeys(domain.writer.ratio(limit) for limit, _ in limits[i]), evaluate=False)
-            if i in limits
-            else domain.writer.ratio(weight)
-            for i, weight in enumerate(weights)
-        ]
-        where = {self.names[i]: written[i] for i in limits}
+        least = {i: dict.fromkeys(domain.writer.ratio(limit) for limit, _ in limits[i]) for i in limits}
+        where = {self.names[i]: ex.Least(*values, evaluate=False) for i, values in least.items()}
         shown = dict(zip(self.ode.model.states, map(domain.writer.ratio, weights), strict=True))
         bound = self._bound(weights, powers, domain.zero if self._is_at_most_zero(inflow) else inflow)
-        return (
-            None if bound is None else Boundedness(shown, where, self.pace, *bound, at_values=self.at_values)
-        )
+        return bound and Boundedness(shown, where, self.pace, *bound, at_values=self.at_values)
 
     def _bound(
         self, weights: list[Ratio], powers: dict, inflow: Ratio
@@ -205,7 +190,7 @@ class _Search:
                 limits.append(-parts[1] / weights[state])
             else:
                 peaks.append(self._peak(parts | {1: parts.get(1, domain.zero) + pace * weights[state]}))
-        limits = list({str(limit): limit for limit in limits}.values())
+        limits = distinct(limits)
         least = [a for a in limits if not any(b is not a and self._is_at_most_zero(b - a) for b in limits)]
         return list(map(domain.writer.ratio, least)), ex.sum_of(*peaks)
 

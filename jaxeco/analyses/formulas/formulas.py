@@ -75,12 +75,9 @@ def _fill(result: Formulas, ode: ParametricODE, seconds: float) -> None:
 
 def _jacobian(ode: ParametricODE) -> tuple[Rows, dict[str, Expr]]:
     domain = Domain(ode, [*ode.derivatives, *ode.new_infections], at_equilibrium=False)
-
-    def written(summands: list[Expr]) -> Expr:
-        return domain.shortest(list(map(domain.ring.ratio, summands)))
-
-    gains = dict(zip(ode.model.infected, (written(terms(rate)) for rate in ode.new_infections), strict=True))
-    return [list(map(written, row)) for row in ode.jacobian_terms], gains
+    gains = zip(ode.model.infected, ode.new_infections, strict=True)
+    rows = [list(map(domain.written, row)) for row in ode.jacobian_terms]
+    return rows, {name: domain.written(terms(rate)) for name, rate in gains}
 
 
 def _totals(ode: ParametricODE) -> list[tuple[Expr, Expr | None]]:

@@ -11,10 +11,9 @@ from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
 from jaxeco.analyses.formulas.parts import Inequality, Invariance
-from jaxeco.analyses.formulas.symbolic.domain import Domain, on_face
+from jaxeco.analyses.formulas.symbolic.domain import Domain
 from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
 from jaxeco.model import expressions as ex
-from jaxeco.model.writing import terms
 
 SAMPLES = 4000
 
@@ -24,16 +23,15 @@ def invariance(ode: ParametricODE) -> Invariance:
     for index, name in enumerate(ode.model.states):
         if index in ode.signed:
             continue
-        written = [ex.substitute(term) for term in terms(ode.written[index])]
-        edge = [on_face(term, ode.states, [index]) for term in written]
+        edge = [ode.on_face(term, [index]) for term in ode.summands[index]]
         if any(map(ex.has_no_value, edge)):
             doubtful += [] if _vanishes_in_the_limit(ode, index) else [name]
             continue
         domain = Domain(ode, edge, at_equilibrium=False)
-        at_zero[name] = domain.shortest(list(map(domain.ring.ratio, edge)))
+        at_zero[name] = domain.written(edge)
         needs = _needs(domain, sympy.Add(*edge))
         if culprits := _negative_terms(ode, edge):
-            offending[name] = domain.shortest([domain.ring.ratio(term) for term in culprits])
+            offending[name] = domain.written(culprits)
         elif needs is None:
             doubtful.append(name)
         else:
@@ -54,9 +52,7 @@ def _vanishes_in_the_limit(ode: ParametricODE, index: int) -> bool:
     logarithms = [log for log in per_capita.atoms(sympy.log) if log.args[0].is_rational_function(state)]
     tame = ex.substitute(per_capita, {log: sympy.Dummy() for log in logarithms})
     dummies = tame.atoms(sympy.Dummy)
-    return bool(tame.is_polynomial(*dummies) and dummies) and not ex.has_no_value(
-        on_face(tame, ode.states, [index])
-    )
+    return bool(tame.is_polynomial(*dummies) and dummies) and not ex.has_no_value(ode.on_face(tame, [index]))
 
 
 def _needs(domain: Domain, value: Expr) -> list[Inequality] | None:
@@ -65,15 +61,13 @@ def _needs(domain: Domain, value: Expr) -> list[Inequality] | None:
     sign = signs.of(domain.one / Ratio.of(ratio.bottom))
     if not ratio or domain.ode.with_assumptions(value).is_nonnegative:
         return []
-    needs = []
+    needs, loose = [], signs.with_positive(set(signs.nonnegative))
     for monomial, coefficient in collect_terms(domain, sign * ratio.top):
         condition = signs.condition(Ratio.of(coefficient))
         present = domain.ode.value(domain.ring.expression(coefficient))
-        if not (
-            signs.with_positive(set(signs.nonnegative)).termwise(monomial) > 0 and present.is_nonnegative
-        ):
+        if not (loose.termwise(monomial) > 0 and present.is_nonnegative):
             return None
-        if signs.with_positive(set(signs.nonnegative)).termwise(coefficient) <= 0:
+        if loose.termwise(coefficient) <= 0:
             needs.append(Inequality(*domain.writer.inequality(condition)))
     return needs if sign else None
 

@@ -18,10 +18,11 @@ columns = grid_tables.columns
 
 
 def blocks(scan: xarray.Dataset) -> list[Block]:
-    return titled(scan.attrs["title"], [grid_tables.heading(scan)], regime_table(scan), scan_remarks(scan))
+    notes = scan.attrs["notes"] or "The counts are proved in every cell."
+    return titled(scan.attrs["title"], [grid_tables.heading(scan)], _regime_table(scan), [notes])
 
 
-def regime_table(scan: xarray.Dataset) -> Table:
+def _regime_table(scan: xarray.Dataset) -> Table:
     size = scan["regime"].size
     if size <= grid_tables.ALL_CELLS_UP_TO:
         return grid_tables.cell_table(scan, ["n_equilibria", "n_stable", "regime"])
@@ -38,10 +39,6 @@ def regime_table(scan: xarray.Dataset) -> Table:
         span = " to ".join(map(str, sorted({least, most}))) if least >= 0 else ""
         rows.append([regime, f"{cells:,}", f"{100 * cells / size:.3g}%", span])
     return Table(["persists at a stable equilibrium", "cells", "share", "equilibria"], rows)
-
-
-def scan_remarks(scan: xarray.Dataset) -> list[str]:
-    return [scan.attrs["notes"] or "The counts are proved in every cell."]
 
 
 def record(scan: xarray.Dataset) -> Record:

@@ -19,7 +19,7 @@ def blocks(sweep: xarray.Dataset) -> list[Block]:
     names = [str(name) for name in sweep.data_vars if str(name).endswith(STATISTICS)]
     tables = [_statistics_table(sweep, names)] if names else []
     tables += [basin_table(sweep)] if "basin" in sweep else [fate_table(sweep)] if "fate" in sweep else []
-    return titled(sweep.attrs["title"], [grid_tables.heading(sweep)], *tables, sweep_remarks(sweep))
+    return titled(sweep.attrs["title"], [grid_tables.heading(sweep)], *tables, _remarks(sweep))
 
 
 def _statistics_table(sweep: xarray.Dataset, names: list[str]) -> Table:
@@ -45,7 +45,7 @@ def _spread(sweep: xarray.Dataset, name: str, share: float) -> list[float | None
     return [least, float(np.median(sample)) if sample.size else None, greatest]
 
 
-def sweep_remarks(sweep: xarray.Dataset) -> list[str]:
+def _remarks(sweep: xarray.Dataset) -> list[str]:
     statuses = chunks.value_counts(sweep, "status").most_common()
     transient = f"; the transient, to t = {sweep.attrs['transient']:g}, is left out"
     lines = [

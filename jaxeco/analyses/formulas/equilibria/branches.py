@@ -14,6 +14,7 @@ from jaxeco.algebra.points import Solution, solutions
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.symbolic.domain import Domain
+from jaxeco.analyses.formulas.symbolic.simplification import term_count
 
 MOST_TERMS = 4000
 
@@ -65,16 +66,15 @@ class Branch:
             if variable in signs.positive and poly.degree(polynomial, variable) == 1:
                 rest, slope = poly.coefficients(polynomial, variable)
                 found += [(variable, Ratio.of(-rest, slope))] if signs.termwise(slope) else []
-        return sorted(found, key=lambda pair: len(pair[1].top) + len(pair[1].bottom))[:2]
+        return sorted(found, key=lambda pair: term_count(pair[1]))[:2]
 
     def other_forms(self, value: Ratio) -> list[Ratio]:
         """Of an explicit value. Only roots that it holds are used, since only they are known to be real."""
         forms = []
-        for root in self.roots if len(value.top) + len(value.bottom) < MOST_TERMS / 40 else ():
+        for root in self.roots if term_count(value) < MOST_TERMS / 40 else ():
             if root in poly.variables(value.top) + poly.variables(value.bottom):
-                forms += [
-                    self._with_lower_powers(value.top, root) / self._with_lower_powers(value.bottom, root)
-                ]
+                top, bottom = (self._with_lower_powers(part, root) for part in (value.top, value.bottom))
+                forms.append(top / bottom)
                 forms += [_substituted(value, *pair) for pair in self.parameter_values(root)]
         return forms
 
@@ -115,8 +115,8 @@ def _substituted(value: Ratio, unknown: int, known: Ratio) -> Ratio:
     above, below = (max(0, poly.degree(part, unknown)) for part in (value.top, value.bottom))
     if not above and not below:
         return value
-    growth = len(known.top) + len(known.bottom)
-    if (len(value.top) + len(value.bottom)) * growth ** min(max(above, below), 3) > 400 * MOST_TERMS:
+    growth = term_count(known)
+    if term_count(value) * growth ** min(max(above, below), 3) > 400 * MOST_TERMS:
         raise TooLarge("the formulas grew too long")
     top, bottom = (
         poly.substituted(part, unknown, known.top, known.bottom) for part in (value.top, value.bottom)

@@ -9,6 +9,7 @@ from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.equilibria.branches import Branch
 from jaxeco.analyses.formulas.parts import Inequality
 from jaxeco.analyses.formulas.symbolic.signs import SignCondition, Signs
+from jaxeco.analyses.formulas.symbolic.simplification import distinct
 
 SHORT = 22
 """A condition in the parameters alone is preferred up to this size, even where another form is shorter."""
@@ -47,7 +48,7 @@ def simplified(
     for constraint in constraints:
         explicit = [e for form in constraint.forms[:1] if (e := branch.explicit_if_small(form)) is not None]
         others = [other for form in explicit for other in branch.other_forms(form)]
-        whole = {str(c): c for c in map(signs.condition, [*explicit, *constraint.forms, *others])}.values()
+        whole = distinct(map(signs.condition, [*explicit, *constraint.forms, *others]))
         forms = [signs.reduced(form, known) for form in whole]
         if any(signs.contradict([form, *known]) for form in forms):
             return None
@@ -69,15 +70,13 @@ def _written(
     longest = NAMED if constraint.name and constraint.name[1] == 0 else LONGEST
     choice = _best(branch, readable or ([] if constraint.name else [min(forms, key=lambda form: form.terms)]))
     if constraint.name and (choice is None or choice[0].size > longest):
-        return SimplifiedConstraint(
-            Inequality(*constraint.name), [signs.condition(form) for form in constraint.forms[:1]], forms
-        )
+        shown = list(map(signs.condition, constraint.forms[:1]))
+        return SimplifiedConstraint(Inequality(*constraint.name), shown, forms)
     assert choice is not None
     written, form = choice
-    explicit = branch.explicit_if_small(_as_ratio(branch, form))
-    return SimplifiedConstraint(
-        written, [form] if explicit is None else [form, signs.condition(explicit)], forms
-    )
+    explicit = branch.explicit_if_small(Ratio.of(form.polynomial(branch.domain.one.top)))
+    shown = [form] if explicit is None else [form, signs.condition(explicit)]
+    return SimplifiedConstraint(written, shown, forms)
 
 
 def _best(branch: Branch, forms: list[SignCondition]) -> tuple[Inequality, SignCondition] | None:
@@ -86,10 +85,3 @@ def _best(branch: Branch, forms: list[SignCondition]) -> tuple[Inequality, SignC
     short = [option for option in options if option[0].size * len(option[1].factors) <= SHORT]
     short.sort(key=lambda option: any(map(branch.domain.states_in, option[1].factors)))
     return short[0] if short else min(options, key=lambda option: option[0].size, default=None)
-
-
-def _as_ratio(branch: Branch, condition: SignCondition) -> Ratio:
-    value = branch.domain.ring.constant(condition.sign)
-    for factor in condition.factors:
-        value = value * Ratio.of(factor)
-    return value

@@ -19,10 +19,10 @@ from jaxeco.analyses.formulas.equilibria.constraints import (
     SimplifiedConstraint,
     simplified,
 )
-from jaxeco.analyses.formulas.symbolic.domain import Domain, on_face
+from jaxeco.analyses.formulas.symbolic.domain import Domain
 from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
 from jaxeco.analyses.formulas.symbolic.signs import SignCondition
-from jaxeco.analyses.formulas.symbolic.simplification import size
+from jaxeco.analyses.formulas.symbolic.simplification import size, term_count
 from jaxeco.model import expressions as ex
 
 EXPLICIT_BONUS = 9
@@ -105,11 +105,10 @@ def _steps(branch: Branch) -> list[_Step]:
     domain = branch.domain
 
     def step(unknown: int, value: Ratio, bonus: int) -> _Step:
-        is_long = len(value.top) + len(value.bottom) > LONGEST / 3
+        is_long = term_count(value) > LONGEST / 3
         cost = LONGEST if is_long else size(domain.writer.ratio(value)) - bonus
-        return _Step(
-            unknown, frozenset(domain.states_in(value.top) | domain.states_in(value.bottom)), cost, value
-        )
+        uses = domain.states_in(value.top) | domain.states_in(value.bottom)
+        return _Step(unknown, frozenset(uses), cost, value)
 
     steps = [step(u, value, EXPLICIT_BONUS) for u, value in branch.values.items() if u < domain.size]
     steps += [_Step(u, frozenset(domain.states_in(p) - {u}), len(p)) for u, p in branch.roots.items()]
@@ -124,7 +123,7 @@ def _steps(branch: Branch) -> list[_Step]:
 
 def _face_equations(branch: Branch) -> list[Polynomial]:
     domain, ode = branch.domain, branch.domain.ode
-    written = [on_face(e, ode.states, branch.zero) for e in [*ode.rates, *ode.total_equations]]
+    written = [ode.on_face(e, branch.zero) for e in [*ode.rates, *ode.total_equations]]
     tops = [top for equation in written if (top := domain.ring.ratio(equation).top)]
     return [factor for factor in poly.distinct_factors(tops) if branch.is_zero(Ratio.of(factor))]
 
@@ -185,12 +184,8 @@ def _quadratic(branch: Branch, unknown: int, parts: list[Ratio], side: int) -> _
         return _Choice(definitions, [real])
     *first, last = _positive_root(domain, parts, side, real, domain.variable(unknown))
     slope = domain.ring.constant(side) * (two * a * domain.variable(unknown) + b)
-    implies = [
-        domain.variable(unknown),
-        slope,
-        *branch.other_forms(slope),
-        *dict(branch.parameter_values(unknown)).values(),
-    ]
+    solved = dict(branch.parameter_values(unknown)).values()
+    implies = [domain.variable(unknown), slope, *branch.other_forms(slope), *solved]
     return _Choice(definitions, [*first, replace(last, implies=implies)])
 
 
@@ -221,9 +216,8 @@ def square_root(domain: Domain, value: Ratio) -> tuple[Ratio, Ratio]:
             outside = outside * Ratio.of(factor ** (power // 2))
     whole = content.leading_coefficient()
     primes = sympy.factorint(abs(int(whole.p * whole.q)), limit=1000)
-    outside *= domain.ring.constant(
-        math.prod(p ** (k // 2) for p, k in primes.items())
-    ) / domain.ring.constant(whole.q)
+    root = math.prod(prime ** (power // 2) for prime, power in primes.items())
+    outside *= domain.ring.constant(root) / domain.ring.constant(whole.q)
     return outside / Ratio.of(value.bottom), inside / (outside * outside)
 
 

@@ -16,9 +16,8 @@ from jaxeco.analyses.formulas.equilibria.constraints import Constraint, simplifi
 from jaxeco.analyses.formulas.equilibria.existence import square_root
 from jaxeco.analyses.formulas.equilibria.stability import characteristic_factors, shorter_form
 from jaxeco.analyses.formulas.parts import NextGeneration
-from jaxeco.analyses.formulas.symbolic.domain import on_face
 from jaxeco.analyses.formulas.symbolic.signs import SignCondition
-from jaxeco.analyses.formulas.symbolic.simplification import size
+from jaxeco.analyses.formulas.symbolic.simplification import distinct, size
 from jaxeco.model import expressions as ex
 
 LONGEST_EXPLICIT = 40
@@ -39,10 +38,7 @@ def next_generation(
         ode.new_infections,
         [new - ode.rates[i] for new, i in zip(ode.new_infections, infected, strict=True)],
     ]
-    slopes = [
-        [[on_face(r.diff(ode.states[j]), ode.states, branch.zero) for j in infected] for r in f]
-        for f in flows
-    ]
+    slopes = [[[ode.on_face(r.diff(ode.states[j]), branch.zero) for j in infected] for r in f] for f in flows]
     if any(ex.has_no_value(entry) for matrix in slopes for row in matrix for entry in row):
         return None
     gains, losses = ([list(map(domain.ring.ratio, row)) for row in matrix] for matrix in slopes)
@@ -54,7 +50,7 @@ def next_generation(
     if set(solved) != set(range(count)):
         return None
     factors = characteristic_factors(branch, [solved[i][count:] for i in range(count)])
-    factors = list({str(parts): parts for parts in factors if parts[0]}.values())
+    factors = distinct(parts for parts in factors if parts[0])
     radii = [_largest_root(branch, parts) for parts in factors] or [(sympy.S.Zero, sympy.S.Zero)]
     # The largest root is the spectral radius where the matrix has no negative entry.
     entries = [Constraint([entry]) for i in range(count) for entry in solved[i][count:] if entry]

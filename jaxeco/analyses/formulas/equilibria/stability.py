@@ -17,9 +17,8 @@ from jaxeco.analyses.formulas.equilibria.branches import Branch
 from jaxeco.analyses.formulas.equilibria.constraints import SHORT, Constraint
 from jaxeco.analyses.formulas.equilibria.existence import times_power
 from jaxeco.analyses.formulas.parts import Linearisation
-from jaxeco.analyses.formulas.symbolic.domain import on_face
 from jaxeco.analyses.formulas.symbolic.signs import SignCondition
-from jaxeco.analyses.formulas.symbolic.simplification import Writer, size
+from jaxeco.analyses.formulas.symbolic.simplification import Writer, size, term_count
 from jaxeco.model import expressions as ex
 
 LARGEST_BLOCK = 7
@@ -70,23 +69,17 @@ def shorter_form(branch: Branch, value: Ratio, written: Expr | None = None) -> E
     writer, explicit = branch.domain.writer, branch.explicit_if_small(value)
     forms = (
         [writer.ratio(explicit)]
-        if explicit is not None and _terms(explicit) <= 12 + 2 * _terms(value)
+        if explicit is not None and term_count(explicit) <= 12 + 2 * term_count(value)
         else []
     )
     forms.append(writer.ratio(value) if written is None else written)
     return forms[0] if size(forms[0]) <= max(SHORT / 2, size(forms[-1])) else forms[-1]
 
 
-def _terms(value: Ratio) -> int:
-    return len(value.top) + len(value.bottom)
-
-
 def _reduced_jacobian(branch: Branch) -> list[list[Summands]] | None:
     """Each fixed total takes a state away."""
     domain, ode = branch.domain, branch.domain.ode
-    slopes = [
-        [[on_face(term, ode.states, branch.zero) for term in e] for e in row] for row in ode.jacobian_terms
-    ]
+    slopes = [[[ode.on_face(term, branch.zero) for term in e] for e in row] for row in ode.jacobian_terms]
     if any(ex.has_no_value(term) for row in slopes for entry in row for term in entry):
         return None
     full = [[list(map(domain.ring.ratio, entry)) for entry in row] for row in slopes]
@@ -107,7 +100,7 @@ def _tidied(branch: Branch, entry: Summands, state: int | None) -> Summands:
         return []
     if state is None or state in branch.zero or state in ode.signed:
         return entry
-    rate = [domain.ring.ratio(on_face(term, ode.states, branch.zero)) for term in ode.summands[state]]
+    rate = [domain.ring.ratio(ode.on_face(term, branch.zero)) for term in ode.summands[state]]
     if not domain.interior.condition(matrices.total(entry)).factors:
         return entry
     options = [entry, entry + [-term / domain.variable(state) for term in rate]]

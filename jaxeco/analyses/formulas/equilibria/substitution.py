@@ -11,14 +11,15 @@ from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import NotRational, Ratio
 from jaxeco.analyses.formulas.equilibria.branches import Branch, Inverse, Unsolved
-from jaxeco.analyses.formulas.symbolic.domain import Domain, on_face
+from jaxeco.analyses.formulas.symbolic.domain import Domain
 from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
+from jaxeco.analyses.formulas.symbolic.simplification import distinct
 from jaxeco.model import expressions as ex
 
 
 def solve_face(ode: ParametricODE, zero: frozenset[int]) -> Iterator[Branch | Unsolved]:
     def there(expression: Expr) -> Expr:
-        return on_face(expression, ode.states, zero)
+        return ode.on_face(expression, zero)
 
     summands = [there(term) for rate in ode.summands for term in rate]
     divisors = [there(divisor) for rate in ode.written for divisor in ex.denominators(rate)]
@@ -44,7 +45,7 @@ def _solve(branch: Branch, equations: list[Polynomial]) -> Iterator[Branch | Uns
         for factor in choices[-1]:
             yield from _solve(branch, [*others, factor])
         return
-    factors = sorted({str(factor): factor for (factor,) in choices}.values(), key=len)
+    factors = sorted(distinct(factor for (factor,) in choices), key=len)
     for step in (_isolated, _eliminated):
         for factor in factors:
             if (longer := step(branch, factor)) is not None:

@@ -36,19 +36,12 @@ def sections(found: Formulas) -> list[Block]:
     blocks: list[Block] = [*_assumptions(found)]
     if found.gaps:
         blocks += [Paragraph("Not derived:"), bullets(found.gaps)]
-    blocks += [
-        section("Positivity and bounds"),
-        *positivity(found),
-        *bounds(found.boundedness),
-        *totals(found),
-    ]
+    blocks += [section("Positivity and bounds"), *positivity(found), *bounds(found.boundedness)]
+    blocks += totals(found)
     if found.written_jacobian is not None:
         order = Math(sympy.Tuple(*found.model.system.state_symbols))
-        blocks += [
-            section("Jacobian"),
-            Paragraph("In the order ", order, ":"),
-            Matrix(Math(ex.symbol("J")), found.written_jacobian),
-        ]
+        matrix = Matrix(Math(ex.symbol("J")), found.written_jacobian)
+        blocks += [section("Jacobian"), Paragraph("In the order ", order, ":"), matrix]
     if found.equilibria or found.continua or any(locus.equations for locus in found.unsolved):
         blocks += [section("Equilibria and their stability"), *_equilibria(found)]
     elif found.complete:
@@ -83,10 +76,9 @@ def _assumptions(found: Formulas) -> Iterator[Block]:
     defined = dict(found.model.system.definitions)
     names = [Math(name, "=", meaning) for name, meaning in found.names.items() if str(name) not in defined]
     line += [" The initial values give ", *comma_list(names), "."] if names else []
-    checks = counted(found.checks, "random set", "random sets")
-    line += [
-        f" The formulas come from exact algebra, and agree with numerical results at {checks} of parameters."
-    ] * bool(found.checks)
+    if found.checks:
+        line += [" The formulas come from exact algebra, and agree with numerical results at "]
+        line += [counted(found.checks, "random set", "random sets"), " of parameters."]
     yield Paragraph(*line)
 
 
@@ -123,11 +115,8 @@ def _row(entry: EquilibriumFormula, several: bool) -> list[list[Line]]:
     point += steps if _is_tabled(entry) else [["(given below)"]]
     exists = [_condition(condition, several) for condition in entry.existence]
     exists = exists or [["always" if entry.equation is None else "for each real root"]]
-    return [
-        point,
-        exists + [["(it existed at none of the values checked)"]] * (not entry.times_seen),
-        _verdict(entry, several),
-    ]
+    exists += [["(it existed at none of the values checked)"]] * (not entry.times_seen)
+    return [point, exists, _verdict(entry, several)]
 
 
 def _verdict(entry: EquilibriumFormula, several: bool) -> list[Line]:
@@ -183,23 +172,16 @@ def _details(entry: EquilibriumFormula, is_reduced: bool) -> Iterator[Block]:
             Math(entry.equation, "=", sympy.S.Zero) if v is None else Math(n, "=", v)
             for n, v in entry.steps.items()
         ]
-        yield from [
-            Paragraph("There is a candidate for each real root ", *roots, " of the polynomial in")
-        ] * bool(roots)
+        if roots:
+            yield Paragraph("There is a candidate for each real root ", *roots, " of the polynomial in")
         yield Display(steps)
     if not (linear and linear.jacobian):
         return
     yield from [Paragraph("With each total fixed, its last state follows from the others, and")] * is_reduced
     yield Matrix(Math(Glyph(f"J({label})", f"J(P_{{{entry.label[1:]}}})")), linear.jacobian)
-    line: list[str | Math] = []
-    if linear.eigenvalues:
-        start = "The eigenvalues are " if len(linear.jacobian) > 1 else "The eigenvalue is "
-        items: list[str | Math] = [
-            *map(Math, linear.eigenvalues),
-            *["the roots of"] * bool(linear.polynomials),
-        ]
-        line = [start, *comma_list(items), "" if linear.polynomials else "."]
-    yield Paragraph(*(line or ["The eigenvalues are the roots of"]))
+    start = "The eigenvalue is " if len(linear.jacobian) == 1 else "The eigenvalues are "
+    items: list[str | Math] = [*map(Math, linear.eigenvalues), *["the roots of"] * bool(linear.polynomials)]
+    yield Paragraph(start, *comma_list(items), "" if linear.polynomials else ".")
     if linear.polynomials:
         coefficients = [Math(name, "=", value) for name, value in linear.coefficients.items() if value != 0]
         yield Display(

@@ -59,6 +59,9 @@ class Domain:
         used = set().union(*(self.ring.generators[v].free_symbols for v in poly.variables(polynomial)))
         return {index for index, state in enumerate(self.ode.states) if state in used}
 
+    def written(self, summands: Iterable[Expr]) -> Expr:
+        return self.shortest(list(map(self.ring.ratio, summands)))
+
     def shortest(self, summands: Sequence[Ratio]) -> Expr:
         """A sum over one denominator, or with a fraction for each of its denominators."""
         groups: dict[str, Ratio] = {}
@@ -105,15 +108,7 @@ def _ordered(node: Expr) -> Expr:
     """The inside of an irrational part, with gains before losses."""
     parts = list(node.args)
     if node.is_Add or node.is_Mul:
-        parts.sort(
-            key=lambda part: (node.is_Add and part.could_extract_minus_sign(), sympy.default_sort_key(part))
-        )
+        parts.sort(key=sympy.default_sort_key)
+    if node.is_Add:
+        parts.sort(key=lambda part: part.could_extract_minus_sign())
     return node.func(*map(_ordered, parts), evaluate=False) if parts else node
-
-
-def on_face(expression: Expr, states: Sequence[Expr], zero: Iterable[int]) -> Expr:
-    """With some states at zero. A power of zero is zero if its exponent is a parameter, which is positive."""
-    value = ex.substitute(expression, {states[index]: sympy.S.Zero for index in zero})
-    return ex.substitute(
-        value, {p: sympy.S.Zero for p in value.atoms(sympy.Pow) if p.base == 0 and p.exp.is_Symbol}
-    )

@@ -8,7 +8,7 @@ from sympy import Expr
 
 from jaxeco.algebra import matrices
 from jaxeco.algebra.budget import Deadline
-from jaxeco.algebra.rational_functions import indivisible_parts
+from jaxeco.algebra.rational_functions import Ratio, Ring, indivisible_parts
 from jaxeco.analyses.equilibria.autonomy import forcing
 from jaxeco.analyses.equilibria.polynomial_system import Equations
 from jaxeco.model import expressions as ex
@@ -22,6 +22,10 @@ from jaxeco.model.writing import terms
 def starred(name: Expr | str) -> Expr:
     """Its value at an equilibrium."""
     return ex.symbol(f"{name}*")
+
+
+def as_expression(ring: Ring, value: Ratio) -> Expr:
+    return ring.expression(value.top) / ring.expression(value.bottom)
 
 
 class ParametricODE:
@@ -61,6 +65,12 @@ class ParametricODE:
         return next((name for name in choices if name not in stems), None) or self.unused_name(
             choices[0] + "x"
         )
+
+    def on_face(self, expression: Expr, zero: Iterable[int]) -> Expr:
+        """With some states at zero. A power of zero is zero if its exponent is a (positive) parameter."""
+        value = ex.substitute(expression, {self.states[index]: sympy.S.Zero for index in zero})
+        vanishing = (p for p in value.atoms(sympy.Pow) if p.base == 0 and p.exp.is_Symbol)
+        return ex.substitute(value, dict.fromkeys(vanishing, sympy.S.Zero))
 
     def varies(self, expression: Expr) -> bool:
         return expression.has(ex.TIME, *self.states)
@@ -116,15 +126,12 @@ class ParametricODE:
         """For each conserved total: the state that it stands in for, its weights, and its value if known."""
         opaque = {part: ex.symbol(f"part {index}") for index, part in enumerate(self.irrational_parts)}
         rates = [*(ex.substitute(rate, opaque) for rate in self.rates), *[sympy.S.Zero] * len(opaque)]
-        equations = Equations(
-            System((*self.model.states, *map(str, opaque.values())), tuple(rates), ()), {}, self.deadline
-        )
+        system = System((*self.model.states, *map(str, opaque.values())), tuple(rates), ())
+        equations = Equations(system, {}, self.deadline)
         found = []
         for total in (total for total in equations.totals if total.state < self.size):
-            weights = [
-                equations.ring.expression(w.top) / equations.ring.expression(w.bottom) for w in total.weights
-            ]
-            found.append((total.state, weights[: self.size], self._total_value(weights[: self.size])))
+            weights = [as_expression(equations.ring, weight) for weight in total.weights[: self.size]]
+            found.append((total.state, weights, self._total_value(weights)))
         return found
 
     @property
@@ -141,11 +148,7 @@ class ParametricODE:
         )
         if not (self.keeps_names and value.is_Number and value > 0 and value != 1):
             return value
-        same = (
-            name
-            for name, meaning in self.names.items()
-            if meaning == value and _uses_a_start(self.model, name)
-        )
+        same = (n for n, meaning in self.names.items() if meaning == value and _uses_a_start(self.model, n))
         name = next(same, None) or ex.symbol(self.unused_name("N", "T", "C", "M", "H", "P", "Q"))
         self._taken.add(str(name))
         self.names[name] = value
@@ -181,9 +184,7 @@ class ParametricODE:
 
 
 def _exponents(expressions: Iterable[Expr]) -> set[Expr]:
-    return {
-        name for expression in expressions for p in expression.atoms(sympy.Pow) for name in p.exp.free_symbols
-    }
+    return {name for each in expressions for p in each.atoms(sympy.Pow) for name in p.exp.free_symbols}
 
 
 def _held(model: SymbolicModel, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
@@ -195,10 +196,8 @@ def _held(model: SymbolicModel, values: dict[Expr, Expr]) -> dict[Expr, Expr]:
             held |= {name: values[name] for name in power.exp.free_symbols}
     if forcing(model, held) and not forcing(model, values):
         zeros = {name: value for name, value in values.items() if value == 0}
-        enough = next(
-            ({name: value} for name, value in zeros.items() if not forcing(model, {name: value})), zeros
-        )
-        held |= enough
+        enough = ({name: value} for name, value in zeros.items() if not forcing(model, {name: value}))
+        held |= next(enough, zeros)
     return held
 
 

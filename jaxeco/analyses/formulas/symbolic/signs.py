@@ -5,6 +5,7 @@ positive s. If that turns a polynomial into one whose terms all have one sign, i
 A failed proof costs only a condition that stays in the list.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -42,6 +43,10 @@ class SignCondition:
     @property
     def terms(self) -> int:
         return sum(map(len, self.factors))
+
+    def polynomial(self, one: Polynomial) -> Polynomial:
+        """One that is positive just where this holds."""
+        return math.prod(self.factors, start=self.sign * one)
 
     def given(self, factor: Polynomial, sign: int) -> "SignCondition":
         if factor not in self.factors:

@@ -27,6 +27,15 @@ def size(expression: Expr) -> int:
     return sum(map(size, expression.args)) if expression.args else int(expression != -1)
 
 
+def term_count(value: Ratio) -> int:
+    return len(value.top) + len(value.bottom)
+
+
+def distinct(items: Iterable[Any]) -> list[Any]:
+    """By their texts, since FLINT's polynomials have no hash."""
+    return list({str(item): item for item in items}.values())
+
+
 class Writer:
     """`order` ranks the variables within a product. `named` gives the sums that have a name."""
 
@@ -58,10 +67,8 @@ class Writer:
     def inequality(self, condition: SignCondition) -> tuple[Expr, Expr]:
         """The greater side and the lesser."""
         if len(condition.factors) != 1:
-            whole = condition.factors[0].context().constant(condition.sign)
-            for factor in condition.factors:
-                whole *= factor
-            sign, unsigned = self._signed(Ratio.of(whole))
+            one = condition.factors[0].context().constant(1)
+            sign, unsigned = self._signed(Ratio.of(condition.polynomial(one)))
             return (unsigned, sympy.S.Zero) if sign > 0 else (sympy.S.Zero, unsigned)
         groups = [Ratio.of(condition.sign * group) for group in self._grouped(condition.factors[0])[1]]
         parts = [self._signed(group) for group in groups]
