@@ -10,7 +10,7 @@ from jaxeco.display.style import Figure
 from jaxeco.output.plot import plot
 from jaxeco.report.result import FACTORS, Analysis
 
-CAPTIONS = {
+CAPTIONS: dict[str, str] = {
     "series": "Each state against time, by numerical integration.",
     "series-start": "The start of the same run.",
     "series-log": "The same run on a logarithmic scale.",
