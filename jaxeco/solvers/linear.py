@@ -1,8 +1,8 @@
 """Small dense linear systems in plain array operations (Golub and Van Loan 2013, chapters 3 and 5).
 
-Lineax and `jnp.linalg` call LAPACK once for each lane of a `vmap`, which is slower for matrices this small
-and keeps XLA from compiling the loop around the call as one function. Lineax's derivatives also raise on a
-singular lane, through a host callback, whatever `throw` says. `benchmarks/roots.py` has the ratios.
+Lineax and `jnp.linalg` call LAPACK for each lane of a `vmap`. For three unknowns that takes 4 to 13 times as
+long, though its QR is the faster by a dozen, and calls from several threads can deadlock jaxlib's pool.
+Lineax's derivatives also raise on a singular lane, whatever `throw` says. See `benchmarks/roots.py`.
 """
 
 from collections.abc import Sequence

@@ -3,8 +3,9 @@
 The damping falls with the square of the residual (Yamashita and Fukushima 2001), so convergence stays
 quadratic where roots are not isolated. Unknowns must be scaled so that a change of one is large.
 
-Optimistix's solvers, and its loop around this step, compile more slowly and are slower on a block of
-starts. `benchmarks/roots.py` has the ratios.
+On a block of starts, Optimistix's Newton and Levenberg–Marquardt solvers take over four times as long. Its
+loop around this step runs as fast as the one here, but adds 0.2 s of imports and a tenth to the compilation.
+`benchmarks/roots.py` measures these.
 """
 
 import operator
@@ -22,7 +23,9 @@ from jaxeco.solvers import linear
 
 Vector = Any
 """An array, or a tuple of scalars. Under `vmap` each scalar is contiguous, so that a few unknowns are solved
-about three times faster, after a longer compilation. The Jacobian is then a list of columns."""
+two to three times faster, after a longer compilation. The Jacobian is then a list of columns."""
+Linearisation = Callable[[Vector], tuple[Vector, Any]]
+"""Gives the residual and the Jacobian."""
 
 CONVERGED = 1e-11
 DAMPING = 1e-8
@@ -41,7 +44,7 @@ class Iterate(NamedTuple):
 
 
 def solve(
-    linearise: Callable[[Vector], tuple[Vector, Any]],
+    linearise: Linearisation,
     guess: Vector,
     max_steps: int,
     *,
@@ -50,29 +53,32 @@ def solve(
     bound: float = np.inf,
     tolerance: float = CONVERGED,
 ) -> Iterate:
-    """The last iterate, which the caller judges. `linearise` gives the residual and the Jacobian.
+    """The last iterate, which the caller judges.
 
-    It stops at a step within `tolerance`, or at an unknown past `bound`. A step to where the equations have
-    no value is shortened.
+    It stops at a step within `tolerance`, or at an unknown past `bound`.
     """
-    each = jax.tree.map
 
-    def advance(carry: tuple[Iterate, Array]) -> tuple[Iterate, Array]:
-        last, count = carry
-        x = each(operator.add, last.x, last.step)
-        step, error = damped_step(*linearise(x), damping)
-        step = each(lambda part: part / jnp.maximum(1.0, _max_norm(step) / max_step_size), step)
-        has_value = _max_norm(each(lambda part: ~jnp.isfinite(part), step)) == 0
-        shortened = last._replace(step=each(lambda part: part / 4, last.step))
-        return each(partial(jnp.where, has_value), Iterate(x, step, error), shortened), count + 1
+    def body(carry: tuple[Iterate, Array]) -> tuple[Iterate, Array]:
+        return advance(linearise, carry[0], damping, max_step_size), carry[1] + 1
 
     def goes_on(carry: tuple[Iterate, Array]) -> Array:
         last, count = carry
         is_moving = (_max_norm(last.step) > tolerance) & (_max_norm(last.x) < bound)
         return (count == 0) | (is_moving & (count < max_steps))
 
-    first = Iterate(guess, each(jnp.zeros_like, guess), jnp.array(jnp.inf, float))
-    return jax.lax.while_loop(goes_on, advance, (first, jnp.array(0)))[0]
+    first = Iterate(guess, jax.tree.map(jnp.zeros_like, guess), jnp.array(jnp.inf, float))
+    return jax.lax.while_loop(goes_on, body, (first, jnp.array(0)))[0]
+
+
+def advance(linearise: Linearisation, last: Iterate, damping: float, max_step_size: float) -> Iterate:
+    """Take the step, or shorten it if the equations have no value there."""
+    each = jax.tree.map
+    x = each(operator.add, last.x, last.step)
+    step, error = damped_step(*linearise(x), damping)
+    step = each(lambda part: part / jnp.maximum(1.0, _max_norm(step) / max_step_size), step)
+    has_value = _max_norm(each(lambda part: ~jnp.isfinite(part), step)) == 0
+    shortened = last._replace(step=each(lambda part: part / 4, last.step))
+    return each(partial(jnp.where, has_value), Iterate(x, step, error), shortened)
 
 
 def damped_step(residual: Vector, jacobian: Any, damping: float = DAMPING) -> tuple[Vector, Array]:
@@ -105,8 +111,9 @@ def correct(
 ) -> np.ndarray | None:
     """Undamped steps from a close prediction, in NumPy. None unless each is shorter than the last.
 
-    A corrector must give up rather than reach a distant root. It stays on the host because its matrices may
-    be sparse and change their size, and each size would be compiled anew. Steps are in units of `scales`.
+    A corrector must give up rather than reach a distant root. Steps are in units of `scales`. It stays on the
+    host, where matrices may be sparse and change their size. For dense ones, Optimistix's compiled iteration
+    repays its compilation only after some ten thousand corrections.
     """
     last = np.inf
     for count in range(MOST_CORRECTIONS):

@@ -65,7 +65,7 @@ def test_forcing_that_only_traced_values_show_gives_nan(model):
     assert compiled(model.replace(beta=3.0, a=0.0)) == pytest.approx(1.5)
 
 
-@pytest.mark.parametrize("function", ["equilibrium", "linearized"])
+@pytest.mark.parametrize("function", [pytest.param("equilibrium", marks=pytest.mark.thorough), "linearized"])
 def test_code_that_reads_the_time_gives_no_number(function):
     with pytest.raises(jaxeco.InputError, match="depends on t"):
         FUNCTIONS[function](Seasonal())
@@ -76,7 +76,7 @@ def test_code_that_reads_the_time_gives_no_number(function):
 
 @pytest.mark.parametrize(
     ("model", "derivative"),
-    [(Seasonal(), jax.jacfwd), (jaxeco.parse(SEASONAL), jax.grad)],
+    [pytest.param(Seasonal(), jax.jacfwd, marks=pytest.mark.thorough), (jaxeco.parse(SEASONAL), jax.grad)],
     ids=["code", "text"],
 )
 def test_there_is_no_derivative_in_an_amplitude_of_zero(model, derivative):
