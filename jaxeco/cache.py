@@ -1,4 +1,4 @@
-"""A cache on disk for compiled code and algebra. Whatever goes wrong with it costs only time."""
+"""A least-recently-used cache on disk for compiled code and algebra. A fault in it costs only time."""
 
 import hashlib
 import os
@@ -13,11 +13,11 @@ import jaxeco
 from jaxeco.hardware import processor
 
 VARIABLE = "JAXECO_CACHE"
-MOST_BYTES = 500 * 10**6
+MAX_BYTES = 500 * 10**6
 _OFF = ("off", "0", "no", "false", "none")
 _OUR_NAMES = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{32})?")
 _CHECKSUM_BYTES = 32
-_LEAST_FILE_BYTES = 4096
+_MIN_FILE_BYTES = 4096
 
 
 class Cache:
@@ -26,9 +26,9 @@ class Cache:
     That one writes in place and never replaces an entry, so an interrupted write would spoil it for good.
     """
 
-    def __init__(self, folder: Path, context: str, most_bytes: int = MOST_BYTES) -> None:
-        self._path, self._context, self._most_bytes = folder, context, most_bytes
-        self._bytes_to_next_trim = 0
+    def __init__(self, folder: Path, context: str, max_bytes: int = MAX_BYTES) -> None:
+        self._path, self._context, self._max_bytes = folder, context, max_bytes
+        self._bytes_to_next_eviction = 0
 
     def get(self, key: str) -> bytes | None:
         file = self._file(key)
@@ -48,21 +48,21 @@ class Cache:
             draft.replace(file)
         with suppress(OSError):
             draft.unlink()
-        self._bytes_to_next_trim -= max(len(value), _LEAST_FILE_BYTES)
-        if self._bytes_to_next_trim < 0:
+        self._bytes_to_next_eviction -= max(len(value), _MIN_FILE_BYTES)
+        if self._bytes_to_next_eviction < 0:
             with suppress(OSError):
-                self._trim()
+                self._evict()
 
     def _file(self, key: str) -> Path:
         return self._path / hashlib.sha256(f"{self._context}\n{key}".encode()).hexdigest()
 
-    def _trim(self) -> None:
+    def _evict(self) -> None:
         """Drop what was used longest ago, and leave room so that this is seldom needed."""
-        self._bytes_to_next_trim = self._most_bytes // 10
-        room = self._most_bytes - self._bytes_to_next_trim
+        self._bytes_to_next_eviction = self._max_bytes // 10
+        room = self._max_bytes - self._bytes_to_next_eviction
         ours = [entry for entry in os.scandir(self._path) if _OUR_NAMES.fullmatch(entry.name)]
         for entry in sorted(ours, key=lambda entry: -entry.stat().st_mtime_ns):
-            room -= max(entry.stat().st_size, _LEAST_FILE_BYTES)
+            room -= max(entry.stat().st_size, _MIN_FILE_BYTES)
             if room < 0:
                 with suppress(OSError):
                     os.unlink(entry)
@@ -116,7 +116,7 @@ def _hand_to_jax(cache: Any, folder: Path) -> None:
 
     if jax.config.values["jax_compilation_cache_dir"]:
         return
-    # JAX has no public way to take a cache. Should its inside change, compiled code is simply not kept.
+    # JAX has no public way to take a cache. The version of JAX is bounded for this, and a test counts hits.
     with suppress(ImportError, AttributeError):
         from jax._src import compilation_cache
 

@@ -1,4 +1,4 @@
-"""Shape vectorised code so that the compiler makes fast loops of it."""
+"""Steer XLA's loop fusion, so that it makes fast loops of vectorised code."""
 
 from typing import Any
 

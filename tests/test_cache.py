@@ -42,7 +42,7 @@ def test_entries_are_not_shared_between_versions_or_processors(tmp_path, monkeyp
 
 def test_the_size_is_bounded_and_only_entries_are_dropped(tmp_path):
     (tmp_path / "mine.txt").write_text("mine")
-    kept = Cache(tmp_path, "", most_bytes=100_000)
+    kept = Cache(tmp_path, "", max_bytes=100_000)
     for key in map(str, range(50)):
         kept.put(key, bytes(7000))
         assert sum(file.stat().st_size for file in tmp_path.iterdir()) <= 100_000

@@ -1,6 +1,7 @@
 """jaxeco computes in float64 or refuses, and its settings of JAX stay inside the process."""
 
 import os
+import pickle
 import subprocess
 import sys
 
@@ -35,6 +36,8 @@ CALLS = {
     "parse": lambda model: jaxeco.parse(TEXT),
     "replace": lambda model: model.replace(r=1),
     "call": lambda model: model(0, 1),
+    "vector_field": lambda model: model.vector_field(0, [1]),
+    "pickle": lambda model: pickle.loads(pickle.dumps(model)),
     "Policy": lambda model: jaxeco.Policy([0, 1], {"u": [1]}),
 }
 

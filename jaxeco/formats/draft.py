@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError
-from jaxeco.formats.eco.lines import placed
+from jaxeco.formats.eco.lines import with_place
 from jaxeco.formats.eco.reader import read_system
 from jaxeco.formats.eco.writer import comments, pulse_line
 from jaxeco.model.expressions import symbol
@@ -25,7 +25,7 @@ from jaxeco.text import printable
 
 TIME = sympy.Symbol("<time>", real=True)
 """In another format, `t` may be any quantity."""
-MOST_NAMED = 8
+MAX_NAMES = 8
 
 
 class Placed(NamedTuple):
@@ -56,11 +56,11 @@ class Draft:
 
 
 @contextmanager
-def blamed(place: str) -> Iterator[None]:
+def error_context(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise (error if str(error).startswith("line ") else InputError(placed(error, place))) from None
+        raise (error if str(error).startswith("line ") else InputError(with_place(error, place))) from None
 
 
 def unused_name(wanted: str, taken: set[str]) -> str:
@@ -71,9 +71,9 @@ def unused_name(wanted: str, taken: set[str]) -> str:
     return wanted
 
 
-def some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more
+def abridged(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
+    return ", ".join(names[:MAX_NAMES]) + more
 
 
 def system_of(draft: Draft, scenario: str | None, settings: Mapping[str, str]) -> System:
@@ -111,10 +111,10 @@ def _on_signs(states: Sequence[str], signed: Sequence[str]) -> Iterator[str]:
     if populations := [state for state in states if state not in signed]:
         yield (
             f"Read as populations, since at these values the equations keep them from going negative: "
-            f"{some_of(populations)}. Equilibria at which one is negative are left out."
+            f"{abridged(populations)}. Equilibria at which one is negative are left out."
         )
     if signed:
-        yield f"Read as signed, and so free to go negative: {some_of(signed)}."
+        yield f"Read as signed, and so free to go negative: {abridged(signed)}."
 
 
 def _lines(draft: Draft, write: "_Renaming", signed: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -40,7 +40,7 @@ def refuse_if_long(text: str) -> None:
 
 def _decode(data: bytes) -> str | None:
     marked = _marked_encoding(data)
-    if not marked and (text := _mended_utf8(data)) is not None:
+    if not marked and (text := _repaired_utf8(data)) is not None:
         return text
     for encoding in [marked] if marked else _code_pages(data):
         try:
@@ -70,7 +70,7 @@ def _code_pages(data: bytes) -> list[str]:
     return [match.encoding for match in from_bytes(words, cp_isolation=list(_OTHER_SCRIPTS))] + western
 
 
-def _mended_utf8(data: bytes) -> str | None:
+def _repaired_utf8(data: bytes) -> str | None:
     """UTF-8 in which a few bytes were pasted from a code page."""
     text = data.decode("utf-8", "surrogateescape")
     stray = len(re.findall("[\udc80-\udcff]", text))

@@ -12,7 +12,7 @@ from jaxeco.formats.eco.reader import read_system
 from jaxeco.formats.files import MAX_BYTES, read_text, refuse_if_long
 from jaxeco.formats.sbml.reader import read_sbml
 from jaxeco.formats.xppaut.reader import read_ode
-from jaxeco.model.base import as_number
+from jaxeco.model.pytrees import as_number
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import System
 

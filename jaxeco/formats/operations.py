@@ -19,36 +19,36 @@ def call(name: str, *arguments: Expr) -> Expr:
     return FUNCTIONS[name][0](*arguments, evaluate=False)
 
 
-def minus(a: Expr, b: Expr) -> Expr:
+def subtract(a: Expr, b: Expr) -> Expr:
     return ex.sum_of(a, ex.negative_of(b))
 
 
-def over(a: Expr, b: Expr) -> Expr:
+def divide(a: Expr, b: Expr) -> Expr:
     return ex.product_of(a, ex.power_of(b, -1))
 
 
 def compare(sign: str, *values: Expr) -> Expr:
-    return every(*(COMPARISONS[sign](a, b) for a, b in pairwise(values)))
+    return all_of(*(COMPARISONS[sign](a, b) for a, b in pairwise(values)))
 
 
-def truth(value: Expr) -> Expr:
+def as_condition(value: Expr) -> Expr:
     """One where the value is not zero, and zero elsewhere."""
     if value.is_Number:
         return ONE if value else ZERO
-    return value if _is_truth(value) else compare("!=", value, ZERO)
+    return value if _is_condition(value) else compare("!=", value, ZERO)
 
 
-def _is_truth(value: Expr) -> bool:
+def _is_condition(value: Expr) -> bool:
     if isinstance(value, ex.Least | ex.Greatest | ex.If):
-        return all(part in (ZERO, ONE) or _is_truth(part) for part in value.args)
+        return all(part in (ZERO, ONE) or _is_condition(part) for part in value.args)
     if value.is_Add and len(value.args) == 2 and value.args[0] == 1 and value.args[1].is_Mul:
         sign, *rest = value.args[1].args
-        return sign == -1 and len(rest) == 1 and _is_truth(rest[0])
+        return sign == -1 and len(rest) == 1 and _is_condition(rest[0])
     return isinstance(value, ex.COMPARISONS)
 
 
-def choice(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
-    condition = truth(condition)
+def if_else(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    condition = as_condition(condition)
     if condition.is_Number:
         return then if condition else otherwise
     return call("if", condition, then, otherwise)
@@ -57,24 +57,26 @@ def choice(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
 def negation(condition: Expr) -> Expr:
     if isinstance(condition, ex.Less | ex.LessEqual):
         return compare(">=" if isinstance(condition, ex.Less) else ">", *condition.args)
-    return choice(condition, ZERO, ONE)
+    return if_else(condition, ZERO, ONE)
 
 
-def every(*conditions: Expr) -> Expr:
-    parts = [part for part in map(truth, conditions) if part != 1]
-    return ZERO if 0 in parts else extreme("min", *parts or [ONE])
+def all_of(*conditions: Expr) -> Expr:
+    parts = [part for part in map(as_condition, conditions) if part != 1]
+    return ZERO if 0 in parts else extremum("min", *parts or [ONE])
 
 
-def some(*conditions: Expr) -> Expr:
-    parts = [part for part in map(truth, conditions) if part != 0]
-    return ONE if 1 in parts else extreme("max", *parts or [ZERO])
+def any_of(*conditions: Expr) -> Expr:
+    parts = [part for part in map(as_condition, conditions) if part != 0]
+    return ONE if 1 in parts else extremum("max", *parts or [ZERO])
 
 
-def odd_number_of(*conditions: Expr) -> Expr:
-    return reduce(lambda so_far, next_: choice(so_far, negation(next_), truth(next_)), conditions, ZERO)
+def xor(*conditions: Expr) -> Expr:
+    return reduce(
+        lambda so_far, next_: if_else(so_far, negation(next_), as_condition(next_)), conditions, ZERO
+    )
 
 
-def extreme(name: str, first: Expr, *others: Expr) -> Expr:
+def extremum(name: str, first: Expr, *others: Expr) -> Expr:
     return call(name, first, *others) if others else first
 
 
@@ -82,53 +84,53 @@ def ceiling(x: Expr) -> Expr:
     return ex.negative_of(call("floor", ex.negative_of(x)))
 
 
-def towards_zero(x: Expr) -> Expr:
-    return choice(compare("<", x, ZERO), ceiling(x), call("floor", x))
+def truncate(x: Expr) -> Expr:
+    return if_else(compare("<", x, ZERO), ceiling(x), call("floor", x))
 
 
-def _exponentials(combine: Callable[[Expr, Expr], Expr], x: Expr) -> Expr:
-    return over(combine(call("exp", x), call("exp", ex.negative_of(x))), TWO)
+def _hyperbolic(combine: Callable[[Expr, Expr], Expr], x: Expr) -> Expr:
+    return divide(combine(call("exp", x), call("exp", ex.negative_of(x))), TWO)
 
 
 def _arcsine(x: Expr) -> Expr:
     """By the half angle, which has a value at both ends."""
-    root = call("sqrt", minus(ONE, ex.power_of(x, 2)))
-    return ex.product_of(TWO, call("atan", over(x, ex.sum_of(ONE, root))))
+    root = call("sqrt", subtract(ONE, ex.power_of(x, 2)))
+    return ex.product_of(TWO, call("atan", divide(x, ex.sum_of(ONE, root))))
 
 
-def _area(x: Expr, shift: int) -> Expr:
+def _inverse_hyperbolic(x: Expr, shift: int) -> Expr:
     return call("log", ex.sum_of(x, call("sqrt", ex.sum_of(ex.power_of(x, 2), sympy.Integer(shift)))))
 
 
-OF_ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
+UNARY: dict[str, Callable[[Expr], Expr]] = {
     **{
         name: lambda x, name=name: call(name, x)  # type: ignore[misc]
         for name in ("exp", "ln", "sqrt", "abs", "floor", "sin", "cos", "tan", "tanh", "atan")
     },
     "ceiling": ceiling,
     "not": negation,
-    "sinh": lambda x: _exponentials(minus, x),
-    "cosh": lambda x: _exponentials(ex.sum_of, x),
+    "sinh": lambda x: _hyperbolic(subtract, x),
+    "cosh": lambda x: _hyperbolic(ex.sum_of, x),
     "asin": _arcsine,
-    "acos": lambda x: minus(over(sympy.pi, TWO), _arcsine(x)),
-    "asinh": lambda x: _area(x, 1),
-    "acosh": lambda x: _area(x, -1),
-    "atanh": lambda x: over(call("log", over(ex.sum_of(ONE, x), minus(ONE, x))), TWO),
+    "acos": lambda x: subtract(divide(sympy.pi, TWO), _arcsine(x)),
+    "asinh": lambda x: _inverse_hyperbolic(x, 1),
+    "acosh": lambda x: _inverse_hyperbolic(x, -1),
+    "atanh": lambda x: divide(call("log", divide(ex.sum_of(ONE, x), subtract(ONE, x))), TWO),
 }
 
 
 def logarithm(base: Expr, x: Expr) -> Expr:
-    return over(call("log", x), call("log", base))
+    return divide(call("log", x), call("log", base))
 
 
-def applied(name: str, variables: Sequence[Expr], body: Expr, arguments: Sequence[Expr]) -> Expr:
+def inline_call(name: str, variables: Sequence[Expr], body: Expr, arguments: Sequence[Expr]) -> Expr:
     """A user's function, written out."""
     if len(arguments) != len(variables):
         raise InputError(f"{name} takes {len(variables)} arguments, and is given {len(arguments)}.")
-    return written_out(body, dict(zip(variables, arguments, strict=True)))
+    return substitute(body, dict(zip(variables, arguments, strict=True)))
 
 
-def written_out(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
+def substitute(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
     return within_limits(ex.substitute_as_written(formula, values))
 
 

@@ -53,9 +53,9 @@ def run_blocks(
     devices = _workers()
     lanes = lanes_for(devices[0].platform, len(devices), count, lanes)
     with progress_bar(label, count, progress) as advance:
-        job = _Job(per_cell, shared, grid, cells, lanes, devices, advance)
-        job.run()
-    return job.results
+        queue = _WorkQueue(per_cell, shared, grid, cells, lanes, devices, advance)
+        queue.run()
+    return queue.results
 
 
 def lanes_for(platform: str, devices: int, count: int, on_cpu: int) -> int:
@@ -101,7 +101,7 @@ def split_static(shared: Any) -> tuple[Any, Any]:
     return (tuple(leaves), structure), arrays
 
 
-class _Job:
+class _WorkQueue:
     """Workers that each take the next cells from one queue and write into one set of results."""
 
     def __init__(

@@ -62,7 +62,7 @@ def computed_by(
     import distributed
 
     numbers: dict[Any, int] = {}
-    waiting, run, packed = iter(windows), uuid.uuid4().hex, _packed(work)
+    waiting, run, packed = iter(windows), uuid.uuid4().hex, _pickled(work)
     uses_cache = cache.current() is not None
     with _reported():
         if not client.nthreads():
@@ -89,7 +89,7 @@ def computed_by(
             future.release()
 
 
-def _packed(work: Work) -> bytes:
+def _pickled(work: Work) -> bytes:
     import cloudpickle
 
     try:

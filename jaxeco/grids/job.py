@@ -1,4 +1,4 @@
-"""The seam between what is computed in a cell, and who computes it and where it goes."""
+"""What an analysis computes in each cell of a grid, apart from who computes it and where it goes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

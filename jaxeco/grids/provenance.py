@@ -11,8 +11,9 @@ import sympy
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
 from jaxeco.grids.job import Job
-from jaxeco.model.base import Model, array_bytes, initial_values, rates
+from jaxeco.model.base import Model, initial_values, rates
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.pytrees import array_bytes
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
 

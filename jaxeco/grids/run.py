@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 WANTED_BLOCKS = 64
 """Enough to share among workers, and to lose little to a kill."""
-MOST_CELLS = 10**13
+MAX_CELLS = 10**13
 
 
 def run(
@@ -30,8 +30,8 @@ def run(
     job.grid.refuse_if_named_like(job.blanks)
     if store is None:
         job.grid.refuse_if_too_large(job.bytes_per_cell)
-    elif job.grid.size > MOST_CELLS:
-        raise InputError(f"The grid is too large: a store holds at most {MOST_CELLS:.0e} cells. Use fewer.")
+    elif job.grid.size > MAX_CELLS:
+        raise InputError(f"The grid is too large: a store holds at most {MAX_CELLS:.0e} cells. Use fewer.")
     if store is None and client is None:
         return _dataset(job, job.compute(job.grid, progress))
     with ExitStack() as stack:

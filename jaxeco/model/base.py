@@ -2,8 +2,7 @@
 
 import dataclasses
 import numbers
-import zlib
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -14,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.errors import InputError, suggestion
 from jaxeco.jax_config import require_float64
 from jaxeco.model import names
+from jaxeco.model.pytrees import as_float64, as_number, contents, is_traced, layout_leaf, widened, with_fields
 
 
 class Model(eqx.Module):
@@ -59,7 +59,11 @@ class Model(eqx.Module):
         # Of its hooks, only this one also runs after a subclass's own __init__.
         for name in _scalar_fields(self):
             if isinstance(value := getattr(self, name), numbers.Real):
-                object.__setattr__(self, name, _float64(np.asarray(float(value))))
+                object.__setattr__(self, name, as_float64(np.asarray(float(value))))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        require_float64()  # Without it, the arrays of this pickle have just been rounded.
+        self.__dict__.update(state)
 
     def __call__(self, t: Any, y: Any, args: Any = None) -> Any:
         """The rates, as `diffrax.ODETerm(model)` asks for them, in the form of `y`.
@@ -68,7 +72,7 @@ class Model(eqx.Module):
         """
         keys = {names.resolve(key, self.states, "state"): key for key in y} if isinstance(y, dict) else {}
         given = [y[keys[state]] for state in self.states if state in keys] if keys else y
-        vector = jnp.atleast_1d(_float64(jnp.asarray(given)))
+        vector = jnp.atleast_1d(as_float64(jnp.asarray(given)))
         if vector.shape != (len(self.states),):
             raise InputError(f"y must hold one number for each of the states {', '.join(self.states)}.")
         value = rates(self, t, vector)
@@ -114,12 +118,12 @@ class Model(eqx.Module):
         """A plain bool wherever the values are known, since `jit` compares functions while it traces."""
         if not isinstance(other, Model):
             return NotImplemented
-        if _contents(self) == _contents(other):
+        if contents(self) == contents(other):
             return True
         return is_traced((self, other)) and eqx.tree_equal(self, other)
 
     def __hash__(self) -> int:
-        return hash((type(self), *(leaf for leaf in _contents(self) if isinstance(leaf, tuple))))
+        return hash((type(self), *(leaf for leaf in contents(self) if isinstance(leaf, tuple))))
 
     if not TYPE_CHECKING:
 
@@ -144,9 +148,7 @@ class Model(eqx.Module):
         return self
 
     def _prepared(self) -> Self:
-        return with_fields(
-            self, {name: as_number(name, getattr(self, name)) for name in _scalar_fields(self)}
-        )
+        return with_fields(self, {n: as_number(n, getattr(self, n)) for n in _scalar_fields(self)})
 
     def _unlabelled(self) -> Self:
         return self
@@ -185,26 +187,6 @@ def attribute_name(name: str, known: Sequence[str]) -> str:
     return spelling
 
 
-def _float64(value: Any) -> Array:
-    require_float64()
-    return jnp.asarray(value.astype(np.float64))
-
-
-def as_number(name: str, value: Any) -> Array:
-    """One finite float64, as an array so that a new value recompiles nothing."""
-    if not isinstance(value, jax.core.Tracer):
-        if isinstance(value, numbers.Real):
-            value = float(value)
-        value = np.asarray(value)
-        if value.dtype.kind not in "fiub" or not np.isfinite(value).all():
-            raise InputError(f"{name} must be a finite number, not '{excerpt(str(value))}'.")
-    if value.ndim:
-        raise InputError(
-            f"{name} takes one number. For many values, use jaxeco.scan, jaxeco.sweep or jax.vmap."
-        )
-    return _float64(value)
-
-
 def prepare(model: Model) -> Model:
     """Check a model that a user passed in, and make each of its numbers a float64 array."""
     if not isinstance(model, Model):
@@ -217,22 +199,7 @@ def prepare(model: Model) -> Model:
     for state in (*model.signed, *model.infected):
         names.resolve(state, model.states, "state")
     require_float64()
-    if any(map(_is_narrow, jax.tree.leaves(model))):
-        model = jax.tree.map(lambda leaf: _float64(leaf) if _is_narrow(leaf) else leaf, model)
-    return model._prepared()
-
-
-def _is_narrow(leaf: Any) -> bool:
-    return eqx.is_array(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating) and leaf.dtype != np.float64
-
-
-def layout_leaf(names: Collection[str]) -> np.ndarray | None:
-    """An empty first leaf, whose shape tells which leaves a model has gained or lost by being changed.
-
-    Equinox stores leaves without their names, and checks only their shapes. Loaded into a model that
-    lacks one of them, all later values would move up by one.
-    """
-    return np.empty((0, zlib.crc32(" ".join(sorted(names)).encode()) % 10**7)) if names else None
+    return widened(model)._prepared()
 
 
 def shared_jit(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -292,30 +259,6 @@ def signed_mask(model: Model) -> np.ndarray:
     return np.array([state in model.signed for state in model.states])
 
 
-def is_traced(tree: Any) -> bool:
-    """Whether values are hidden by `jit`, `vmap` or `grad`, so that Python cannot branch on them."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
-
-
-def _contents(model: Model) -> list[Any]:
-    """The structure and the leaves, with each array as a tuple that is equal only for the very same bits."""
-
-    def comparable(leaf: Any) -> Any:
-        if is_traced(leaf):
-            return (id(leaf),)
-        return (leaf.shape, str(leaf.dtype), array_bytes(leaf)) if eqx.is_array(leaf) else leaf
-
-    leaves, structure = jax.tree.flatten(model)
-    return [structure, *map(comparable, leaves)]
-
-
-def array_bytes(value: Any) -> bytes:
-    if isinstance(value, Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
-        with jax.ensure_compile_time_eval():
-            value = jax.random.key_data(value)
-    return np.asarray(value).tobytes()
-
-
 def _scalar_fields(model: Model) -> list[str]:
     """Fields that hold one real number. One annotated `int` or `bool` is structure, such as a size."""
     return [
@@ -327,10 +270,3 @@ def _scalar_fields(model: Model) -> list[str]:
             isinstance(value := getattr(model, field.name), numbers.Real) or getattr(value, "shape", 0) == ()
         )
     ]
-
-
-def with_fields(model: Any, fields: dict[str, Any]) -> Any:
-    # Unlike eqx.tree_at, this also reaches static fields and those left at their class default.
-    changed = object.__new__(type(model))
-    changed.__dict__.update(model.__dict__ | fields)
-    return changed

@@ -13,6 +13,7 @@ from jax import Array
 from sympy import Expr
 from sympy.codegen.cfunctions import expm1, log1p
 
+from jaxeco.jax_config import require_float64
 from jaxeco.model import expressions as ex
 
 STEEP = 1e150
@@ -62,6 +63,7 @@ FUNCTIONS[Branch] = FUNCTIONS[ex.If]
 
 def evaluate(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Array]:
     """The value of each expression. Shared parts are computed once."""
+    require_float64()
     known = dict(values)
     return [jnp.asarray(ex.fold(_without_cancellation(e), _apply, known), float) for e in expressions]
 

@@ -30,7 +30,7 @@ TIME = symbol("t")
 
 # SymPy's own Piecewise, relations, Min and Abs rewrite their arguments, at a cost with no bound.
 # These fold constants and do nothing else. A condition is a number: 1 when it holds and 0 otherwise.
-class _Folding(sympy.Function):
+class _ConstantFolding(sympy.Function):
     on_numbers: Callable[..., Expr | bool]
 
     @classmethod
@@ -52,31 +52,31 @@ class _Folding(sympy.Function):
         return If(is_first, first.diff(variable), rest.diff(variable))
 
 
-class Less(_Folding):
+class Less(_ConstantFolding):
     on_numbers = staticmethod(lambda a, b: a < b)
 
 
-class LessEqual(_Folding):
+class LessEqual(_ConstantFolding):
     on_numbers = staticmethod(lambda a, b: a <= b)
 
 
-class Equal(_Folding):
+class Equal(_ConstantFolding):
     on_numbers = staticmethod(lambda a, b: a == b)
 
 
-class Least(_Folding):
+class Least(_ConstantFolding):
     on_numbers = staticmethod(min)
 
 
-class Greatest(_Folding):
+class Greatest(_ConstantFolding):
     on_numbers = staticmethod(max)
 
 
-class Absolute(_Folding):
+class Absolute(_ConstantFolding):
     on_numbers = staticmethod(abs)
 
 
-class Floor(_Folding):
+class Floor(_ConstantFolding):
     on_numbers = staticmethod(sympy.floor)
 
 

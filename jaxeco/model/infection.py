@@ -1,4 +1,7 @@
-"""Which gains of the infected classes are new infections, and which classes they come from."""
+"""Which gains of the infected classes are new infections, and which classes they come from.
+
+This is the split into F and V of the next-generation method (van den Driessche and Watmough 2002).
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -62,7 +65,7 @@ def _infected_from(system: System, name: str) -> tuple[str, ...]:
 
 
 def _shapes(system: System, flow: Expr) -> set[Expr]:
-    return {term.as_independent(*system.state_symbols, as_Add=False)[1] for term in _multiplied_out(flow)} - {
+    return {term.as_independent(*system.state_symbols, as_Add=False)[1] for term in _expanded_terms(flow)} - {
         0,
         1,
     }
@@ -80,7 +83,7 @@ def _donors(system: System, name: str, gain: Expr) -> list[str]:
 def _is_contact(system: System, gain: Expr) -> bool:
     """Whether an uninfected class loses it. k*T*V infects a cell, though it also uses up a virus."""
     return any(
-        gain.has(symbol(state)) and set(_multiplied_out(gain)) <= _pieces(_flows(system)[state].losses)
+        gain.has(symbol(state)) and set(_expanded_terms(gain)) <= _pieces(_flows(system)[state].losses)
         for state in _uninfected(system)
     )
 
@@ -114,14 +117,14 @@ def _uninfected(system: System) -> list[str]:
 
 
 def _pieces(flows: tuple[Expr, ...]) -> set[Expr]:
-    return {piece for flow in flows for piece in (flow, *_multiplied_out(flow))}
+    return {piece for flow in flows for piece in (flow, *_expanded_terms(flow))}
 
 
 def _is_lost(system: System, gain: Expr, losses: tuple[Expr, ...]) -> bool:
     pieces = _pieces(losses)
     if any(_is_share(system, gain, piece) for piece in pieces):
         return True
-    return all(any(_is_share(system, part, piece) for piece in pieces) for part in _multiplied_out(gain))
+    return all(any(_is_share(system, part, piece) for piece in pieces) for part in _expanded_terms(gain))
 
 
 def _is_share(system: System, gain: Expr, loss: Expr) -> bool:
@@ -138,13 +141,13 @@ def _is_share(system: System, gain: Expr, loss: Expr) -> bool:
     )
 
 
-def _multiplied_out(flow: Expr) -> list[Expr]:
+def _expanded_terms(flow: Expr) -> list[Expr]:
     """The terms of a product of sums. Denominators and powers stay whole, so the cost stays small."""
     if flow.is_Add:
-        return [term for part in flow.args for term in _multiplied_out(part)]
+        return [term for part in flow.args for term in _expanded_terms(part)]
     terms = [sympy.S.One]
     for factor in flow.args if flow.is_Mul else ():
-        parts = _multiplied_out(factor)
+        parts = _expanded_terms(factor)
         terms = [term * part for term in terms for part in (parts if len(terms) < 64 else [factor])]
     return terms if flow.is_Mul else [flow]
 

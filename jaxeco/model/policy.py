@@ -11,7 +11,8 @@ from jax import Array
 from jaxeco.errors import InputError
 from jaxeco.jax_config import require_float64
 from jaxeco.model import names
-from jaxeco.model.base import Model, initial_values, is_traced, prepare, rates, resolve_settable
+from jaxeco.model.base import Model, initial_values, prepare, rates, resolve_settable
+from jaxeco.model.pytrees import is_traced
 from jaxeco.model.symbolic import SymbolicModel
 
 
@@ -49,8 +50,8 @@ class Policy(eqx.Module):
         if missing := [name for name in spelled if name not in model.parameters]:
             raise InputError(f"A policy sets parameters or controls, and {missing[0]} is neither.")
         if isinstance(model, SymbolicModel):
-            return _SteeredFormulas(model.system, model.values, policy)
-        return _SteeredCode(model, policy)
+            return _ControlledSymbolicModel(model.system, model.values, policy)
+        return _ControlledModel(model, policy)
 
     def _values_at(self, t: Any, otherwise: Mapping[str, Array]) -> dict[str, Array]:
         piece = jnp.searchsorted(self.t[1:-1], t, side="right", method="scan") if len(self.t) > 2 else 0
@@ -61,7 +62,7 @@ class Policy(eqx.Module):
 
 
 def follows_policy(model: Model) -> bool:
-    return isinstance(model, _SteeredFormulas | _SteeredCode)
+    return isinstance(model, _ControlledSymbolicModel | _ControlledModel)
 
 
 def _row(name: str, values: Any) -> Array:
@@ -76,12 +77,12 @@ def _row(name: str, values: Any) -> Array:
     return jnp.asarray(row)
 
 
-def _refuse_if_steered(policy: Policy, values: Mapping[str, Any]) -> None:
+def _refuse_if_controlled(policy: Policy, values: Mapping[str, Any]) -> None:
     for name in policy.controls.keys() & values.keys():
         raise InputError(f"The policy sets {name}, so it cannot also be given a value. Change the policy.")
 
 
-class _SteeredFormulas(SymbolicModel):
+class _ControlledSymbolicModel(SymbolicModel):
     policy: Policy
 
     @property
@@ -99,11 +100,11 @@ class _SteeredFormulas(SymbolicModel):
         return super().definitions(t, y) | self.policy._values_at(t, self.values)
 
     def _with_values(self, values: dict[str, Any]) -> Self:
-        _refuse_if_steered(self.policy, values)
+        _refuse_if_controlled(self.policy, values)
         return super()._with_values(values)
 
 
-class _SteeredCode(Model):
+class _ControlledModel(Model):
     inner: Model
     policy: Policy
 
@@ -134,5 +135,5 @@ class _SteeredCode(Model):
         return self.inner._settable_names()
 
     def _with_values(self, values: dict[str, Any]) -> Self:
-        _refuse_if_steered(self.policy, values)
+        _refuse_if_controlled(self.policy, values)
         return type(self)(self.inner._with_values(values), self.policy)

@@ -1,7 +1,7 @@
 """Which states the equations themselves keep from going negative.
 
-The proof is by interval arithmetic: at zero, a state's rate is not negative, whatever the others are.
-It errs only one way. A state that it cannot vouch for may still never be negative.
+The proof is by interval arithmetic (Moore 1966): at zero, a state's rate is not negative, whatever the
+others are. This is quasi-positivity. It errs only one way: a state that fails may still never be negative.
 """
 
 import math
@@ -15,9 +15,9 @@ from jaxeco.model import expressions as ex
 from jaxeco.model.symbolic import initial_formulas
 from jaxeco.model.system import System
 
-Range = tuple[float, float]
-ANY: Range = (-math.inf, math.inf)
-NOT_NEGATIVE: Range = (0.0, math.inf)
+Interval = tuple[float, float]
+ANY: Interval = (-math.inf, math.inf)
+NOT_NEGATIVE: Interval = (0.0, math.inf)
 
 
 def may_go_negative(systems: Sequence[System]) -> tuple[str, ...]:
@@ -51,10 +51,10 @@ def value_at_zero(rate: Expr, state: str, values: Mapping[Expr, Expr]) -> Expr:
 def stay_positive(formulas: Sequence[Expr], signed: Collection[str]) -> bool:
     """Whether none is negative, if time and all the states that are not `signed` are not."""
     known = {ex.symbol(state): ANY for state in signed}
-    return all(not ex.has_no_value(f) and ex.fold(f, _range, known)[0] >= 0 for f in formulas)
+    return all(not ex.has_no_value(f) and ex.fold(f, _enclosure, known)[0] >= 0 for f in formulas)
 
 
-def _range(node: Expr, parts: list[Range]) -> Range:
+def _enclosure(node: Expr, parts: list[Interval]) -> Interval:
     if node.is_comparable:
         return float(node), float(node)
     lows, highs = [low for low, _ in parts], [high for _, high in parts]
@@ -71,30 +71,30 @@ def _range(node: Expr, parts: list[Range]) -> Range:
     if isinstance(node, ex.Least | ex.Greatest):
         choose = min if isinstance(node, ex.Least) else max
         return choose(lows), choose(highs)
-    if node.func in _RISING:
-        return _RISING[node.func](lows[0]), _RISING[node.func](highs[0])
-    return _FIXED.get(node.func, ANY)
+    if node.func in _INCREASING:
+        return _INCREASING[node.func](lows[0]), _INCREASING[node.func](highs[0])
+    return _BOUNDED.get(node.func, ANY)
 
 
-def _product(a: Range, b: Range) -> Range:
+def _product(a: Interval, b: Interval) -> Interval:
     corners = [x * y if x and y else 0.0 for x in a for y in b]
     return min(corners), max(corners)
 
 
-def _power(node: Expr, base: Range, exponent: Range) -> Range:
+def _power(node: Expr, base: Interval, exponent: Interval) -> Interval:
     if base[0] >= 1 and exponent[1] <= 0:
         return 0.0, 1.0
     return NOT_NEGATIVE if base[0] >= 0 or node.exp.is_even or node.exp.is_integer is False else ANY
 
 
-_RISING = {
+_INCREASING = {
     sympy.exp: lambda x: math.exp(x) if x < 700 else math.inf,
     sympy.log: lambda x: math.log(x) if x > 0 else -math.inf,
     sympy.tanh: math.tanh,
     sympy.atan: math.atan,
     ex.Floor: lambda x: math.floor(x) if math.isfinite(x) else x,
 }
-_FIXED: dict[type, Range] = {
+_BOUNDED: dict[type, Interval] = {
     **dict.fromkeys((sympy.sin, sympy.cos), (-1.0, 1.0)),
     **dict.fromkeys((sympy.Abs, ex.Absolute), NOT_NEGATIVE),
     **dict.fromkeys(ex.COMPARISONS, (0.0, 1.0)),

@@ -13,10 +13,11 @@ from jax import Array
 from sympy import Expr
 
 from jaxeco.model import names
-from jaxeco.model.base import Model, as_number, attribute_name, layout_leaf, with_fields
+from jaxeco.model.base import Model, attribute_name
 from jaxeco.model.evaluate import evaluate
 from jaxeco.model.expressions import TIME, symbol
 from jaxeco.model.infection import new_infections
+from jaxeco.model.pytrees import as_number, layout_leaf, with_fields
 from jaxeco.model.system import System
 
 

@@ -163,7 +163,7 @@ class _Builder:
 
     def operand(self, parts: list, is_divisor: bool = False) -> Expr:
         powers = self._with_calls_in_exponents([part for part in parts if isinstance(part, Tree)])
-        factors = self._side_by_side(powers)
+        factors = self._implicit_product(powers)
         if is_divisor and len(factors) > 1:
             first = self._source(powers[0], powers[factors[1][0] - 1])
             rest = self._source(powers[factors[1][0]], powers[-1])
@@ -200,7 +200,7 @@ class _Builder:
     def _is_function(self, node: Tree | Token) -> bool:
         return isinstance(node, Token) and node in FUNCTIONS and not self.scope.declares(node)
 
-    def _side_by_side(self, powers: list[Tree]) -> list[tuple[int, Expr]]:
+    def _implicit_product(self, powers: list[Tree]) -> list[tuple[int, Expr]]:
         """The factors of an implicit product, each with the index of the item that it starts at."""
         factors, index = [], 0
         while index < len(powers):

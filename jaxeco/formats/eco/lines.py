@@ -41,14 +41,14 @@ class Line:
     text: str
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def error_context(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{placed(error, self.place)}\n    {excerpt(self.text, 100)}") from None
+            raise InputError(f"{with_place(error, self.place)}\n    {excerpt(self.text, 100)}") from None
 
 
-def placed(error: InputError, place: str) -> str:
+def with_place(error: InputError, place: str) -> str:
     """The message after its place. A name or number of absurd length is cut short."""
     return re.sub(r"(\S{150})\S+", r"\1…", f"{place}: {error}")
 

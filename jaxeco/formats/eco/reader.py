@@ -61,7 +61,7 @@ def read_number(text: str) -> Expr:
 
 def _setting(name: str, value: str) -> list[Statement]:
     line = lines.Line(f"setting {excerpt(name)}", lines.plain(f"{name} = {value}"))
-    with line.blamed():
+    with line.error_context():
         return assignments(line.text, line)
 
 
@@ -76,7 +76,7 @@ class _Reader:
     def changes(self, statements: list[Statement]) -> dict[str, Located]:
         changed: dict[str, Located] = {}
         for statement in statements:
-            with statement.line.blamed():
+            with statement.line.error_context():
                 name = self._changed_name(statement)
                 if name in changed:
                     raise InputError(f"{name} is given twice in this scenario. Remove one.")
@@ -110,7 +110,7 @@ class _Reader:
         if statement.kind != "control":
             return statement
         match = re.fullmatch(rf"({NAME})(?: ?\(t\))? in ?\[(.*)\]", statement.body)
-        with statement.line.blamed():
+        with statement.line.error_context():
             if not match or len(lines.split(match[2])) != 2:
                 raise InputError("A control needs a name and two bounds, as in: control u in [0, 1].")
         return dataclasses.replace(statement, name=match[1], body=match[2])
@@ -119,7 +119,7 @@ class _Reader:
         controls = {self.scope.spelling(statement.name) for statement in self._of_kind("control")}
         for statement in self._of_kind("rate", "control", *_VALUES):
             if statement.kind not in _VALUES or self.scope.spelling(statement.name) not in controls:
-                with statement.line.blamed():
+                with statement.line.error_context():
                     self.scope.declare(statement)
         if not self.scope.states:
             raise InputError(
@@ -131,7 +131,7 @@ class _Reader:
     def _read_values(self) -> dict[str, Located]:
         values: dict[str, Located] = {}
         for statement in self._of_kind("initial", *_VALUES):
-            with statement.line.blamed():
+            with statement.line.error_context():
                 name = self._changed_name(statement)
                 if name in values:
                     raise InputError(
@@ -139,7 +139,7 @@ class _Reader:
                     )
                 values[name] = self._located(statement, is_constant=statement.kind == "initial")
         for statement in self._of_kind("control"):
-            with statement.line.blamed():
+            with statement.line.error_context():
                 lower = self._located(statement, lines.split(statement.body)[0], is_constant=True)
             values.setdefault(self.scope.spelling(statement.name), lower)
         return values
@@ -160,7 +160,7 @@ class _Reader:
     def _listed_states(self, kind: str) -> tuple[str, ...]:
         listed: list[str] = []
         for statement in self._of_kind(kind):
-            with statement.line.blamed():
+            with statement.line.error_context():
                 names = statement.body.lstrip(":").replace(",", " ").split()
                 if not names:
                     raise InputError(
@@ -173,7 +173,7 @@ class _Reader:
         stated: dict[str, Expr] = {}
         infected = self._listed_states("infected")
         for statement in self._of_kind("new infections"):
-            with statement.line.blamed():
+            with statement.line.error_context():
                 name = self.scope.state(statement.name)
                 if name not in infected:
                     raise InputError(f"{name} is not an infected class. List it in a line: infected {name}.")
@@ -184,7 +184,7 @@ class _Reader:
 
     def _pulse(self, statement: Statement) -> Pulse:
         when, _, what = statement.body.partition(":")
-        with statement.line.blamed():
+        with statement.line.error_context():
             times, changes = lines.split(when), assignments(what, statement.line)
             if not times or not changes or any(change.kind not in _VALUES for change in changes):
                 raise InputError("A pulse is written like 'every 2: x = 0.6*x' or 'at 5, 9: x = x + 1'.")
@@ -206,7 +206,7 @@ class _Reader:
             self._formula(statement, bound, is_constant=True) for bound in lines.split(statement.body)
         )
         if ex.substitute(ex.Less(upper, lower, evaluate=False)) == 1:
-            with statement.line.blamed():
+            with statement.line.error_context():
                 raise InputError(f"The bounds of {statement.name} are reversed. Write the lower one first.")
         return Control(self.scope.spelling(statement.name), lower, upper)
 
@@ -214,7 +214,7 @@ class _Reader:
         goal, final = self._only("minimize", "maximize"), self._only("final")
         if goal is None:
             if final:
-                with final.line.blamed():
+                with final.line.error_context():
                     raise InputError("'final' adds to an objective. Add a line 'minimize 0' or 'maximize 0'.")
             return None
         return Objective(
@@ -227,7 +227,7 @@ class _Reader:
             kind, rest = "always", statement.body
         condition = self._formula(statement, rest)
         if not condition.has(*ex.COMPARISONS):
-            with statement.line.blamed():
+            with statement.line.error_context():
                 raise InputError("A requirement compares two values, as in: require I <= 0.1.")
         return Requirement(kind, condition)
 
@@ -241,7 +241,7 @@ class _Reader:
     def _only(self, *kinds: str) -> Statement | None:
         found = self._of_kind(*kinds)
         if len(found) > 1:
-            with found[1].line.blamed():
+            with found[1].line.error_context():
                 raise InputError(f"The model has one such line already, on {found[0].line.place}. Keep one.")
         return found[0] if found else None
 
@@ -251,6 +251,6 @@ class _Reader:
         )
 
     def _formula(self, statement: Statement, text: str | None = None, is_constant: bool = False) -> Expr:
-        with statement.line.blamed():
+        with statement.line.error_context():
             self.formulas.append(self._located(statement, text, is_constant))
         return self.formulas[-1].formula

@@ -48,7 +48,7 @@ def read_statements(
     scenarios: dict[str, list[Statement]] = {}
     section = main
     for line in logical_lines(text, places):
-        with line.blamed():
+        with line.error_context():
             if header := re.fullmatch(r"\[ ?([^\[\]]+?) ?\]", line.text):
                 if header[1] in scenarios:
                     raise InputError(f"The scenario [{header[1]}] is given twice. Rename or merge them.")

@@ -25,7 +25,7 @@ class Located:
     is_constant: bool = False
 
     def constant(self) -> Expr:
-        with self.line.blamed():
+        with self.line.error_context():
             return constant_value(self.formula)
 
 
@@ -45,7 +45,7 @@ def check_definitions(definitions: Mapping[str, Located]) -> None:
         TopologicalSorter(_uses(definitions)).prepare()
     except CycleError as error:
         cycle = error.args[1][::-1]
-        with definitions[cycle[0]].line.blamed():
+        with definitions[cycle[0]].line.error_context():
             raise InputError(
                 f"These definitions are circular: {' → '.join(cycle)}. Give one a value."
             ) from None
@@ -62,7 +62,7 @@ def check_formulas(system: System, values: Mapping[str, Located], others: Sequen
 
     numbers = {ex.symbol(name): value for name, value in system.typed_values}
     for name, located in [*((name, values[name]) for name in ordered), *(("", other) for other in others)]:
-        with located.line.blamed():
+        with located.line.error_context():
             _check_names(system, located, values)
             value = ex.substitute(system.inline(located.formula), numbers)
             if ex.has_no_value(value):
@@ -95,7 +95,7 @@ def extent(formula: Expr, known: dict[Expr, tuple[int, int]]) -> tuple[int, int]
 def _checked_extent(located: Located, known: dict[Expr, tuple[int, int]]) -> tuple[int, int]:
     size, depth = extent(located.formula, known)
     if size > MAX_EXPANDED_SIZE or depth > MAX_EXPANDED_DEPTH:
-        with located.line.blamed():
+        with located.line.error_context():
             raise InputError(
                 f"With its definitions put in, this formula passes the limit of {MAX_EXPANDED_SIZE:,} terms, "
                 f"or nests deeper than {MAX_EXPANDED_DEPTH} operations. Simplify it."

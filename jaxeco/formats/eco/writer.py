@@ -9,8 +9,9 @@ from sympy import Expr
 from jaxeco.errors import InputError
 from jaxeco.formats.eco.formula import MAX_NUMBER_LENGTH
 from jaxeco.formats.eco.statements import read_statements
-from jaxeco.model.base import Model, is_traced, prepare
+from jaxeco.model.base import Model, prepare
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.pytrees import is_traced
 from jaxeco.model.symbolic import SymbolicModel, exact_number
 from jaxeco.model.system import Pulse, System
 from jaxeco.model.writing import ATOM, POWER, Notation, Written
@@ -20,7 +21,7 @@ from jaxeco.text import paragraphs, printable
 def model_text(model: Model) -> str:
     """Text that reads back as this model, at its present values. Comments other than the title are lost."""
     model = writable(model)
-    system, write = model.system, _Unshadowed(model.system)
+    system, write = model.system, _AvoidingShadowedFunctions(model.system)
     values = {name.name: _short(value) for name, value in model.exact_values().items()}
     lines = {name: f"{name} = {write(values[name])}" for name in system.parameters}
     lines |= {name: f"{name} = {write(value)}" for name, value in system.definitions}
@@ -51,8 +52,12 @@ def writable(model: Model) -> SymbolicModel:
 
 def other_statements(system: System) -> list[list[str]]:
     """In paragraphs, all that is neither an equation, a value nor a pulse."""
-    write = _Unshadowed(system)
-    return [list(_roles(system, write)), list(_problem(system, write)), *_scenarios(system)]
+    write = _AvoidingShadowedFunctions(system)
+    return [
+        list(_state_declarations(system, write)),
+        list(_control_problem(system, write)),
+        *_scenarios(system),
+    ]
 
 
 def comments(notes: Sequence[str]) -> list[str]:
@@ -70,7 +75,7 @@ def _short(value: Expr) -> Expr:
     return value if digits < MAX_NUMBER_LENGTH else exact_number(float(value))
 
 
-def _roles(system: System, write: Notation) -> Iterator[str]:
+def _state_declarations(system: System, write: Notation) -> Iterator[str]:
     for word, states in (("signed", system.signed), ("infected", system.infected)):
         if states:
             yield f"{word} {', '.join(states)}"
@@ -78,7 +83,7 @@ def _roles(system: System, write: Notation) -> Iterator[str]:
         yield f"new infections {state} = {write(gain)}"
 
 
-def _problem(system: System, write: Notation) -> Iterator[str]:
+def _control_problem(system: System, write: Notation) -> Iterator[str]:
     for control in system.controls:
         yield f"control {control.name} in [{write(control.lower)}, {write(control.upper)}]"
     if goal := system.objective:
@@ -99,7 +104,7 @@ def _scenarios(system: System) -> Iterator[list[str]]:
             yield [f"[{name}]", *(f"{c.name}{'(0)' * (c.kind == 'initial')} = {c.body}" for c in changes)]
 
 
-class _Unshadowed(Notation):
+class _AvoidingShadowedFunctions(Notation):
     """Where a model declares `sqrt` or `log` as its own name, the function takes its other spelling."""
 
     def __init__(self, system: System) -> None:

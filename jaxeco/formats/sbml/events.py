@@ -9,8 +9,8 @@ from sympy import Expr
 
 from jaxeco.errors import InputError
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import TIME, blamed
-from jaxeco.formats.sbml.math_reader import Mathematics, place_of
+from jaxeco.formats.draft import TIME, error_context
+from jaxeco.formats.sbml.math_reader import MathReader, place_of
 from jaxeco.model import expressions as ex
 
 _FIXED_TIMES = "Only events at fixed times are supported, with a trigger such as time >= 5."
@@ -27,14 +27,14 @@ class Event:
     is_strict: bool = False
     repeats: bool = False
     priority: Expr | None = None
-    reads_early: bool = True
+    uses_values_from_trigger_time: bool = True
 
 
 @dataclass(frozen=True)
 class Context:
     """`inline` puts in the assignment rules, and `at_start` gives a formula's number at time zero."""
 
-    mathematics: Mathematics
+    mathematics: MathReader
     changing: Collection[Expr]
     inline: Callable[[Expr], Expr]
     at_start: Callable[[Expr], Expr]
@@ -49,12 +49,12 @@ def read_events(model: Any, context: Context) -> tuple[list[Event], list[str]]:
     for count, element in enumerate(model.getListOfEvents(), start=1):
         place = place_of(element, f"event {element.getId() or count}")
         if element.isSetTrigger() and element.getTrigger().isSetMath():
-            with blamed(place):
+            with error_context(place):
                 event, clock = _event(element, place, context)
             events += [event] if event and event.assignments else []
             clocks += [clock] if clock else []
     for first, second in combinations(events, 2):
-        with blamed(second.place):
+        with error_context(second.place):
             _check_order(first, second, context)
     has_repeats = any(event.repeats for event in events)
     events.sort(key=lambda e: (0 if has_repeats else context.at_start(e.time), -(e.priority or 0)))
@@ -69,7 +69,7 @@ def _event(element: Any, place: str, context: Context) -> tuple[Event | None, st
         op.ZERO,
         {change.getVariable(): read(change.getMath()) for change in changes},
         priority=_constant(element.getPriority(), "priority", context, as_number=True),
-        reads_early=element.getUseValuesFromTriggerTime(),
+        uses_values_from_trigger_time=element.getUseValuesFromTriggerTime(),
     )
     condition, delay = read(trigger.getMath()), _constant(element.getDelay(), "delay", context)
     if delay is None and (clock := _clock(condition, event, context)):
@@ -78,7 +78,9 @@ def _event(element: Any, place: str, context: Context) -> tuple[Event | None, st
     timed = _timed(event, condition, trigger.getInitialValue(), context)
     if timed is None or delay is None or context.at_start(delay) == 0:
         return timed, None
-    reads_the_past = event.reads_early and not all(map(context.is_constant, event.assignments.values()))
+    reads_the_past = event.uses_values_from_trigger_time and not all(
+        map(context.is_constant, event.assignments.values())
+    )
     if (
         reads_the_past
         or ((timed.guard != 1 or condition.has(ex.Equal)) and not trigger.getPersistent())
@@ -131,7 +133,7 @@ def _timed(event: Event, condition: Expr, was_true: bool, context: Context) -> E
             guards.append(op.compare(">=" if is_strict else ">", time, op.ZERO))
         else:
             time, is_strict = op.call("max", time, op.ZERO) if time.free_symbols else op.ZERO, False
-    guard = op.every(*guards, *(_just_then(part, time, is_strict, context) for part in others))
+    guard = op.all_of(*guards, *(_just_then(part, time, is_strict, context) for part in others))
     return replace(event, time=time, guard=guard, is_strict=is_strict)
 
 
@@ -156,7 +158,7 @@ def _bound(comparison: Expr, context: Context) -> tuple[Expr, bool]:
         left, right = (
             side if context.is_constant(side) else context.inline(side) for side in comparison.args
         )
-        gap = ex.substitute(op.minus(right, left))
+        gap = ex.substitute(op.subtract(right, left))
         slope = gap.diff(TIME)
         if gap.is_polynomial(TIME) and not slope.has(TIME) and context.at_start(slope) != 0:
             time = ex.substitute(-gap / slope, {TIME: op.ZERO})
@@ -166,7 +168,7 @@ def _bound(comparison: Expr, context: Context) -> tuple[Expr, bool]:
 
 def _check_order(first: Event, second: Event, context: Context) -> None:
     """Pulses at one time follow each other, while SBML may let all read the values from before."""
-    may_meet = first.repeats or second.repeats or context.at_start(op.minus(first.time, second.time)) == 0
+    may_meet = first.repeats or second.repeats or context.at_start(op.subtract(first.time, second.time)) == 0
     if not may_meet:
         return
     is_ordered = None not in (first.priority, second.priority) and first.priority != second.priority
@@ -174,7 +176,7 @@ def _check_order(first: Event, second: Event, context: Context) -> None:
         changed = list(map(ex.symbol, other.assignments))
         reads = any(context.inline(value).has(*changed) for value in one.assignments.values())
         clashes = any(other.assignments.get(name, new) != new for name, new in one.assignments.items())
-        if (reads and one.reads_early) or ((reads or clashes) and not is_ordered):
+        if (reads and one.uses_values_from_trigger_time) or ((reads or clashes) and not is_ordered):
             raise InputError(
                 f"This event and that on {first.place} can be simultaneous, and one affects the other. "
                 "Give them distinct priorities, and set useValuesFromTriggerTime to false."

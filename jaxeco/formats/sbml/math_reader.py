@@ -11,7 +11,7 @@ from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import TIME, blamed
+from jaxeco.formats.draft import TIME, error_context
 from jaxeco.formats.eco.formula import exact_decimal
 from jaxeco.formats.eco.validation import MAX_EXPANDED_DEPTH
 from jaxeco.formats.sbml.document import HOLD_AT_ZERO, NOT_BELOW_ZERO, library
@@ -38,7 +38,7 @@ def place_of(element: Any, what: str) -> str:
     return f"line {element.getLine()} ({what})"
 
 
-class Mathematics:
+class MathReader:
     """`names` is what each id stands for. `rate_of` gives the meaning of rateOf(id).
 
     A file that `is_own` was written by jaxeco, and says which of its states are populations.
@@ -103,7 +103,7 @@ class Mathematics:
             self.functions[name] = self._function(name, depth)
         if (function := self.functions[name]) is None:
             raise InputError(f"The function {name} calls itself, which SBML forbids. Write it out.")
-        return op.applied(name, *function, arguments)
+        return op.inline_call(name, *function, arguments)
 
     def _function(self, name: str, depth: int) -> tuple[list[Expr], Expr]:
         definition = self.definitions.get(name)
@@ -113,7 +113,7 @@ class Mathematics:
             raise InputError(f"The function {name} draws random numbers, and noise is not supported.")
         names = [definition.getArgument(i).getName() for i in range(definition.getNumArguments())]
         variables = [sympy.Dummy(real=True) for _ in names]
-        with blamed(place_of(definition, f"function {name}")):
+        with error_context(place_of(definition, f"function {name}")):
             body = self._value(definition.getBody(), dict(zip(names, variables, strict=True)), depth + 1)
             return variables, op.within_limits(body)
 
@@ -135,7 +135,7 @@ def _literal(node: Any, kind: str) -> Expr:
     if kind == "INTEGER":
         return sympy.Integer(node.getInteger())
     if kind == "RATIONAL":
-        return op.over(sympy.Integer(node.getNumerator()), sympy.Integer(node.getDenominator()))
+        return op.divide(sympy.Integer(node.getNumerator()), sympy.Integer(node.getDenominator()))
     if kind == "REAL_E":
         return number(node.getMantissa()) * exact_decimal(f"1e{node.getExponent()}")
     return number(node.getReal())
@@ -144,7 +144,7 @@ def _literal(node: Any, kind: str) -> Expr:
 def _piecewise(*parts: Expr) -> Expr:
     value = parts[-1] if len(parts) % 2 else op.ZERO
     for then, condition in reversed(list(zip(parts[::2], parts[1::2], strict=False))):
-        value = op.choice(condition, then, value)
+        value = op.if_else(condition, then, value)
     return value
 
 
@@ -156,18 +156,18 @@ def _factorial(argument: Expr) -> Expr:
 
 
 def _root(degree: Expr, x: Expr) -> Expr:
-    return op.call("sqrt", x) if degree == 2 else ex.power_of(x, op.over(op.ONE, degree))
+    return op.call("sqrt", x) if degree == 2 else ex.power_of(x, op.divide(op.ONE, degree))
 
 
 def _quotient(a: Expr, b: Expr) -> Expr:
-    return op.towards_zero(op.over(a, b))
+    return op.truncate(op.divide(a, b))
 
 
-def _of_one_argument() -> dict[str, Callable[[Expr], Expr]]:
-    known = dict(op.OF_ONE_ARGUMENT, factorial=_factorial)
+def _unary_functions() -> dict[str, Callable[[Expr], Expr]]:
+    known = dict(op.UNARY, factorial=_factorial)
     for name, other in _RECIPROCALS.items():
-        known[name] = lambda x, f=known[other]: op.over(op.ONE, f(x))  # type: ignore[misc]
-        known[f"a{name}"] = lambda x, f=known[f"a{other}"]: f(op.over(op.ONE, x))  # type: ignore[misc]
+        known[name] = lambda x, f=known[other]: op.divide(op.ONE, f(x))  # type: ignore[misc]
+        known[f"a{name}"] = lambda x, f=known[f"a{other}"]: f(op.divide(op.ONE, x))  # type: ignore[misc]
     return {re.sub("^a(?!bs)", "arc", name).upper(): function for name, function in known.items()}
 
 
@@ -180,22 +180,22 @@ _OPERATIONS: dict[str, tuple[int, float, Callable[..., Expr]]] = {
     "CONSTANT_FALSE": (0, 0, lambda: op.ZERO),
     "PLUS": (0, math.inf, ex.sum_of),
     "TIMES": (0, math.inf, ex.product_of),
-    "MINUS": (1, 2, lambda a, b=None: ex.negative_of(a) if b is None else op.minus(a, b)),
-    "DIVIDE": (2, 2, op.over),
+    "MINUS": (1, 2, lambda a, b=None: ex.negative_of(a) if b is None else op.subtract(a, b)),
+    "DIVIDE": (2, 2, op.divide),
     "POWER": (2, 2, ex.power_of),
     "FUNCTION_POWER": (2, 2, lambda a, b: op.call("exp", b) if a is sympy.E else ex.power_of(a, b)),
     "FUNCTION_ROOT": (1, 2, lambda *parts: _root(*(op.TWO, *parts)[-2:])),
     "FUNCTION_LOG": (1, 2, lambda *parts: op.logarithm(*(sympy.Integer(10), *parts)[-2:])),
     "FUNCTION_PIECEWISE": (1, math.inf, _piecewise),
-    "FUNCTION_MIN": (1, math.inf, lambda *parts: op.extreme("min", *parts)),
-    "FUNCTION_MAX": (1, math.inf, lambda *parts: op.extreme("max", *parts)),
+    "FUNCTION_MIN": (1, math.inf, lambda *parts: op.extremum("min", *parts)),
+    "FUNCTION_MAX": (1, math.inf, lambda *parts: op.extremum("max", *parts)),
     "FUNCTION_QUOTIENT": (2, 2, _quotient),
-    "FUNCTION_REM": (2, 2, lambda a, b: op.minus(a, ex.product_of(b, _quotient(a, b)))),
-    "LOGICAL_AND": (0, math.inf, op.every),
-    "LOGICAL_OR": (0, math.inf, op.some),
-    "LOGICAL_XOR": (0, math.inf, op.odd_number_of),
+    "FUNCTION_REM": (2, 2, lambda a, b: op.subtract(a, ex.product_of(b, _quotient(a, b)))),
+    "LOGICAL_AND": (0, math.inf, op.all_of),
+    "LOGICAL_OR": (0, math.inf, op.any_of),
+    "LOGICAL_XOR": (0, math.inf, op.xor),
     "LOGICAL_NOT": (1, 1, op.negation),
-    "LOGICAL_IMPLIES": (2, 2, lambda a, b: op.some(op.negation(a), b)),
+    "LOGICAL_IMPLIES": (2, 2, lambda a, b: op.any_of(op.negation(a), b)),
     **{f"RELATIONAL_{k}": (1, math.inf, partial(op.compare, sign)) for k, sign in _RELATIONS.items()},
-    **{f"FUNCTION_{name}": (1, 1, function) for name, function in _of_one_argument().items()},
+    **{f"FUNCTION_{name}": (1, 1, function) for name, function in _unary_functions().items()},
 }

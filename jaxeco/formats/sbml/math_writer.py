@@ -41,7 +41,7 @@ def _applied(operator: str, *arguments: Element) -> Element:
     return element("apply", Element(operator), *arguments)
 
 
-class MathML:
+class MathWriter:
     """`ids` gives the id of each name. SBML tells conditions from numbers, which model text does not."""
 
     def __init__(self, ids: Mapping[str, str]) -> None:

@@ -8,21 +8,21 @@ from sympy import Expr
 
 from jaxeco.errors import InputError
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import TIME, Draft, Placed, blamed, some_of, unused_name
+from jaxeco.formats.draft import TIME, Draft, Placed, abridged, error_context, unused_name
 from jaxeco.formats.sbml.events import Context, Event
 from jaxeco.formats.sbml.quantities import Quantities
 from jaxeco.model import expressions as ex
 from jaxeco.model.names import initial_name
 from jaxeco.model.system import Pulse
 
-MOMENT = sympy.Rational(1, 10**12)
+STRICT_DELAY = sympy.Rational(1, 10**12)
 """A pulse at time > 5 comes this share later than 5, so that a run still shows the old value at 5."""
 
 
 def add_events(
     draft: Draft, events: Sequence[Event], clocks: Sequence[str], quantities: Quantities, context: Context
 ) -> None:
-    events = [_of_held_values(event, quantities, context) for event in events]
+    events = [_with_rescaled_concentrations(event, quantities, context) for event in events]
     switched = []
     for name in sorted(x.name for x in context.changing if x.name not in draft.rates):
         start = draft.values.get(initial_name(name))
@@ -39,7 +39,7 @@ def add_events(
         )
     for event in events:
         changes = tuple(
-            (name, op.choice(event.guard, value, ex.symbol(name)))
+            (name, op.if_else(event.guard, value, ex.symbol(name)))
             for name, value in event.assignments.items()
             if name in draft.rates
         )
@@ -47,7 +47,7 @@ def add_events(
             draft.pulses.append((Pulse((_pulse_time(event),), event.repeats, changes), event.place))
     if switched:
         draft.notes.append(
-            f"Events make these functions of time: {some_of(switched)}. "
+            f"Events make these functions of time: {abridged(switched)}. "
             f"The first value of each is a parameter, named like {switched[0]}_0."
         )
 
@@ -55,20 +55,20 @@ def add_events(
 def _pulse_time(event: Event) -> Expr:
     if not event.is_strict or event.repeats:
         return event.time
-    return event.time * (1 + MOMENT) if event.time != 0 else MOMENT
+    return event.time * (1 + STRICT_DELAY) if event.time != 0 else STRICT_DELAY
 
 
-def _of_held_values(event: Event, quantities: Quantities, context: Context) -> Event:
+def _with_rescaled_concentrations(event: Event, quantities: Quantities, context: Context) -> Event:
     """A change of size keeps the amounts, and so changes the concentrations."""
     changes = {}
     for name in quantities.species.keys() - event.assignments.keys():
         size, rule = quantities.divisor(name), quantities.rules.get(name)
         if rule and rule.isRate() and _resizes(event, size, context):
-            new = op.written_out(context.inline(size), _by_symbol(event.assignments))
-            changes[name] = op.over(ex.product_of(ex.symbol(name), size), new)
+            new = op.substitute(context.inline(size), _by_symbol(event.assignments))
+            changes[name] = op.divide(ex.product_of(ex.symbol(name), size), new)
     for name, value in event.assignments.items():
         if _resizes(event, size := quantities.divisor(name), context):
-            with blamed(event.place):
+            with error_context(event.place):
                 raise InputError(
                     f"An event that sets both the concentration {name} and the size of its compartment "
                     "is not supported. Split it into two events at different times."
@@ -116,11 +116,9 @@ def _switch(draft: Draft, name: str, events: Sequence[Event], quantities: Quanti
     first = unused_name(f"{name}_0", quantities.taken) if own else name
     draft.values[first] = draft.values.pop(initial_name(name))
     renamed = {ex.symbol(initial_name(name)): ex.symbol(first)}
-    draft.values = {
-        key: Placed(op.written_out(f, renamed), place) for key, (f, place) in draft.values.items()
-    }
+    draft.values = {key: Placed(op.substitute(f, renamed), place) for key, (f, place) in draft.values.items()}
     value = ex.symbol(first)
     for event in own:
-        has_happened = op.every(op.compare(">" if event.is_strict else ">=", TIME, event.time), event.guard)
-        value = op.choice(has_happened, event.assignments[name], value)
+        has_happened = op.all_of(op.compare(">" if event.is_strict else ">=", TIME, event.time), event.guard)
+        value = op.if_else(has_happened, event.assignments[name], value)
         draft.values[name] = Placed(value, event.place)

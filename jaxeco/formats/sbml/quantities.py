@@ -8,7 +8,7 @@ from sympy import Expr
 
 from jaxeco.errors import InputError
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import blamed, unused_name
+from jaxeco.formats.draft import error_context, unused_name
 from jaxeco.formats.sbml.math_reader import place_of
 from jaxeco.model import expressions as ex
 
@@ -51,7 +51,7 @@ class Quantities:
     def compartment(self, species: str) -> Expr:
         name = self.species[species].getCompartment()
         if name not in self.names:
-            with blamed(self.place(species)):
+            with error_context(self.place(species)):
                 raise InputError("Its compartment is not declared. Add it to the list of compartments.")
         return self.names[name]
 
@@ -95,7 +95,7 @@ def _by_id(elements: Iterator[Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for element in elements:
         if found.setdefault(element.getId(), element) is not element:
-            with blamed(place_of(element, element.getId())):
+            with error_context(place_of(element, element.getId())):
                 raise InputError(f"This id is also on line {found[element.getId()].getLine()}. Rename one.")
     return found
 
@@ -104,7 +104,7 @@ def _by_target(elements: Any, what: str, declared: Collection[str]) -> dict[str,
     """One with no formula has no effect."""
     found: dict[str, Any] = {}
     for element in (element for element in elements if element.isSetMath()):
-        with blamed(place_of(element, what)):
+        with error_context(place_of(element, what)):
             if element.getElementName() == "algebraicRule":
                 raise InputError("Algebraic rules are not supported. Solve it, and write an assignment rule.")
             name = element.getSymbol() if what == "initial assignment" else element.getVariable()

@@ -8,8 +8,8 @@ from sympy import Expr
 
 from jaxeco.errors import InputError
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import Placed, blamed, some_of
-from jaxeco.formats.sbml.math_reader import Mathematics, number, place_of
+from jaxeco.formats.draft import Placed, abridged, error_context
+from jaxeco.formats.sbml.math_reader import MathReader, number, place_of
 from jaxeco.formats.sbml.quantities import Quantities, local_parameters, references
 from jaxeco.model import expressions as ex
 
@@ -17,7 +17,7 @@ from jaxeco.model import expressions as ex
 class Reactions:
     """`speeds` holds each kinetic law, `parameters` their local ones, and `terms` those of each species."""
 
-    def __init__(self, model: Any, quantities: Quantities, mathematics: Mathematics) -> None:
+    def __init__(self, model: Any, quantities: Quantities, mathematics: MathReader) -> None:
         self._model, self._quantities, self._mathematics = model, quantities, mathematics
         self.speeds: dict[str, Placed] = {}
         self.parameters: dict[str, Placed] = {}
@@ -25,7 +25,7 @@ class Reactions:
         self._idle: list[str] = []
         for count, reaction in enumerate(model.getListOfReactions(), start=1):
             name = reaction.getId() or f"reaction{count}"
-            with blamed(place := place_of(reaction, f"reaction {name}")):
+            with error_context(place := place_of(reaction, f"reaction {name}")):
                 self._read(reaction, name, place)
         if self._idle and not self.speeds and not quantities.rules:
             raise InputError(
@@ -33,7 +33,9 @@ class Reactions:
             )
 
     def notes(self) -> list[str]:
-        return [f"With no kinetic law, these reactions do nothing: {some_of(self._idle)}."] * bool(self._idle)
+        return [f"With no kinetic law, these reactions do nothing: {abridged(self._idle)}."] * bool(
+            self._idle
+        )
 
     def _read(self, reaction: Any, name: str, place: str) -> None:
         if reaction.isSetFast() and reaction.getFast():
@@ -88,6 +90,6 @@ def _per(term: Expr, size: Expr) -> Expr:
     """Most kinetic laws have the size as a factor, which then cancels."""
     factors = ex.factors(term)
     if size not in factors:
-        return op.over(term, size)
+        return op.divide(term, size)
     factors.remove(size)
     return ex.product_of(*factors)

@@ -9,12 +9,12 @@ from sympy import Expr
 
 from jaxeco.errors import InputError
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import TIME, Draft, Placed, blamed, some_of, unused_name
+from jaxeco.formats.draft import TIME, Draft, Placed, abridged, error_context, unused_name
 from jaxeco.formats.eco.lines import Line
 from jaxeco.formats.eco.validation import Located, check_definitions
 from jaxeco.formats.sbml.document import open_document, own_statements
 from jaxeco.formats.sbml.events import Context, read_events
-from jaxeco.formats.sbml.math_reader import Mathematics, number, place_of
+from jaxeco.formats.sbml.math_reader import MathReader, number, place_of
 from jaxeco.formats.sbml.pulses import add_events
 from jaxeco.formats.sbml.quantities import Quantities
 from jaxeco.formats.sbml.reactions import Reactions
@@ -35,7 +35,7 @@ class _Reader:
         self.model, self.quantities = model, Quantities(model, kept)
         self.draft = Draft(title=model.getName() or model.getId(), statements=own_statements(model))
         self.slopes: dict[str, str] = {}
-        self.mathematics = Mathematics(
+        self.mathematics = MathReader(
             model, self.quantities.names, self._rate_of, is_own=bool(self.draft.statements)
         )
         self.reactions = Reactions(model, self.quantities, self.mathematics)
@@ -58,13 +58,13 @@ class _Reader:
         numbers = {ex.symbol(name): placed.formula for name, placed in self.starts.items()}
         draft.rates, draft.values = dict(self.rates), dict(self.defined)
         for name, (formula, place) in self.starts.items():
-            with blamed(place):
-                start = Placed(op.written_out(formula, at_start), place)
+            with error_context(place):
+                start = Placed(op.substitute(formula, at_start), place)
             draft.values[initial_name(name) if name in self.changing else name] = start
         context = Context(
             self.mathematics,
             changing,
-            inline=lambda formula: op.written_out(formula, inlined),
+            inline=lambda formula: op.substitute(formula, inlined),
             at_start=lambda formula: _number_at_start(formula, inlined | numbers),
         )
         add_events(draft, *read_events(self.model, context), self.quantities, context)
@@ -82,7 +82,7 @@ class _Reader:
         return draft
 
     def _formula(self, element: Any, what: str) -> Placed:
-        with blamed(place := place_of(element, what)):
+        with error_context(place := place_of(element, what)):
             return Placed(self.mathematics.read(element.getMath()), place)
 
     def _read_change(self, name: str) -> None:
@@ -92,7 +92,7 @@ class _Reader:
         if name in self.defined and name in quantities.pulsed:
             raise InputError(f"{place}: An event assigns to it, and so does a rule. Remove one.")
         if amount := quantities.amounts.get(name):
-            self.defined[name] = Placed(op.over(ex.symbol(amount), quantities.divisor(name)), place)
+            self.defined[name] = Placed(op.divide(ex.symbol(amount), quantities.divisor(name)), place)
         if name in self.reactions.terms:
             self.rates[amount or name] = Placed(ex.sum_of(*self.reactions.terms[name]), place)
 
@@ -116,7 +116,7 @@ class _Reader:
         if name in quantities.species and value:
             is_held_as_amount = held != name or size == 1
             if element.isSetInitialAmount() and not is_held_as_amount:
-                formula = op.over(formula, size)
+                formula = op.divide(formula, size)
             elif is_held_as_amount and not element.isSetInitialAmount():
                 formula = ex.product_of(formula, quantities.compartment(name))
         self.starts[held] = Placed(formula, place)
@@ -130,7 +130,7 @@ class _Reader:
         if amount := self.quantities.amounts.get(name):
             size = self.quantities.divisor(name)
             thinning = ex.product_of(ex.symbol(name), self._slope(size.name))
-            return op.over(op.minus(self._slope(amount), thinning), size)
+            return op.divide(op.subtract(self._slope(amount), thinning), size)
         if name in self.defined or name in self.reactions.speeds:
             raise InputError(
                 f"rateOf({name}) is not supported, since a formula assigns {name}. Write it out."
@@ -148,7 +148,7 @@ class _Reader:
                 idle = Placed(op.ZERO, self.quantities.place(name))
                 self.defined[name] = self.reactions.speeds.get(name, idle)
         for name, slope in self.slopes.items():
-            with blamed(place := self.quantities.place(name)):
+            with error_context(place := self.quantities.place(name)):
                 self.defined[slope] = Placed(self._slope(name), place)
 
     def _at_start(self) -> dict[Expr, Expr]:
@@ -158,8 +158,8 @@ class _Reader:
         for name in _in_order(self.defined):
             formula, place = self.defined[name]
             if formula.free_symbols & values.keys():
-                with blamed(place):
-                    values[ex.symbol(name)] = op.written_out(formula, values)
+                with error_context(place):
+                    values[ex.symbol(name)] = op.substitute(formula, values)
         return values
 
     def _refuse_unvalued(self) -> None:
@@ -185,15 +185,15 @@ class _Reader:
         quantities = self.quantities
         if quantities.unit_compartments and not self.draft.statements:
             yield (
-                f"Compartments of size 1 are left out: {some_of(quantities.unit_compartments)}. "
+                f"Compartments of size 1 are left out: {abridged(quantities.unit_compartments)}. "
                 "To keep one as a parameter, set its value."
             )
         if unsized := [n for n in quantities.unit_compartments if not quantities.elements[n].isSetSize()]:
-            yield f"The file gives no size for {some_of(unsized)}, and 1 is assumed."
+            yield f"The file gives no size for {abridged(unsized)}, and 1 is assumed."
         if diluted := [name for name in quantities.species if quantities.divisor(name) != 1]:
-            yield f"These are concentrations, not amounts: {some_of(diluted)}."
+            yield f"These are concentrations, not amounts: {abridged(diluted)}."
         if unused := [name for name in self.unvalued if name not in self.draft.rates]:
-            yield f"With no finite value and no use, these are left out: {some_of(unused)}."
+            yield f"With no finite value and no use, these are left out: {abridged(unused)}."
         if self.mathematics.has_open_piecewise:
             yield "A piecewise formula has no 'otherwise'. It is taken as 0 where none of its pieces applies."
         if self.model.getNumConstraints():
@@ -216,15 +216,15 @@ def _in_order(formulas: dict[str, Placed]) -> list[str]:
 def _written_out(formulas: dict[str, Placed]) -> dict[Expr, Expr]:
     known: dict[Expr, Expr] = {}
     for name in _in_order(formulas):
-        with blamed(formulas[name].place):
-            known[ex.symbol(name)] = op.written_out(formulas[name].formula, known)
+        with error_context(formulas[name].place):
+            known[ex.symbol(name)] = op.substitute(formulas[name].formula, known)
     return known
 
 
 def _number_at_start(formula: Expr, meanings: dict[Expr, Expr]) -> Expr:
     """The meanings are known not to be circular."""
     while formula.free_symbols & meanings.keys():
-        formula = op.written_out(formula, meanings)
+        formula = op.substitute(formula, meanings)
     value = ex.substitute(formula, {TIME: op.ZERO})
     if not value.is_comparable or ex.has_no_value(value):
         raise InputError("Its time has no value at the start. Give each of its parameters a finite number.")

@@ -14,7 +14,7 @@ from jaxeco.formats.draft import unused_name
 from jaxeco.formats.eco.statements import NAME
 from jaxeco.formats.eco.writer import other_statements, writable
 from jaxeco.formats.sbml.document import ANNOTATION, HOLD_AT_ZERO, NOT_BELOW_ZERO
-from jaxeco.formats.sbml.math_writer import MathML, call, element, math
+from jaxeco.formats.sbml.math_writer import MathWriter, call, element, math
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import Model
 from jaxeco.model.names import canonical, initial_name
@@ -56,7 +56,7 @@ class _Writer:
         used = {x.name for formula in self._formulas() for x in formula.free_symbols}
         self.kept_starts = {state: name for state in model.states if (name := initial_name(state)) in used}
         self.ids |= {name: self._new_id(f"{self.ids[x]}_0") for x, name in self.kept_starts.items()}
-        self.mathml, self.compartment = MathML(self.ids), self._new_id("habitat")
+        self.mathml, self.compartment = MathWriter(self.ids), self._new_id("habitat")
         self.parameters: list[Element] = []
         self.starts: list[Element] = []
         self.guards: dict[str, Element] = {}
@@ -135,13 +135,13 @@ class _Writer:
             state, value_at_zero(self.system.rates[index], state, self.model.exact_values())
         ):
             x, slope = map(ex.symbol, ("x", "rate"))
-            is_held = op.every(op.compare("<=", x, op.ZERO), op.compare("<", slope, op.ZERO))
-            self._define(HOLD_AT_ZERO, [x, slope], op.choice(is_held, op.ZERO, slope))
+            is_held = op.all_of(op.compare("<=", x, op.ZERO), op.compare("<", slope, op.ZERO))
+            self._define(HOLD_AT_ZERO, [x, slope], op.if_else(is_held, op.ZERO, slope))
             rate = call(HOLD_AT_ZERO, self.mathml.value(ex.symbol(state)), rate)
         return self._assigning("rateRule", state, rate)
 
     def _define(self, name: str, variables: list[Expr], body: Expr) -> None:
-        mathml = MathML({variable.name: variable.name for variable in variables})
+        mathml = MathWriter({variable.name: variable.name for variable in variables})
         function = element(
             "lambda", *(element("bvar", mathml.value(v)) for v in variables), mathml.value(body)
         )

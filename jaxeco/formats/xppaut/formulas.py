@@ -11,7 +11,7 @@ from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import blamed
+from jaxeco.formats.draft import error_context
 from jaxeco.formats.eco import lines
 from jaxeco.formats.eco.formula import exact_decimal, parsed
 from jaxeco.formats.eco.validation import MAX_EXPANDED_DEPTH
@@ -48,27 +48,29 @@ NAME: /{NAME}/
 
 
 def _sign(x: Expr) -> Expr:
-    return op.minus(op.compare(">", x, op.ZERO), op.compare("<", x, op.ZERO))
+    return op.subtract(op.compare(">", x, op.ZERO), op.compare("<", x, op.ZERO))
 
 
 def _angle(y: Expr, x: Expr) -> Expr:
-    half_turn = op.choice(op.compare("<", y, op.ZERO), ex.negative_of(sympy.pi), sympy.pi)
-    slope = op.call("atan", op.over(y, op.choice(x, x, op.ONE)))
-    upright = op.over(ex.product_of(_sign(y), sympy.pi), op.TWO)
-    return op.choice(x, ex.sum_of(slope, op.choice(op.compare("<", x, op.ZERO), half_turn, op.ZERO)), upright)
+    half_turn = op.if_else(op.compare("<", y, op.ZERO), ex.negative_of(sympy.pi), sympy.pi)
+    slope = op.call("atan", op.divide(y, op.if_else(x, x, op.ONE)))
+    upright = op.divide(ex.product_of(_sign(y), sympy.pi), op.TWO)
+    return op.if_else(
+        x, ex.sum_of(slope, op.if_else(op.compare("<", x, op.ZERO), half_turn, op.ZERO)), upright
+    )
 
 
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
-    **{name: (1, function) for name, function in op.OF_ONE_ARGUMENT.items()},
-    "log": (1, op.OF_ONE_ARGUMENT["ln"]),
-    "flr": (1, op.OF_ONE_ARGUMENT["floor"]),
+    **{name: (1, function) for name, function in op.UNARY.items()},
+    "log": (1, op.UNARY["ln"]),
+    "flr": (1, op.UNARY["floor"]),
     "ceil": (1, op.ceiling),
     "log10": (1, lambda x: op.logarithm(sympy.Integer(10), x)),
-    "heav": (1, lambda x: op.choice(op.compare(">=", x, op.ZERO), op.ONE, op.ZERO)),
+    "heav": (1, lambda x: op.if_else(op.compare(">=", x, op.ZERO), op.ONE, op.ZERO)),
     "sign": (1, _sign),
     "min": (2, lambda a, b: op.call("min", a, b)),
     "max": (2, lambda a, b: op.call("max", a, b)),
-    "mod": (2, lambda a, b: op.minus(a, ex.product_of(b, op.call("floor", op.over(a, b))))),
+    "mod": (2, lambda a, b: op.subtract(a, ex.product_of(b, op.call("floor", op.divide(a, b))))),
     "atan2": (2, _angle),
 }
 
@@ -91,7 +93,7 @@ class Formulas:
         self._depth = 0
 
     def read(self, text: str, place: str, local: Mapping[str, Expr] | None = None) -> Expr:
-        with blamed(place):
+        with error_context(place):
             lines.split(text)
             tree = parsed(_parser(), text)
             return op.within_limits(_Builder(self, local or {}, place).build(tree))
@@ -99,7 +101,7 @@ class Formulas:
     def call(self, name: str, arguments: list[Expr]) -> Expr:
         key = name.lower()
         if key in self.functions:
-            return op.applied(name, *self._body(key), arguments)
+            return op.inline_call(name, *self._body(key), arguments)
         if key not in _FUNCTIONS:
             if key in self.names:
                 raise InputError(f"{name} is not a function. For a product write {name}*(…).")
@@ -164,11 +166,11 @@ class _Builder:
 
     def either(self, parts: list) -> Expr:
         self._check_ranks(parts, "|", "sum")
-        return op.some(*map(self.build, parts))
+        return op.any_of(*map(self.build, parts))
 
     def both(self, parts: list) -> Expr:
         self._check_ranks(parts, "&", "sum", "product")
-        return op.every(*map(self.build, parts))
+        return op.all_of(*map(self.build, parts))
 
     def comparison(self, parts: list) -> Expr:
         if len(parts) > 3:
@@ -223,4 +225,4 @@ class _Builder:
         outer, self.in_condition = self.in_condition, True
         condition = self.build(parts[0])
         self.in_condition = outer
-        return op.choice(condition, self.build(parts[1]), self.build(parts[2]))
+        return op.if_else(condition, self.build(parts[1]), self.build(parts[2]))

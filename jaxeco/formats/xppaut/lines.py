@@ -80,5 +80,5 @@ def _at_index(line: Line, j: int) -> Line:
             raise InputError(f"Cannot read the index {excerpt(match[0])}. Write one like [j] or [j+1].")
         return str(constant_value(parse_formula(re.sub("[jJ]", f"({j})", match[1]), Scope())))
 
-    with line.blamed():
+    with line.error_context():
         return Line(line.place, _INDEX.sub(index, line.text))

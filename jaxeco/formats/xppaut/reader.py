@@ -8,7 +8,7 @@ from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats import operations as op
-from jaxeco.formats.draft import TIME, Draft, Placed, some_of, unused_name
+from jaxeco.formats.draft import TIME, Draft, Placed, abridged, unused_name
 from jaxeco.formats.eco import lines
 from jaxeco.formats.eco.lines import Line
 from jaxeco.formats.eco.statements import refuse_decimal_comma
@@ -42,7 +42,7 @@ def read_ode(text: str) -> Draft:
     refuse_if_long(text)
     reader = _Reader()
     for line in ode_lines(text):
-        with line.blamed():
+        with line.error_context():
             reader.read(line)
     draft = reader.finish()
     draft.title = lines.title(text)
@@ -192,7 +192,7 @@ class _Reader:
                 near = suggestion(key, self.rates)
                 raise InputError(f"{value.place}: '{key}' has an initial value but no equation. {near}")
         if missing := [name for key, name in states.items() if key not in self.initial]:
-            self.notes.append(f"With no initial value, these start at 0, as in XPPAUT: {some_of(missing)}.")
+            self.notes.append(f"With no initial value, these start at 0, as in XPPAUT: {abridged(missing)}.")
         return {
             name: self.initial.get(key, Line(self.rates[name].place, "0")) for key, name in states.items()
         }
