@@ -133,7 +133,7 @@ import threading, jax, numpy as np, jaxeco
 from jaxeco.grids import blocks
 
 jax.config.update("jax_num_cpu_devices", 4)
-used, compute, all_began = set(), blocks._Job._compute, threading.Barrier(4, timeout=120)
+used, compute, all_began = set(), blocks._WorkQueue._compute, threading.Barrier(4, timeout=120)
 
 def watched(job, device, cells):
     # Otherwise the first device could finish while the others compile.
@@ -142,7 +142,7 @@ def watched(job, device, cells):
         all_began.wait()
     return compute(job, device, cells)
 
-blocks._Job._compute = watched
+blocks._WorkQueue._compute = watched
 r = np.linspace(-1, 1, 2000)
 data = jaxeco.sweep(jaxeco.parse("x' = r*x\\nr = 1; x(0) = 1"), {"r": r}, 2, keep="final")
 np.testing.assert_allclose(data["x_final"], np.exp(2 * r), rtol=1e-7)
