@@ -1,6 +1,6 @@
 """Measure scans, sweeps, stores and whole commands, and write their tables and figure into docs/.
 
-    python benchmarks/run_all.py [sweep scan refine scale cold_start]
+    python benchmarks/run_all.py [simulate sweep scan refine scale cold_start]
 
 It uses whatever devices JAX finds. Run it on an otherwise idle machine.
 """
@@ -28,6 +28,14 @@ Rows = Iterator[Iterable[str]]
 
 def rounded(value: float, digits: int = 2) -> str:
     return f"{float(f'{value:.{digits}g}'):,.10g}" if np.isfinite(value) else "not reached"
+
+
+def simulate(found: dict) -> Rows:
+    yield "Work", "Solved by", "Cold, s", "Warm, ms", "Warm time over the first row's"
+    for work, rows in found.items():
+        first = next(iter(rows))
+        for name, (cold, warm) in rows.items():
+            yield work * (name == first), name, *map(rounded, (cold, 1e3 * warm, warm / rows[first][1]))
 
 
 def sweep(found: dict) -> Rows:
@@ -106,7 +114,7 @@ def put_in_docs(part: str, rows: Rows) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (sweep, scan, refine, scale, cold_start)}
+    tables = {table.__name__: table for table in (simulate, sweep, scan, refine, scale, cold_start)}
     for part in sys.argv[1:] or tables:
         put_in_docs(part, tables[part](importlib.import_module(part).figures()))
 

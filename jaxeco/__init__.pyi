@@ -40,3 +40,5 @@ from jaxeco.output.save import save as save
 from jaxeco.report.analyze import analyze as analyze
 
 __version__: str
+from jaxeco.solvers.ode.rodas5p import Rodas5P as Rodas5P
+from jaxeco.solvers.ode.taylor import Taylor as Taylor

@@ -24,5 +24,5 @@ def computed_once(values: Any) -> Any:
 
 @jax.jit
 def _divided_by_one(value: Array) -> Array:
-    bits = lax.bitcast_convert_type(lax.stop_gradient(value), np.int64)
+    bits = lax.bitcast_convert_type(lax.stop_gradient(value), np.dtype(f"i{value.dtype.itemsize}"))
     return value / ((bits | 1) & 1)

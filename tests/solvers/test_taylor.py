@@ -11,8 +11,9 @@ from support import model
 import jaxeco
 from jaxeco.analyses.sweep import solver_fallback
 from jaxeco.fusion import computed_once
-from jaxeco.solvers import power_series
-from jaxeco.solvers.taylor import Taylor
+from jaxeco.solvers.hybrid.formula_series import Expansion
+from jaxeco.solvers.ode import power_series
+from jaxeco.solvers.ode.taylor import Taylor
 
 CELLS = solver_fallback.WORTH_UNROLLING
 x, y, p = sympy.symbols("x y p", real=True)
@@ -42,7 +43,7 @@ def passes(monkeypatch):
 )
 def test_series_match_repeated_differentiation(formula):
     moving = {x: power_series.polynomial(0.7, 0.3, -0.2), y: power_series.polynomial(1.3, -0.5)}
-    found = power_series.Expansion(moving, {x: 0.7, y: 1.3, p: 1.6}).of(formula)
+    found = Expansion(moving, {x: 0.7, y: 1.3, p: 1.6}).of(formula)
     s = sympy.Symbol("s")
     along = formula.subs({x: 0.7 + 0.3 * s - 0.2 * s**2, y: 1.3 - 0.5 * s, p: 1.6})
     for power in range(5):
@@ -85,7 +86,7 @@ def test_extinctions_failures_and_stiff_cells_go_to_later_passes(passes):
     amplitudes = np.linspace(0.01, 2, CELLS // 4)
     grid = {"a": amplitudes, "k": [1, 1e7], "c": [-1, 1]}
     data = jaxeco.sweep(jaxeco.parse(text), grid, 2 * np.pi, keep="final")
-    assert [name for name, _ in passes] == ["Taylor", "UnrolledDopri8", "Rodas5P"]
+    assert [name for name, _ in passes] == ["Taylor", "Dopri8", "Rodas5P"]
     assert (data["status"][..., 0] == "ok").all() and (data["status"][..., 1] == "blow-up").all()
     # Past a = 1, x is held at zero until t = 3π/2.
     assert_allclose(data["x_final"][..., 0].T, [np.maximum(amplitudes, 1)] * 2, rtol=1e-7)

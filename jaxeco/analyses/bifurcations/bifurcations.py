@@ -28,7 +28,7 @@ CELLS = {("exact", 1): 1000, ("numerical", 1): 64, ("exact", 2): 240, ("numerica
 OFF_CENTRE = 0.4472
 """Where in its cell a value lies. Round values are too often thresholds."""
 
-Findings = tuple[list[Point], list[Branch], list[str], bool]
+DiagramParts = tuple[list[Point], list[Branch], list[str], bool]
 """With the notes, and whether the scan is accounted for."""
 
 
@@ -68,7 +68,7 @@ def bifurcations(
     )
 
 
-def _along_line(search: BranchSearch, regimes: "xarray.Dataset", cycles: bool) -> Findings:
+def _along_line(search: BranchSearch, regimes: "xarray.Dataset", cycles: bool) -> DiagramParts:
     search.find_missing(regimes[search.family.names[0]].values, regimes["n_equilibria"].values)
     branches = sorted(search.branches, key=lambda b: [sum(v.any() for v in b.state.values()), b.persists])
     orbits = CycleSearch(search.points if cycles else [], search.box)

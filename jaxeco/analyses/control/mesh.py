@@ -15,8 +15,8 @@ from jaxeco.errors import InputError
 from jaxeco.model.base import initial_state, signed_mask
 from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.solvers import schedule
-from jaxeco.solvers.structure import structure
+from jaxeco.solvers.hybrid import schedule
+from jaxeco.solvers.hybrid.structure import structure
 
 SWITCH_SAMPLES = 100_001
 MAX_PULSES = 100_000

@@ -15,7 +15,7 @@ from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
-from jaxeco.solvers.structure import structure
+from jaxeco.solvers.hybrid.structure import structure
 
 DIFFERENCE_STEP = 1e-4
 

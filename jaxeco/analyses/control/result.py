@@ -39,7 +39,7 @@ class Evidence:
         """Each thing measured, its value and its limit."""
         found = [
             ("Pontryagin's condition: gap over the cost", self.pontryagin_gap, GAP_LIMIT),
-            ("solver's cost against a tight integration", self.integration_error, INTEGRATION_LIMIT),
+            ("solver's cost against the reference run", self.integration_error, INTEGRATION_LIMIT),
         ]
         if self.gradient_error is not None:
             found.append(("gradient against finite differences", self.gradient_error, GRADIENT_LIMIT))

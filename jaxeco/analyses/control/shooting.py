@@ -11,11 +11,11 @@ from jax import Array
 from jaxeco.analyses.control.problem import Problem
 from jaxeco.model.base import Model, initial_state, rates, signed_mask
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.solvers import schedule
-from jaxeco.solvers.field import pick
 from jaxeco.solvers.fixed_step import tsit5_step
-from jaxeco.solvers.rodas5p import Rodas5P
-from jaxeco.solvers.structure import structure
+from jaxeco.solvers.hybrid import schedule
+from jaxeco.solvers.hybrid.structure import structure
+from jaxeco.solvers.ode.rodas5p import Rodas5P
+from jaxeco.solvers.transforms import pick
 
 TIME_MARGIN = 1e-12
 """Rates are read this share of the horizon inside a step, and so on the right side of a switch."""
@@ -142,7 +142,7 @@ def _step(model: Model, mesh: Mesh, margin: Array, t0: Array, t1: Array, z: Arra
         return _vector_field(model, mesh, jnp.clip(t, t0 + margin, t1 - margin), point)
 
     h, can_die_out = t1 - t0, ~np.array(mesh.per_capita) & ~signed_mask(model)
-    z = Rodas5P().step(rate, t0, h, z, z).end if mesh.is_stiff else tsit5_step(rate, t0, h, z)
+    z = Rodas5P().advance(rate, t0, h, z, z).end if mesh.is_stiff else tsit5_step(rate, t0, h, z)
     return jnp.where(can_die_out & (z < 0), 0.0, z) if can_die_out.any() else z
 
 

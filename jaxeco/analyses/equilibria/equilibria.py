@@ -20,8 +20,8 @@ from jaxeco.analyses.equilibria.result import (
     Continuum,
     Equilibria,
     Equilibrium,
-    Findings,
-    FoundContinuum,
+    RootContinuum,
+    RootSet,
     verdict,
 )
 from jaxeco.errors import InputError, excerpt
@@ -86,7 +86,7 @@ def why_not_exact(obstacle: NotRational | TooLarge) -> str:
     return f"the rates are not rational: they hold {excerpt(as_text(obstacle.args[0]))}"
 
 
-def _notes_on_counters(model: Model, found: Findings) -> list[str]:
+def _notes_on_counters(model: Model, found: RootSet) -> list[str]:
     """A count of cases never rests while there are any, and so hides the endemic state of the others."""
     if not isinstance(model, SymbolicModel):
         return []
@@ -132,7 +132,7 @@ def _jacobian(model: Model, y: np.ndarray) -> np.ndarray:
         return np.where(np.abs(matrix) < np.abs(others - matrix).sum(axis=0), 0.0, matrix)
 
 
-def _continua(model: Model, found: Findings) -> tuple[Continuum, ...]:
+def _continua(model: Model, found: RootSet) -> tuple[Continuum, ...]:
     continua = []
     for continuum in found.continua:
         start = _start_on(model, continuum)
@@ -145,7 +145,7 @@ def _continua(model: Model, found: Findings) -> tuple[Continuum, ...]:
     return tuple(continua)
 
 
-def _start_on(model: Model, continuum: FoundContinuum) -> list[float] | None:
+def _start_on(model: Model, continuum: RootContinuum) -> list[float] | None:
     """The disease-free initial state, or where it comes to rest, if that lies on this continuum."""
     absent = np.array(continuum.point) == 0
     is_disease_free = model.infected and all(absent[model.states.index(name)] for name in model.infected)

@@ -12,12 +12,12 @@ from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.equilibria.counting import Census
 from jaxeco.analyses.equilibria.polynomial_system import APPROXIMATE_DIGITS, Equations
-from jaxeco.analyses.equilibria.result import Findings, FoundContinuum
+from jaxeco.analyses.equilibria.result import RootContinuum, RootSet
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
 
 
-def solve(model: SymbolicModel, deadline: Deadline) -> Findings:
+def solve(model: SymbolicModel, deadline: Deadline) -> RootSet:
     equations = Equations(model.system, model.exact_values(), deadline, approximate=True)
     found = solve_equations(equations)
     if equations.is_approximate and not _is_confirmed(model, found, deadline):
@@ -28,7 +28,7 @@ def solve(model: SymbolicModel, deadline: Deadline) -> Findings:
     return found
 
 
-def _is_confirmed(model: SymbolicModel, found: Findings, deadline: Deadline) -> bool:
+def _is_confirmed(model: SymbolicModel, found: RootSet, deadline: Deadline) -> bool:
     """Whether the true constants give as many equilibria as their approximations did."""
     try:
         counter = Census(model.system, model.exact_values(), (), (), deadline).of_cells(np.zeros((0, 1)))
@@ -38,7 +38,7 @@ def _is_confirmed(model: SymbolicModel, found: Findings, deadline: Deadline) -> 
     return bool(counter.decided[0]) and counts == (len(found.points), len(found.continua))
 
 
-def solve_equations(equations: Equations) -> Findings:
+def solve_equations(equations: Equations) -> RootSet:
     chains, _ = equations.chains()
     found = _continua(equations, chains)
     points = [
@@ -49,10 +49,10 @@ def solve_equations(equations: Equations) -> Findings:
         if not any(_lies_on(other, chain, point) for other, _ in found)
     ]
     families = [
-        FoundContinuum(len(chain.free), _coordinates(equations, point), _defining(equations, chain))
+        RootContinuum(len(chain.free), _coordinates(equations, point), _defining(equations, chain))
         for chain, point in found
     ]
-    return Findings(points, families, _totals(equations))
+    return RootSet(points, families, _totals(equations))
 
 
 def _lies_on(continuum: Chain, chain: Chain, point: Point) -> bool:

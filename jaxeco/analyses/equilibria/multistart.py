@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxeco.analyses.equilibria import conservation_laws, eigenvalues, initial_guesses, plateaus, steady_state
-from jaxeco.analyses.equilibria.result import Findings, FoundContinuum
+from jaxeco.analyses.equilibria.result import RootContinuum, RootSet
 from jaxeco.analyses.equilibria.steady_state import DEGENERATE, Root, SteadyStateProblem
 from jaxeco.model.base import Model, signed_mask
 
@@ -17,7 +17,7 @@ SAME_POINT = 1e-7
 SAME_DEGENERATE_POINT = 1e-3
 
 
-def search(model: Model) -> Findings:
+def search(model: Model) -> RootSet:
     problem, faces = eqx.filter_jit(SteadyStateProblem.of)(model), initial_guesses.faces(model)
     numbers, coordinates = initial_guesses.sample(
         model, faces, initial_guesses.affordable_count(STARTS, len(model.states))
@@ -40,9 +40,9 @@ def search(model: Model) -> Findings:
                 left[left] = ~_on_edge(problem, _pick(roots, left), root)
             else:
                 points = [*(other for other in points if not _is_copy_of_multiple_root(other, root)), root]
-    return Findings(
+    return RootSet(
         [(root.y.tolist(), _eigenvalues(problem, root)) for root in points],
-        [FoundContinuum(dimension, root.y.tolist(), _zeros(model, root)) for _, dimension, root in continua],
+        [RootContinuum(dimension, root.y.tolist(), _zeros(model, root)) for _, dimension, root in continua],
         conservation_laws.totals_as_text(model),
     )
 

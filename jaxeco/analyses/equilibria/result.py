@@ -141,17 +141,17 @@ class Equilibria(Result, Sequence[Equilibrium]):
 
 
 @dataclass
-class Findings:
+class RootSet:
     """What either method finds, before the parts that they share are added. `doubt` denies completeness."""
 
     points: Sequence[tuple[list[float], list[complex] | None]]
-    continua: list["FoundContinuum"]
+    continua: list["RootContinuum"]
     totals: list[str]
     doubt: str = ""
 
 
 @dataclass
-class FoundContinuum:
+class RootContinuum:
     dimension: int
     point: list[float]
     equations: list[str]

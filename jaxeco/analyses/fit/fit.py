@@ -15,8 +15,7 @@ from jaxeco.analyses.fit.profile_likelihood import profile_all
 from jaxeco.analyses.fit.result import Fit, Profile, Series
 from jaxeco.analyses.fit.uncertainty import Uncertainty, uncertainty, wald_intervals
 from jaxeco.analyses.fit.unknowns import read_unknowns, with_initial_values
-from jaxeco.analyses.simulate import options
-from jaxeco.analyses.simulate.arguments import whole_number
+from jaxeco.analyses.simulate import arguments
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.model.base import Model, is_traced, prepare
 from jaxeco.text import counted, number
@@ -37,6 +36,10 @@ def fit(
     starts: int | None = None,
     seed: int = 0,
     rtol: float = 1e-8,
+    solver: Any = None,
+    stepsize_controller: Any = None,
+    adjoint: Any = None,
+    dt: float | None = None,
 ) -> Fit:
     """The maximum-likelihood values of `free`, such as ["beta", "S(0)"], with 95% intervals.
 
@@ -47,14 +50,15 @@ def fit(
 
     The model's values are the initial guess, and one that is not negative stays so. `free` may instead
     give bounds: {"rho": (0, 1), "beta": None}. There are 8 `starts`, and 24 more if those disagree or
-    fit badly. `profile` takes the intervals from profile likelihoods.
+    fit badly. `profile` takes the intervals from profile likelihoods. The last four options are
+    those of `simulate`.
     """
     model, kind = prepare(model), noise_named(noise)
     if is_traced(model):
         raise InputError("fit cannot run under jit, vmap or grad. Differentiate jaxeco.simulate there.")
-    starts = None if starts is None else whole_number("starts", starts, 1, MAX_STARTS)
-    seed = whole_number("seed", seed, 0, 2**32)
-    rtol = float(options.number("rtol", rtol, lambda r: 1e-13 <= r <= 1e-6, "between 1e-13 and 1e-06"))
+    starts = None if starts is None else arguments.whole_number("starts", starts, 1, MAX_STARTS)
+    seed = arguments.whole_number("seed", seed, 0, 2**32)
+    rtol = float(arguments.number("rtol", rtol, lambda r: 1e-13 <= r <= 1e-6, "between 1e-13 and 1e-06"))
     observed = read_observations(model, data, observe, time, start, kind)
     model, assumed = with_initial_values(model, observed)
     unknowns = read_unknowns(model, free)
@@ -64,23 +68,25 @@ def fit(
             f"{counted(len(unknowns.names), 'unknown', 'unknowns')}"
             f"{' and the size of the noise' * kind.extra_unknowns}. Estimate fewer, or give more data."
         )
-    likelihood = Likelihood(unknowns, observed, kind, Predictor(model, unknowns.names, observed, rtol))
+    given = {"solver": solver, "stepsize_controller": stepsize_controller, "adjoint": adjoint, "dt": dt}
+    given = {name: value for name, value in given.items() if value is not None}
+    likelihood = Likelihood(unknowns, observed, kind, Predictor(model, unknowns.names, observed, rtol, given))
     found = multistart(likelihood, starts, seed)
     if not found.searches:
-        _explain_failure(model, likelihood)
+        _explain_failure(model, likelihood, given)
     # What is not determined has no finite error.
     with np.errstate(all="ignore"):
         found, profiles = profile_all(likelihood, found) if profile else (found, {})
         return _result(model, likelihood, found, profiles, assumed)
 
 
-def _explain_failure(model: Model, likelihood: Likelihood) -> NoReturn:
+def _explain_failure(model: Model, likelihood: Likelihood, given: dict[str, Any]) -> NoReturn:
     """Run the initial guess outside `jit`, where a failure says its cause."""
     observed, noise = likelihood.observed, likelihood.noise
     guessed = model.replace(dict(zip(likelihood.unknowns.names, likelihood.unknowns.guess, strict=True)))
     schedule, lead = Schedule.of(observed.series, observed.t, observed.since), "No start could be fitted."
     try:
-        means = np.asarray(predicted(guessed, observed.observables, schedule)[0])
+        means = np.asarray(predicted(guessed, observed.observables, schedule, **given)[0])
     except ComputationError as error:
         raise ComputationError(f"{lead} At the first guess: {error}") from None
     for row in np.flatnonzero(~noise.is_possible(observed.values, means)):

@@ -39,7 +39,7 @@ class Likelihood:
         if not self.noise.is_possible(values, means).all():
             return None
         residuals = self.noise.residuals(values, means)
-        jacobian = (prediction.slopes[rows].T * residuals.weights).T * self.unknowns.derivatives(x)
+        jacobian = (prediction.jacobian[rows].T * residuals.weights).T * self.unknowns.derivatives(x)
         size = residuals.cost + np.square(jacobian).sum() + residuals.weighted @ residuals.weighted
         return Point(x, prediction, jacobian, *residuals) if np.isfinite(size) else None
 

@@ -30,13 +30,13 @@ def multistart(likelihood: Likelihood, starts: int | None, seed: int) -> Multist
     unknowns, predictor = likelihood.unknowns, likelihood.predictor
     guess = unknowns.coordinates(unknowns.guess)
     first, (at_guess,) = FisherScoring(likelihood, guess), predictor(unknowns.values(guess)[None])
-    if predictor.is_strained(at_guess):
+    if predictor.is_near_step_limit(at_guess):
         predictor.allow_stiffness()
     else:
         with np.errstate(all="ignore"):
             first.tell(at_guess)
     found = _from_all_starts(likelihood, first, starts, seed)
-    if found.searches and predictor.is_strained(found.best.prediction):
+    if found.searches and predictor.is_near_step_limit(found.best.prediction):
         predictor.allow_stiffness()
         return _from_all_starts(likelihood, FisherScoring(likelihood, found.best.x), starts, seed)
     return found

@@ -100,7 +100,7 @@ def _integrands(observables: Sequence[Observable]) -> tuple[Expr, ...]:
     return tuple(dict.fromkeys(each.formula for each in observables if each.kind == "integral"))
 
 
-def with_tallies(model: Model, observables: Sequence[Observable]) -> Model:
+def with_observed_integrals(model: Model, observables: Sequence[Observable]) -> Model:
     """The model with a quadrature state for each integral that is observed."""
     integrands = _integrands(observables)
     if not integrands:

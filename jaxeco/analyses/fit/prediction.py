@@ -4,13 +4,14 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
+import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.fit.observables import Observable, readings, with_tallies
+from jaxeco.analyses.fit.observables import Observable, readings, with_observed_integrals
 from jaxeco.analyses.fit.observations import Observations
 from jaxeco.analyses.simulate.options import RTOL_RANGE
 from jaxeco.analyses.simulate.simulate import simulate
@@ -39,7 +40,7 @@ class Schedule(NamedTuple):
 
 class Prediction(NamedTuple):
     means: Any
-    slopes: Any
+    jacobian: Any
     """A row for each mean, and a column for each unknown."""
     steps: Any
 
@@ -48,7 +49,7 @@ def predicted(
     model: Model, observables: tuple[Observable, ...], schedule: Schedule, **solver: Any
 ) -> tuple[Array, Array]:
     """The means, and the steps of their run."""
-    run = simulate(with_tallies(model, observables), at=schedule.times, **solver)
+    run = simulate(with_observed_integrals(model, observables), at=schedule.times, **solver)
     levels, factors = jax.vmap(partial(readings, model, observables))(run.t, run.states)
     now, before = levels[schedule.ends, schedule.series], levels[schedule.starts, schedule.series]
     is_count = jnp.array([each.kind != "value" for each in observables])[schedule.series]
@@ -65,23 +66,30 @@ class Predictor:
     Arguments and results travel as few arrays, because passing one costs as much as several steps.
     """
 
-    def __init__(self, model: Model, names: tuple[str, ...], observed: Observations, rtol: float) -> None:
+    def __init__(
+        self, model: Model, names: tuple[str, ...], observed: Observations, rtol: float, given: dict[str, Any]
+    ) -> None:
+        """`given` holds the options of `simulate` that the user chose."""
         schedule = Schedule.of(observed.series, observed.t, observed.since)
-        static, arrays = split_static(model)
+        static, arrays = split_static((model, given))
         leaves, structure = jax.tree.flatten(arrays)
         self._arrays = (leaves, schedule.times, np.stack(schedule[1:]))
         self._kernel_for = partial(_kernel, static, structure, names, observed.observables)
         self._kernel, self._is_explicit = self._kernel_for("explicit"), True
-        self.rtol, self._max_steps = rtol, EXPLICIT_STEPS + 10 * len(schedule.times)
+        self._max_steps = EXPLICIT_STEPS + 10 * len(schedule.times)
         # A count is a small difference of large totals.
         has_counts = any(each.kind != "value" for each in observed.observables)
         self._step_rtol = max(rtol / 100, RTOL_RANGE[0]) if has_counts else rtol
+        # The search can resolve no more than the runs do.
+        self.rtol = max(rtol, float(getattr(given.get("stepsize_controller"), "rtol", 0)))
+        if "solver" in given or "dt" in given:
+            self.allow_stiffness()
 
     def allow_stiffness(self) -> None:
         self._kernel, self._is_explicit = self._kernel_for("auto"), False
         self._max_steps += STIFF_STEPS
 
-    def is_strained(self, prediction: Prediction) -> bool:
+    def is_near_step_limit(self, prediction: Prediction) -> bool:
         """Whether the limit on steps may have stopped this run, or one near it."""
         return self._is_explicit and 2 * prediction.steps > self._max_steps
 
@@ -104,9 +112,10 @@ def _kernel(
     """A loop, since under `vmap` every run would wait for the slowest and copy its record at each step."""
 
     def batch(leaves: list[Array], times: Array, places: Array, request: Array) -> Array:
-        model = eqx.combine(jax.tree.unflatten(structure, leaves), jax.tree.unflatten(*static[::-1]))
+        model, given = eqx.combine(jax.tree.unflatten(structure, leaves), jax.tree.unflatten(*static[::-1]))
         schedule, rows = Schedule(times, *places), request[3:].reshape(BATCH, -1)
-        solver = {"method": method, "rtol": request[1], "max_steps": request[2]}
+        solver = {"method": method, "rtol": request[1], "max_steps": request[2]} | given
+        is_reverse = isinstance(given.get("adjoint"), diffrax.RecursiveCheckpointAdjoint)
 
         def means_at(values: Array) -> tuple[Array, tuple[Array, Array]]:
             local = model.replace(dict(zip(names, values, strict=True)))
@@ -114,9 +123,11 @@ def _kernel(
             return means, (means, steps)
 
         def fill(row: Array, packed: Array) -> Array:
-            slopes, (means, steps) = jax.jacfwd(means_at, has_aux=True)(rows[row])
+            jacobian, (means, steps) = (jax.jacrev if is_reverse else jax.jacfwd)(means_at, has_aux=True)(
+                rows[row]
+            )
             last = jnp.full(len(names) + 1, steps, float)
-            return packed.at[row].set(jnp.vstack([jnp.column_stack([means, slopes]), last]))
+            return packed.at[row].set(jnp.vstack([jnp.column_stack([means, jacobian]), last]))
 
         empty = jnp.zeros((BATCH, places.shape[1] + 1, len(names) + 1))
         return jax.lax.fori_loop(0, request[0].astype(int), fill, empty)

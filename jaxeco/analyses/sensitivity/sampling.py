@@ -28,7 +28,7 @@ from jaxeco.analyses.sweep.solver_fallback import run_cells
 from jaxeco.errors import InputError
 from jaxeco.grids.blocks import run_blocks
 from jaxeco.model.base import Model
-from jaxeco.solvers.course import Status
+from jaxeco.solvers.hybrid.problem import Status
 
 PILOTS, MAX_PILOTS = 4, 16
 """Samples at which all equilibria are found, as initial guesses for Newton's method at the other samples."""
@@ -57,7 +57,7 @@ class Sampler:
                 f"Over ranges, a peak is found only for states, and {output.name} is a definition."
             )
         options.check_start(model.replace(samples.point(0)))
-        course = options.make_course(
+        course = options.make_problem(
             model,
             until,
             method="auto",

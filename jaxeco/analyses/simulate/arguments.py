@@ -1,10 +1,26 @@
 """Checks of the arguments that several analyses take."""
 
+import numbers
 from collections.abc import Collection
 from typing import Any
 
-from jaxeco.analyses.simulate.options import number
+import jax.numpy as jnp
+import numpy as np
+
 from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.model.base import is_traced
+
+
+def number(name: str, value: Any, is_allowed: Any, allowed: str) -> Any:
+    """One float64. A traced one cannot be checked here."""
+    if is_traced(value) and jnp.shape(value) == ():
+        return jnp.asarray(value).astype(float)
+    is_number = isinstance(value, numbers.Real) or (
+        getattr(value, "shape", None) == () and value.dtype.kind in "fiu"
+    )
+    if not is_number or not abs(value) < 1e308 or not is_allowed(float(value)):
+        raise InputError(f"{name} must be {allowed}, not '{excerpt(str(value))}'.")
+    return np.asarray(float(value))
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int:

@@ -1,23 +1,25 @@
 """The result of `simulate`."""
 
-from dataclasses import dataclass
+import dataclasses
+from collections import OrderedDict
 from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.simulate.recording import EXTINCTIONS_KEPT, Outcome, Remarks
+from jaxeco.analyses.simulate.integration import EXTINCTIONS_KEPT, Diagnostics, Solution
 from jaxeco.errors import InputError
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced
-from jaxeco.solvers.course import TINY, Status
+from jaxeco.solvers.hybrid.problem import TINY, Status
 
-ROUGH_STEP = 1e-3
+LARGE_ERROR = 1e-3
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Event:
     kind: str
     state: str
@@ -32,7 +34,11 @@ class Run(eqx.Module):
 
     model: Model
     t: Array
-    _outcome: Outcome
+    states: Array
+    """One row for each time, and one column for each state."""
+    steps: Array
+    _code: Array
+    _diagnostics: Diagnostics
     _definitions: tuple[Array, ...]
     _defined: tuple[str, ...] = eqx.field(static=True)
     _method: str = eqx.field(static=True)
@@ -47,11 +53,6 @@ class Run(eqx.Module):
         return names.find(name, (*self.model.states, *self._defined)) is not None
 
     @property
-    def states(self) -> Array:
-        """One row for each time, and one column for each state."""
-        return self._outcome.states
-
-    @property
     def values(self) -> dict[str, Array]:
         """Each state, then each definition."""
         columns = {name: self.states[..., place] for place, name in enumerate(self.model.states)}
@@ -60,80 +61,75 @@ class Run(eqx.Module):
     @property
     def ok(self) -> Array:
         """Whether the run reached its end. Unlike `status`, this can be used under `jit`."""
-        return self._outcome.code == int(Status.OK)
+        return self._code == int(Status.OK)
 
     @property
     def status(self) -> Any:
         """The word "ok" or the cause of failure; an array of them for a batch of runs."""
-        labels = np.array([status.label for status in Status])[self._concrete("status").code]
+        labels = np.array([status.label for status in Status])[self._concrete_code("status")]
         return labels if labels.ndim else str(labels)
-
-    @property
-    def steps(self) -> Array:
-        return self._outcome.steps
 
     def extinction_time(self, state: str) -> Array:
         """When a population first reached zero, or infinity. It can be differentiated."""
         place = self.model.states.index(names.resolve(state, self.model.states, "state"))
-        return self._outcome.remarks.extinctions[..., place, 0]
+        return self._diagnostics.extinctions[..., place, 0]
 
     @property
     def events(self) -> list[Event]:
-        times = self._remarks("events").extinctions
+        times = self._of_one_run("events").extinctions
         found = np.argwhere(np.isfinite(times))
         events = [Event("extinction", self.model.states[i], float(times[i, j])) for i, j in found]
         return sorted(events, key=lambda event: event.t)
 
     @property
     def method(self) -> str:
-        """The method that ended the run: "explicit", "stiff" or "rk4"."""
+        """The method that ended the run: "explicit", "stiff", "rk4", or a given solver's name."""
         if self._method != "auto":
             return self._method
-        return "stiff" if np.isfinite(self._remarks("method").stiff_from) else "explicit"
+        return "stiff" if np.isfinite(self._of_one_run("method").stiff_from) else "explicit"
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the values should know."""
-        remarks, notes = self._remarks("notes"), []
-        if np.isfinite(remarks.stiff_from):
-            notes.append(f"The model is stiff, and a stiff method took over at t = {remarks.stiff_from:.6g}.")
-        if np.isfinite(remarks.first_slide):
+        found, notes = self._of_one_run("notes"), []
+        if np.isfinite(found.stiff_from):
+            notes.append(f"The model is stiff, and a stiff method took over at t = {found.stiff_from:.6g}.")
+        if np.isfinite(found.first_slide):
             notes.append(
-                f"From t = {remarks.first_slide:.6g} the run slides along the threshold of an `if`, with the "
+                f"From t = {found.first_slide:.6g} the run slides along the threshold of an `if`, with the "
                 "mixture of both branches that keeps it there. A definition shows one branch or the other."
             )
-        if remarks.roughest > ROUGH_STEP:
+        if found.largest_error > LARGE_ERROR:
             notes.append(
-                f"dt is too large for an accurate run: one step alone errs by about {remarks.roughest:.1%}. "
+                f"dt is too large for an accurate run: one step errs by about {found.largest_error:.1%}. "
                 "Halve it and compare, or use the method auto."
             )
-        for state, count in zip(self.model.states, remarks.extinction_counts, strict=True):
+        for state, count in zip(self.model.states, found.extinction_counts, strict=True):
             if count > EXTINCTIONS_KEPT:
                 notes.append(f"{state} dies out {count} times; the first {EXTINCTIONS_KEPT} are listed.")
         return notes + [
             f"{state} falls below {TINY:g}, near the end of floats. Any recovery from there is unreliable."
-            for state, has_underflowed in zip(self.model.states, remarks.underflows, strict=True)
+            for state, has_underflowed in zip(self.model.states, found.underflows, strict=True)
             if has_underflowed
         ]
 
-    def _concrete(self, what: str) -> Outcome:
-        if is_traced(self._outcome):
+    def _concrete_code(self, what: str) -> np.ndarray:
+        if is_traced((self.states, self._code)):
             raise InputError(
                 f"run.{what} cannot be read under jit, vmap or grad. Return the run and read it outside, "
                 "or use run.ok and run.extinction_time(state)."
             )
-        return jax.tree.map(np.asarray, self._outcome)
+        return np.asarray(self._code)
 
-    def _remarks(self, what: str) -> Remarks:
-        outcome = self._concrete(what)
-        if outcome.code.ndim:
+    def _of_one_run(self, what: str) -> Diagnostics:
+        if self._concrete_code(what).ndim:
             raise InputError(
                 f"run.{what} describes one run. Pick one with jax.tree.map(lambda x: x[0], run)."
             )
-        return outcome.remarks
+        return jax.tree.map(np.asarray, self._diagnostics)
 
     def __repr__(self) -> str:
-        if is_traced(self._outcome) or self._outcome.code.ndim or not self.t.size:
+        if is_traced((self.states, self._code)) or self._code.ndim or not self.t.size:
             return f"<Run of {self.model.title}: states of shape {self.states.shape}>"
         last = zip(self.model.states[:8], np.asarray(self.states)[-1], strict=False)
         ending = ", ".join(f"{name} = {value:.6g}" for name, value in last)
@@ -141,3 +137,33 @@ class Run(eqx.Module):
         parts = [f"{self.t.size} times to t = {float(self.t[-1]):g}", f"ends at {ending}"]
         parts += [f"{extinct} died out"] * bool(extinct) + [self.status] * (self.status != "ok")
         return f"<Run of {self.model.title}: {'; '.join(parts)}>"
+
+
+def make_run(model: Model, times: Any, solution: Solution, method: str) -> Run:
+    (_, states, diagnostics), times = solution.trajectory, jnp.asarray(times)
+    defined = _definitions(model, times, states)
+    return Run(
+        model,
+        times,
+        states,
+        solution.steps,
+        solution.code,
+        diagnostics,
+        tuple(defined.values()),
+        tuple(defined),
+        method,
+    )
+
+
+def until_failure(run: Run, end: Array) -> Run:
+    count = int(np.sum(np.asarray(run.t) < float(end)))
+    t, states, definitions = jax.tree.map(
+        lambda values: values[:count], (run.t, run.states, run._definitions)
+    )
+    return dataclasses.replace(run, t=t, states=states, _definitions=definitions)
+
+
+@eqx.filter_jit
+def _definitions(model: Model, times: Array, states: Array) -> dict[str, Array]:
+    # JAX would sort the keys of a plain dict.
+    return jax.vmap(lambda t, y: OrderedDict(model.definitions(t, y)))(times, states)

@@ -1,6 +1,5 @@
 """The run of one cell of a sweep, written so that it is fast under `vmap`."""
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
@@ -11,11 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxeco.analyses.sweep import statistics, underflow
-from jaxeco.analyses.sweep.statistics import Stretch, Summary
-from jaxeco.solvers import events, stepping
-from jaxeco.solvers.course import Course, Position, Status, Trial
-from jaxeco.solvers.failures import final_status
-from jaxeco.solvers.methods import Method
+from jaxeco.analyses.sweep.statistics import StepStatistics, Summary
+from jaxeco.solvers.hybrid.loop import Carry, Stepper
+from jaxeco.solvers.hybrid.problem import Problem, Status
+from jaxeco.solvers.ode.base import AbstractPolynomialSolver
 
 MOST_UNROLLED_STATES = 8
 """Up to this many states are handled one by one. For more, compiling that would take too long."""
@@ -28,77 +26,59 @@ class Cell:
 
     names: tuple[str, ...]
     keep: tuple[str, ...]
-    method: Method
+    method: AbstractPolynomialSolver
 
-    def __call__(self, course: Course, values: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
-        model = course.field.model.replace(dict(zip(self.names, values, strict=True)))
-        course = dataclasses.replace(course, field=dataclasses.replace(course.field, model=model))
-        start = stepping.start(course)
+    def __call__(self, problem: Problem, values: tuple[Array, ...]) -> tuple[dict[str, Array], Array]:
+        problem = problem.with_values(self.names, values)
+        stepper = Stepper(problem, self.method)
 
-        def advance(state: tuple[Position, list[Summary], Any]) -> tuple[Position, list[Summary], Any]:
-            now, summaries, depths = state
-            there, summaries = self._advance(course, now, summaries)
-            return (
-                there,
-                summaries,
-                None if depths is None else underflow.watched(course, depths, now.u, there.u),
-            )
+        def advance(carry: tuple[Carry, list[Summary], Any]) -> tuple[Carry, list[Summary], Any]:
+            now, summaries, marks = carry
+            there, summaries = self._advance(stepper, now, summaries)
+            marks = None if marks is None else underflow.updated(problem, marks, now.state.u, there.state.u)
+            return there, summaries, marks
 
-        empty = [statistics.empty(self.keep, start.u[part].shape) for part in _parts(start)]
-        depths = jnp.zeros(len(start.u), "int8") if course.field.mortal.any() else None
-        end, summaries, depths = _scalar_loop(
-            lambda state: stepping.is_running(state[0]), advance, (start, empty, depths)
+        start = stepper.start()
+        empty = [statistics.empty(self.keep, start.state.u[part].shape) for part in _parts(start)]
+        marks = jnp.zeros(len(start.state.u), "int8") if problem.system.mortal.any() else None
+        end, summaries, marks = _scalar_loop(
+            lambda carry: carry[0].control.is_running, advance, (start, empty, marks)
         )
         summary = jax.tree.map(lambda *parts: jnp.hstack(parts), *summaries)
-        code = final_status(course, end)
-        kept = {name: _statistic(name, course, end, summary) for name in self.keep}
+        code, final = stepper.status(end), problem.system.states(end.state.u, end.state.mode.factor)
+        kept = {name: _statistic(name, problem, final, summary) for name in self.keep}
         kept = jax.tree.map(lambda x: jnp.where(code == int(Status.OK), x, jnp.nan), kept)
-        if depths is not None:
-            kept |= {
-                "depths": depths,
-                "final": kept.get("final", course.field.states(end.u, end.regime.factor)),
-            }
-        return kept, code.astype("int8")
+        if marks is not None:
+            kept |= {"underflows": marks, "final": kept.get("final", final)}
+        return kept, code
 
-    def _advance(
-        self, course: Course, now: Position, summaries: list[Summary]
-    ) -> tuple[Position, list[Summary]]:
-        trial = stepping.attempt(course, self.method, now, stepping.next_time(course, now))
-        if not course.field.finds_extinctions and course.field.mortal.any():
-            now, trial = _short_of_zero(course, now, trial)
-        if course.interpolated_from is None:
-            return stepping.conclude(course, self.method, now, trial)[0], summaries
-        stretches = [Stretch(course, now, trial, part, 1.0) for part in _parts(now)]
+    def _advance(self, stepper: Stepper, now: Carry, summaries: list[Summary]) -> tuple[Carry, list[Summary]]:
+        problem, trial = stepper.problem, stepper.attempt(now)
+        if problem.interpolated_from is None:
+            return stepper.conclude(now, trial)[0], summaries
+        steps = [StepStatistics(problem, trial.segment, part, 1.0) for part in _parts(now)]
         if "mean" in self.keep:
             ratios = [
-                s.quadrature_ratio(known.integral) for s, known in zip(stretches, summaries, strict=True)
+                step.quadrature_ratio(known.integral) for step, known in zip(steps, summaries, strict=True)
             ]
-            trial = trial._replace(ratio=reduce(jnp.maximum, ratios, trial.ratio))
-        there, passage = stepping.conclude(course, self.method, now, trial)
-        if events.can_cross(course.field):
-            stretches = [Stretch(course, now, trial, part, passage.fraction) for part in _parts(now)]
+            ratio = reduce(jnp.maximum, ratios, trial.estimate.ratio)
+            trial = trial._replace(estimate=trial.estimate._replace(ratio=ratio))
+        there, fraction = stepper.conclude(now, trial)
+        if problem.system.has_state_events:
+            steps = [StepStatistics(problem, trial.segment, part, fraction) for part in _parts(now)]
         return there, [
-            s.added_to(known, passage.fraction > 0) for s, known in zip(stretches, summaries, strict=True)
+            step.added_to(known, fraction > 0) for step, known in zip(steps, summaries, strict=True)
         ]
 
 
-def _short_of_zero(course: Course, now: Position, trial: Trial) -> tuple[Position, Trial]:
-    """Refuse a step in which a population may reach zero, and give up where one clearly does."""
-    step = trial.step
-    is_gone = (course.field.mortal & (step.end < -abs(step.error))).any() & (trial.ratio < 1e3)
-    ratio = jnp.maximum(trial.ratio, jnp.where(events.may_cross(course.field, now, trial), 1e3, 0.0))
-    status = jnp.where(is_gone, int(Status.STALLED), now.status)
-    return now._replace(status=status), trial._replace(ratio=ratio)
+def _parts(now: Carry) -> list[Any]:
+    size = len(now.state.u)
+    return list(range(size)) if size <= MOST_UNROLLED_STATES else [slice(None)]
 
 
-def _parts(now: Position) -> list[Any]:
-    return list(range(len(now.u))) if len(now.u) <= MOST_UNROLLED_STATES else [slice(None)]
-
-
-def _statistic(name: str, course: Course, end: Position, summary: Summary) -> Array:
-    final = course.field.states(end.u, end.regime.factor)
+def _statistic(name: str, problem: Problem, final: Array, summary: Summary) -> Array:
     if name == "mean":
-        return summary.integral / (course.until - course.interpolated_from)
+        return summary.integral / (problem.until - problem.interpolated_from)
     if name == "final":
         return final
     return jnp.minimum(summary.min, final) if name == "min" else jnp.maximum(summary.max, final)

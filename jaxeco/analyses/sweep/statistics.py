@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 
 from jaxeco.fusion import computed_once
-from jaxeco.solvers.course import UNDERFLOW, Course, Position, Trial
-from jaxeco.solvers.field import pick
-from jaxeco.solvers.methods import combination, derivative, value_at
+from jaxeco.solvers.hybrid.events import Segment
+from jaxeco.solvers.hybrid.problem import UNDERFLOW, Problem
+from jaxeco.solvers.ode.base import combination, derivative, value_at
+from jaxeco.solvers.transforms import pick
 
 # Lobatto's rule of four points and Kronrod's extension of it to seven, on [0, 1].
 _NODES = (1 + np.array([-1, -np.sqrt(2 / 3), -np.sqrt(1 / 5), 0, np.sqrt(1 / 5), np.sqrt(2 / 3), 1])) / 2
@@ -31,19 +32,20 @@ def empty(keep: tuple[str, ...], shape: tuple[int, ...]) -> Summary:
     return Summary(*(jnp.full(shape, x, float) if name in keep else None for name, x in starts.items()))
 
 
-class Stretch:
+class StepStatistics:
     """One state, or a slice of them, after the transient and before the fraction `end` of a step."""
 
-    def __init__(self, course: Course, now: Position, trial: Trial, part: int | slice, end: Any) -> None:
-        self.course, self.part, self.factor, self.h = course, part, now.regime.factor[part], trial.h
-        self.polynomial = computed_once([term[part] for term in trial.step.polynomial])
-        self.start = computed_once(jnp.clip((course.interpolated_from - now.t) / trial.h, 0.0, 1.0))
+    def __init__(self, problem: Problem, segment: Segment, part: int | slice, end: Any) -> None:
+        now, h = segment.start, segment.h
+        self.problem, self.part, self.factor, self.h = problem, part, now.mode.factor[part], h
+        self.polynomial = computed_once([term[part] for term in segment.step.polynomial])
+        self.start = computed_once(jnp.clip((problem.interpolated_from - now.t) / h, 0.0, 1.0))
         self.end = end
-        self.counts = (self.end > self.start) & (trial.h > 0)
-        self.duration = (self.end - self.start) * trial.h
+        self.counts = (self.end > self.start) & (h > 0)
+        self.duration = (self.end - self.start) * h
         self.fractions = [self.start + node * (self.end - self.start) for node in _NODES]
         self.coordinates = computed_once([value_at(self.polynomial, x) for x in self.fractions])
-        self.states = [course.field.states(u, self.factor, part) for u in self.coordinates]
+        self.states = [problem.system.states(u, self.factor, part) for u in self.coordinates]
 
     def added_to(self, summary: Summary, accepted: Array) -> Summary:
         (low, high, integral), counts = summary, self.counts & accepted
@@ -57,14 +59,14 @@ class Stretch:
 
     def quadrature_ratio(self, integral: Array) -> Array:
         """The error of the integral over its tolerance. A logarithm can be smooth where its state is not."""
-        rtol = self.course.rtol
+        rtol = self.problem.rtol
         error = self.duration * abs(combination(_KRONROD - _LOBATTO, self.states))
         size = self.duration * combination(_KRONROD, self.states)
         # The estimate is that of the rule of degree 5, and the rule in use has degree 9.
         ratios = error / (rtol**0.6 * size + rtol * integral + UNDERFLOW)
         counts = self.counts & (ratios < jnp.inf)
         return pick(
-            self.course.field.logarithmic[self.part], jnp.where(counts, ratios, 0.0), 0 * self.h
+            self.problem.system.logarithmic[self.part], jnp.where(counts, ratios, 0.0), 0 * self.h
         ).max()
 
     def _extreme(self, sign: float) -> Array:
@@ -79,4 +81,4 @@ class Stretch:
             shift = jnp.where(sign * bend < 0, value_at(slope, fraction) / bend, 0.0)
             fraction = computed_once(jnp.clip(fraction - shift, self.start, self.end))
         best = computed_once(jnp.maximum(best, sign * value_at(self.polynomial, fraction)))
-        return self.course.field.states(sign * best, self.factor, self.part)
+        return self.problem.system.states(sign * best, self.factor, self.part)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.simulate import options
-from jaxeco.analyses.sweep.attractors import counters
+from jaxeco.analyses.simulate import arguments, options
 from jaxeco.analyses.sweep.attractors.basins import with_basins
-from jaxeco.analyses.sweep.attractors.variables import LongRun
+from jaxeco.analyses.sweep.attractors.counters import find_counters
+from jaxeco.analyses.sweep.attractors.variables import AsymptoticVariables
 from jaxeco.analyses.sweep.solver_fallback import methods_for, run_cells
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.grids.grid import Grid, make_grid
@@ -20,7 +20,7 @@ from jaxeco.grids.run import run
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced, prepare
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.solvers.course import Course, Status
+from jaxeco.solvers.hybrid.problem import Problem, Status
 
 if TYPE_CHECKING:
     import xarray
@@ -63,7 +63,7 @@ def sweep(
     cells, keep = make_grid(model, grid), _checked_keep(keep)
     end = _end_time(model, cells, until)
     allowed = f"at least 0 and less than the end time {float(end):g}"
-    settled = options.number(
+    settled = arguments.number(
         "transient", end / 2 if transient is None else transient, lambda t: 0 <= t < end, allowed
     )
     _check_cells(model, cells)
@@ -74,34 +74,34 @@ def sweep(
         "atol": atol,
         "max_steps": max_steps,
     }
-    course = options.make_course(
+    problem = options.make_problem(
         model, end, **solver, interpolated_from=None if keep == ("final",) else settled
     )
     settings = {"kind": "sweep", "until": float(end), "transient": float(settled), "keep": ",".join(keep)}
-    long_run = _long_run(course, cells, keep, method)
-    if long_run and "fate" in keep:
-        settings["tallies"] = ",".join(np.array(model.states)[long_run.tallies])
+    asymptotic = _asymptotic_variables(problem, cells, keep, method)
+    if asymptotic and "fate" in keep:
+        settings["tallies"] = ",".join(np.array(model.states)[asymptotic.counters])
     settings |= {name: np.asarray(value).item() for name, value in solver.items()}
     statistics = tuple(name for name in keep if name in STATISTICS)
     return with_basins(
-        run(_Sweep(model, cells, settings, course, statistics, long_run), store, client, progress)
+        run(_Sweep(model, cells, settings, problem, statistics, asymptotic), store, client, progress)
     )
 
 
 @dataclass(eq=False)
 class _Sweep(Job):
-    course: Course
+    problem: Problem
     keep: tuple[str, ...]
-    long_run: LongRun | None
+    asymptotic: AsymptoticVariables | None
 
     @property
     def block_cells(self) -> tuple[int, int]:
-        return (2**7, 2**12) if self.long_run else (2**10, 2**16)
+        return (2**7, 2**12) if self.asymptotic else (2**10, 2**16)
 
     @property
     def blanks(self) -> dict[str, Any]:
         numbers = [f"{state}_{name}" for state in self.model.states for name in self.keep]
-        long_term = self.long_run.blanks if self.long_run else {}
+        long_term = self.asymptotic.blanks if self.asymptotic else {}
         return dict.fromkeys(numbers, np.float64("nan")) | long_term | {"status": NOT_COMPUTED}
 
     @property
@@ -109,10 +109,10 @@ class _Sweep(Job):
         return 16 * (sum(map(np.size, self.blanks.values())) + len(self.model.states) + 1)
 
     def compute(self, part: Grid, progress: bool | None) -> Block:
-        variables, codes = self.long_run.compute(part, progress) if self.long_run else ({}, Status.OK)
+        variables, codes = self.asymptotic.compute(part, progress) if self.asymptotic else ({}, Status.OK)
         if self.blanks.keys() - variables.keys() - {"status"}:
             method = self.settings["method"]
-            found, later = run_cells(self.course, part, self.keep, method, self.grid.size, progress)
+            found, later = run_cells(self.problem, part, self.keep, method, self.grid.size, progress)
             codes = np.where(codes == Status.OK, later, codes)
             for place, state in enumerate(self.model.states):
                 variables |= {f"{state}_{name}": found[name][:, place] for name in self.keep}
@@ -133,13 +133,15 @@ def _checked_keep(keep: Any) -> tuple[str, ...]:
     return tuple(name for name in known if name in wanted)
 
 
-def _long_run(course: Course, grid: Grid, keep: tuple[str, ...], method: str) -> LongRun | None:
-    model = course.field.model
+def _asymptotic_variables(
+    problem: Problem, grid: Grid, keep: tuple[str, ...], method: str
+) -> AsymptoticVariables | None:
+    model = problem.system.model
     if not set(keep) & set(LONG_TERM):
         return None
-    if course.rtol > LOOSEST_FOR_LONG_TERM:
+    if problem.rtol > LOOSEST_FOR_LONG_TERM:
         raise InputError(
-            f"With rtol = {course.rtol:g}, the solver's error could pass for a peak or hide one. "
+            f"With rtol = {problem.rtol:g}, the solver's error could pass for a peak or hide one. "
             f"To keep {keep[-1]}, use an rtol of at most {LOOSEST_FOR_LONG_TERM:g}."
         )
     starts = list(map(names.initial_name, model.states))
@@ -153,8 +155,8 @@ def _long_run(course: Course, grid: Grid, keep: tuple[str, ...], method: str) ->
         grid.refuse_if_too_large(64 * len(starts) + 64, may_store=False)
     if "peaks" in keep:
         grid.refuse_if_named_like([PEAK])
-    methods = methods_for(course, method, grid.size)
-    return LongRun(course, keep, counters.tallies(model), methods)
+    methods = methods_for(problem, method, grid.size)
+    return AsymptoticVariables(problem, keep, find_counters(model), methods)
 
 
 def _end_time(model: Model, grid: Grid, until: Any) -> Array:

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import diffrax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -46,6 +47,24 @@ def has_note(fit, words):
 def test_a_fit_says_how_time_is_counted(column, words):
     fit = jaxeco.fit(DECAY, {column: T, "x": MEANS + np.cos(T)}, BOTH, time=column)
     assert f"with t in {words}." in repr(fit)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"solver": diffrax.Euler(), "dt": 0.5},
+        pytest.param(
+            {"solver": diffrax.Tsit5(), "stepsize_controller": diffrax.PIDController(1e-9, 0)},
+            marks=pytest.mark.thorough,
+        ),
+        pytest.param({"adjoint": diffrax.RecursiveCheckpointAdjoint()}, marks=pytest.mark.thorough),
+    ],
+)
+def test_diffraxs_objects_solve_the_runs(options):
+    x, fit = decay("lognormal", starts=1, **options)
+    rate = -stats.linregress(T, np.log(x)).slope
+    # Euler's method decays by a factor of 1 − k·dt in each step.
+    assert fit["k"] == pytest.approx(-np.expm1(-rate / 2) * 2 if "dt" in options else rate, rel=1e-6)
 
 
 def test_lognormal_noise_is_regression_on_logarithms():

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,8 +9,6 @@ from scipy.integrate import solve_ivp
 from scipy.special import factorial
 
 import jaxeco
-from jaxeco.solvers.methods import RK4, Dopri8, UnrolledDopri8, value_at
-from jaxeco.solvers.rodas5p import Rodas5P
 
 MODELS = Path(__file__).parents[2] / "models"
 LOGISTIC = jaxeco.parse("x' = r*x*(1 - x/K)\nfree = K - x\nρ = x/K\nr = 0.5; K = 100; x(0) = 990\nhorizon 30")
@@ -113,24 +110,6 @@ def test_rk4_is_the_classical_method():
         growth = sum((-dt) ** k / factorial(k) for k in range(5))
         assert_allclose(run["x"], growth ** (np.array([1, 5]) / dt), rtol=1e-13)
         assert (run.steps, len(run.notes)) == (round(5 / dt), notes)
-
-
-@pytest.mark.parametrize(
-    ("method", "order", "inner_order"),
-    [(Dopri8(), 8, 5), (UnrolledDopri8(), 8, 5), (Rodas5P(), 5, 4), (RK4(), 4, 3)],
-)
-def test_each_method_has_its_order(method, order, inner_order):
-    def slope(t, u):
-        return jax.tree.map(lambda x: x * x * jax.numpy.cos(t), u)
-
-    def exact(t):
-        return np.array([1 / (2 - np.sin(t))])
-
-    step, errors = jax.jit(lambda h: method.step(slope, 0.3, h, exact(0.3), slope(0.3, exact(0.3)))), []
-    for h in (0.3, 0.15) if order == 8 else (0.04, 0.02):
-        found = step(h)
-        errors.append([found.end - exact(0.3 + h), value_at(found.polynomial, 0.4) - exact(0.3 + 0.4 * h)])
-    assert (np.log2(abs(np.divide(*errors))).ravel() > [order + 0.5, inner_order + 0.5]).all()
 
 
 def test_a_blow_up_names_the_state_and_the_time():

@@ -7,10 +7,10 @@ from support import model
 
 import jaxeco
 from jaxeco.analyses.simulate import options
-from jaxeco.analyses.sweep.attractors.extrema import Watcher
-from jaxeco.analyses.sweep.attractors.lyapunov_exponent import Separator
+from jaxeco.analyses.sweep.attractors.extrema import ExtremaKernel
+from jaxeco.analyses.sweep.attractors.lyapunov_exponent import LyapunovKernel
 from jaxeco.grids import blocks
-from jaxeco.solvers.methods import Dopri8
+from jaxeco.solvers.ode.runge_kutta import Dopri8
 
 pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")]
 
@@ -137,8 +137,11 @@ def test_a_conserved_total_gives_each_start_its_own_end(tmp_path, command):
 
 def test_both_passes_lower_for_cuda():
     settings = {"method": "auto", "dt": None, "rtol": 1e-8, "atol": 0, "max_steps": 100}
-    course = options.make_course(BAUTIN, np.array(10.0), **settings, interpolated_from=np.array(5.0))
-    for kernel, columns in [(Watcher(("m",), (False, False), Dopri8()), 1), (Separator(("m",), Dopri8()), 6)]:
+    problem = options.make_problem(BAUTIN, np.array(10.0), **settings, interpolated_from=np.array(5.0))
+    for kernel, columns in [
+        (ExtremaKernel(("m",), (False, False), Dopri8()), 1),
+        (LyapunovKernel(("m",), Dopri8()), 6),
+    ]:
         chunk = jax.jit(blocks.chunk, static_argnums=(0, 1))
-        traced = chunk.trace(kernel, *blocks.split_static(course), np.ones((2, columns, 4)), 1)
+        traced = chunk.trace(kernel, *blocks.split_static(problem), np.ones((2, columns, 4)), 1)
         assert "custom_call" not in traced.lower(lowering_platforms=("cuda",)).as_text()

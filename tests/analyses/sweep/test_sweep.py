@@ -8,9 +8,9 @@ import jaxeco
 from jaxeco.analyses.simulate import options
 from jaxeco.analyses.sweep.cell import Cell
 from jaxeco.grids import blocks
-from jaxeco.solvers.methods import UnrolledDopri8
-from jaxeco.solvers.rodas5p import Rodas5P
-from jaxeco.solvers.taylor import Taylor
+from jaxeco.solvers.ode.rodas5p import Rodas5P
+from jaxeco.solvers.ode.runge_kutta import Dopri8
+from jaxeco.solvers.ode.taylor import Taylor
 
 HARVEST = jaxeco.parse("x' = -if(t > 1, q, 0)\nevery p: x = x + 1\nq = 1; p = 4; x(0) = 2\nhorizon 10")
 LOGISTIC = jaxeco.parse("x' = q*x*(1 - x)\nq = 1; x(0) = 2")
@@ -105,14 +105,14 @@ def test_a_horizon_that_varies_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("method", "model"), [(UnrolledDopri8(), HARVEST), (Rodas5P(), HARVEST), (Taylor(), LOGISTIC)]
+    ("method", "model"), [(Dopri8(unroll=True), HARVEST), (Rodas5P(), HARVEST), (Taylor(), LOGISTIC)]
 )
 def test_the_kernels_lower_for_cuda(method, model):
     settings = {"method": "auto", "dt": None, "rtol": 1e-8, "atol": 0, "max_steps": 100}
-    course = options.make_course(model, np.array(10.0), **settings, interpolated_from=np.array(5.0))
+    problem = options.make_problem(model, np.array(10.0), **settings, interpolated_from=np.array(5.0))
     cell = Cell(("q",), ("final", "max", "mean"), method)
     traced = jax.jit(blocks.chunk, static_argnums=(0, 1)).trace(
-        cell, *blocks.split_static(course), np.ones((2, 1, 4)), 1
+        cell, *blocks.split_static(problem), np.ones((2, 1, 4)), 1
     )
     text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "while" in text and "custom_call" not in text

@@ -10,10 +10,10 @@ from jax import Array
 
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.sweep.attractors.history import CLOSE, History
-from jaxeco.analyses.sweep.attractors.kernels import SPANS, Cells, course_of, in_blocks
+from jaxeco.analyses.sweep.attractors.kernels import SPANS, Cells, in_blocks
 from jaxeco.model.base import rates
-from jaxeco.solvers import schedule
-from jaxeco.solvers.course import Course
+from jaxeco.solvers.hybrid import schedule
+from jaxeco.solvers.hybrid.problem import Problem
 
 NEWTON_STEPS = 5
 ROUNDING = 1e-10
@@ -21,7 +21,7 @@ UNEVEN_SHARES = np.arange(8) * 0.6180339887 % 1
 """Of the time after the transient. No period of forcing fits all their gaps."""
 
 
-class Rest(NamedTuple):
+class Convergence(NamedTuple):
     is_reached: np.ndarray
     is_unstable: np.ndarray
     """The run is at an equilibrium that it could leave."""
@@ -29,9 +29,9 @@ class Rest(NamedTuple):
     exponent: np.ndarray
 
 
-def rest(history: History, cells: Cells) -> Rest:
+def convergence(history: History, cells: Cells) -> Convergence:
     """Without forcing, Newton's method must find an attracting equilibrium right beside the run."""
-    present = ~history.absent & ~history.tallies
+    present = ~history.absent & ~history.counters
     scale = np.where(history.greatest > 0, history.greatest, 1.0)
     point, first_step, matrix, is_root = _newton(history, cells, present, scale)
     is_zero = abs(point) < 1e-14 * scale
@@ -44,17 +44,17 @@ def rest(history: History, cells: Cells) -> Rest:
     is_near = is_root & (distance < CLOSE) & (miss < 0.1 * distance + ROUNDING)
     is_near &= ~(history.is_population & (point < 0)).any(1)
     exponent, attracts, repels = _stability(matrix, present)
-    is_smooth = ~history.watch.is_forced & ~history.watch.is_sliding & np.isfinite(matrix).all((1, 2))
+    is_smooth = ~history.extrema.is_forced & ~history.extrema.is_sliding & np.isfinite(matrix).all((1, 2))
     is_smooth &= _keeps_its_jacobian(history, cells, point)
     is_still = ~history.moving.any(1)
     by_newton = is_smooth & is_near & (attracts | is_still & ~repels)
     # Where no Jacobian applies, the run itself is all the evidence.
-    by_sight = is_still & (~is_smooth | (history.fading | history.tallies).all(1))
-    if any(pulse.repeats for pulse in schedule.pulses(history.course.field.model)):
+    by_sight = is_still & (~is_smooth | (history.fading | history.counters).all(1))
+    if any(pulse.repeats for pulse in schedule.pulses(history.problem.system.model)):
         # A pulse that leaves this point alone still moves its neighbours.
         exponent = np.full_like(exponent, np.nan)
     point = np.where(by_newton[:, None], point, np.where(history.fading, 0.0, history.final))
-    return Rest(
+    return Convergence(
         by_newton | by_sight, is_smooth & is_near & repels, point, np.where(by_newton, exponent, np.nan)
     )
 
@@ -93,7 +93,7 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 
 def _stability(matrix: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, Any, Any]:
-    """The largest real part, and the verdicts. A zero eigenvalue, as of a conserved total, is allowed."""
+    """The largest real part, and the result. A zero eigenvalue, as of a conserved total, is allowed."""
     matrix = _finite(matrix)
     size = abs(np.linalg.eigvals(matrix)).max(1, keepdims=True)
     eigenvalues = np.linalg.eigvals(matrix - np.eye(len(present.T)) * (2 * size * ~present)[:, None])
@@ -103,14 +103,14 @@ def _stability(matrix: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, Any
 
 
 def _linearised(history: History, cells: Cells, time: float, points: np.ndarray) -> tuple[Any, Any]:
-    compiled = partial(_rates_and_slopes, history.course, cells.names, np.asarray(time))
+    compiled = partial(_rates_and_slopes, history.problem, cells.names, np.asarray(time))
     return in_blocks(compiled, np.stack(cells.axes, 1), points)
 
 
 @eqx.filter_jit
-def _rates_and_slopes(course: Course, names: tuple[str, ...], t: Any, values: Any, points: Any) -> Any:
+def _rates_and_slopes(problem: Problem, names: tuple[str, ...], t: Any, values: Any, points: Any) -> Any:
     def at(values: Array, x: Array) -> tuple[Array, Array]:
-        model = course_of(course, names, tuple(values)).field.model
+        model = problem.with_values(names, tuple(values)).system.model
         return rates(model, t, x), slopes(model, t, x)
 
     return jax.vmap(at)(values, points)

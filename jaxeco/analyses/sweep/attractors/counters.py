@@ -1,4 +1,4 @@
-"""Which states only keep a tally, and which sums of states never change. Both are found by sampling."""
+"""Which states are counters, and which sums of states never change. Both are found by sampling."""
 
 from typing import Any
 
@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.sweep.attractors.kernels import Cells, course_of, in_blocks
+from jaxeco.analyses.sweep.attractors.kernels import Cells, in_blocks
 from jaxeco.model.base import Model, rates
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.solvers import schedule
-from jaxeco.solvers.course import Course
+from jaxeco.solvers.hybrid import schedule
+from jaxeco.solvers.hybrid.problem import Problem
 
 
-def tallies(model: Model) -> np.ndarray:
+def find_counters(model: Model) -> np.ndarray:
     """The states that act on nothing, such as a count of cases. One may grow for ever beside a cycle."""
     if isinstance(model, SymbolicModel):
         system = model.system
@@ -43,14 +43,16 @@ def _unread_states(model: Model) -> np.ndarray:
     return ~np.array(dce_jaxpr(program, [True] * len(program.outvars))[1][1:])
 
 
-def totals(course: Course, cells: Cells, low: np.ndarray, high: np.ndarray, active: np.ndarray) -> np.ndarray:
+def totals(
+    problem: Problem, cells: Cells, low: np.ndarray, high: np.ndarray, active: np.ndarray
+) -> np.ndarray:
     """For each cell, rows of coefficients whose sum over the active states stays fixed in this box."""
     size = low.shape[1]
     shares = np.random.default_rng(0).random((8 * size + 32, size + 1))
     points = np.where(active[:, None], low[:, None] + shares[:, 1:] * (high - low)[:, None], 0.0)
-    times = course.interpolated_from + shares[:, 0] * (course.until - course.interpolated_from)
+    times = problem.interpolated_from + shares[:, 0] * (problem.until - problem.interpolated_from)
     changes = in_blocks(
-        lambda *rows: _changes(course, cells.names, times, *rows), np.stack(cells.axes, 1), points
+        lambda *rows: _changes(problem, cells.names, times, *rows), np.stack(cells.axes, 1), points
     )
     changes = np.nan_to_num(changes, posinf=0, neginf=0) * active[:, None]
     scales = np.linalg.norm(changes, axis=1, keepdims=True)
@@ -63,18 +65,19 @@ def totals(course: Course, cells: Cells, low: np.ndarray, high: np.ndarray, acti
 
 
 @eqx.filter_jit
-def _changes(course: Course, names: tuple[str, ...], times: Array, values: Array, points: Array) -> Array:
+def _changes(problem: Problem, names: tuple[str, ...], times: Array, values: Array, points: Array) -> Array:
     """The rates at each point of each cell, and the jump that each pulse would make there."""
 
     def at(values: Array, t: Array, x: Array) -> Array:
-        field = course_of(course, names, tuple(values)).field
-        count = len(schedule.pulses(field.model))
+        system = problem.with_values(names, tuple(values)).system
+        count = len(schedule.pulses(system.model))
         after = [
-            schedule.apply_pulses(field, t, *field.coordinates(x), due) for due in jnp.eye(count, dtype=bool)
+            schedule.apply_pulses(system, t, *system.coordinates(x), due)
+            for due in jnp.eye(count, dtype=bool)
         ]
-        jumps = [field.states(*each) - x for each in after]
+        jumps = [system.states(*each) - x for each in after]
         return jnp.stack(
-            [rates(field.model, t, x), *(jnp.where(abs(j) > 1e-12 * abs(x), j, 0.0) for j in jumps)]
+            [rates(system.model, t, x), *(jnp.where(abs(j) > 1e-12 * abs(x), j, 0.0) for j in jumps)]
         )
 
     found = jax.vmap(jax.vmap(at, (None, 0, 0)), (0, None, 0))(values, times, points)

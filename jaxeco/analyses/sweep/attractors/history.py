@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxeco.analyses.sweep.attractors.extrema import NOISE, TURNS, Watch
+from jaxeco.analyses.sweep.attractors.extrema import NOISE, TURNS, Extrema
 from jaxeco.analyses.sweep.attractors.kernels import SPANS
-from jaxeco.solvers.course import Course
+from jaxeco.solvers.hybrid.problem import Problem
 
 CLOSE = 1e-3
 """A state has arrived when it is this near its limit: relatively, or if that is zero, beside its highest."""
@@ -20,33 +20,33 @@ PEAKS = 64
 
 @dataclass(frozen=True)
 class History:
-    course: Course
-    watch: Watch
-    tallies: np.ndarray
+    problem: Problem
+    extrema: Extrema
+    counters: np.ndarray
 
     def chosen(self, cells: Any) -> "History":
-        return History(self.course, jax.tree.map(lambda leaf: leaf[cells], self.watch), self.tallies)
+        return History(self.problem, jax.tree.map(lambda leaf: leaf[cells], self.extrema), self.counters)
 
     @cached_property
     def logarithmic(self) -> np.ndarray:
-        return self.course.field.logarithmic
+        return self.problem.system.logarithmic
 
     @cached_property
     def is_population(self) -> np.ndarray:
-        return self.logarithmic | self.course.field.mortal
+        return self.logarithmic | self.problem.system.mortal
 
     @cached_property
     def transient(self) -> float:
-        return float(self.course.interpolated_from)
+        return float(self.problem.interpolated_from)
 
     @cached_property
     def until(self) -> float:
-        return float(self.course.until)
+        return float(self.problem.until)
 
     @cached_property
     def noise(self) -> float:
         """The relative change that may be the solver's."""
-        return NOISE * float(self.course.rtol)
+        return NOISE * float(self.problem.rtol)
 
     def values(self, levels: np.ndarray) -> np.ndarray:
         """States from levels, whose axes are cells, states and any others."""
@@ -55,12 +55,12 @@ class History:
 
     @cached_property
     def final(self) -> np.ndarray:
-        return self.values(self.watch.end)
+        return self.values(self.extrema.end)
 
     def levels_between(self, start: int, stop: int = SPANS) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and highest level in these spans."""
         spans = slice(start + 1, stop + 1)
-        return self.watch.low[..., spans].min(-1), self.watch.high[..., spans].max(-1)
+        return self.extrema.low[..., spans].min(-1), self.extrema.high[..., spans].max(-1)
 
     def between(self, start: int, stop: int = SPANS) -> tuple[np.ndarray, np.ndarray]:
         low, high = self.levels_between(start, stop)
@@ -93,13 +93,13 @@ class History:
         low, high = self.between(SPANS // 2)
         bottom, top = self.levels_between(SPANS // 2)
         changes = np.where(self.logarithmic, top - bottom, (high - low) / np.maximum(-low, high))
-        return (changes > self.noise) & ~self.fading & ~self.tallies
+        return (changes > self.noise) & ~self.fading & ~self.counters
 
     @cached_property
     def turns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The times and levels of the turns, with the latest last and NaN for none; and which are peaks."""
-        places = (self.watch.count[..., None] + np.arange(TURNS)) % TURNS
-        ordered = np.take_along_axis(self.watch.ring, places[..., None], 2)
+        places = (self.extrema.count[..., None] + np.arange(TURNS)) % TURNS
+        ordered = np.take_along_axis(self.extrema.ring_buffer, places[..., None], 2)
         return ordered[..., 0], ordered[..., 1], places % 2 == 0
 
     def peaks(self) -> np.ndarray:

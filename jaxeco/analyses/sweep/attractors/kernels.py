@@ -1,8 +1,6 @@
 """Run a kernel over chosen cells, each with numbers of its own, and rerun those that prove stiff."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,11 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.analyses.sweep.solver_fallback import put_rows
 from jaxeco.grids.blocks import PerCell, run_blocks
 from jaxeco.grids.grid import Points
-from jaxeco.solvers import stepping
-from jaxeco.solvers.course import Course, Position, Status
-from jaxeco.solvers.methods import Method
+from jaxeco.solvers.hybrid.loop import Carry
+from jaxeco.solvers.hybrid.problem import Problem, Status
+from jaxeco.solvers.ode.base import AbstractPolynomialSolver
+from jaxeco.solvers.transforms import in_any_lane, select
 
 LANES = 16
 BLOCK = 256
@@ -32,77 +32,63 @@ class Cells(Points):
 
 
 def run_pass(
-    kernel: Callable[[Method], PerCell],
-    course: Course,
+    kernel: Callable[[AbstractPolynomialSolver], PerCell],
+    problem: Problem,
     cells: Cells,
-    methods: Sequence[Method],
+    methods: Sequence[AbstractPolynomialSolver],
     label: str,
     progress: bool | None,
 ) -> tuple[Any, np.ndarray]:
     """What the kernel finds in each cell, and the cell's status code."""
-    found, codes = run_blocks(kernel(methods[0]), course, cells, lanes=LANES, label=label, progress=progress)
+    found, codes = run_blocks(kernel(methods[0]), problem, cells, lanes=LANES, label=label, progress=progress)
     if (stiff := np.flatnonzero(codes == Status.STIFF)).size:
         again, codes[stiff] = run_blocks(
             kernel(methods[-1]),
-            course,
+            problem,
             cells,
             cells=stiff,
             lanes=LANES,
             label="Stiff cells",
             progress=progress,
         )
-        for whole, part in zip(jax.tree.leaves(found), jax.tree.leaves(again), strict=True):
-            whole[stiff] = part
+        put_rows(found, stiff, again)
     return found, codes
 
 
-def course_of(course: Course, names: Sequence[str], values: Sequence[Array]) -> Course:
-    model = course.field.model.replace(dict(zip(names, values, strict=False)))
-    return dataclasses.replace(course, field=dataclasses.replace(course.field, model=model))
-
-
-def _borders(course: Course) -> Array:
+def _borders(problem: Problem) -> Array:
     """Where the transient and then each span ends. The last goes on until the solver is done."""
-    transient = course.interpolated_from
-    return jnp.append(transient + (course.until - transient) * np.arange(SPANS) / SPANS, jnp.inf)
-
-
-@jax.custom_batching.custom_vmap
-def _in_any_lane(holds: Array) -> Array:
-    return holds
-
-
-_in_any_lane.def_vmap(lambda _, __, holds: (holds.any(), False))
+    transient = problem.interpolated_from
+    return jnp.append(transient + (problem.until - transient) * np.arange(SPANS) / SPANS, jnp.inf)
 
 
 def over_spans(
-    course: Course,
-    state: tuple[Position, Any, Any],
-    advance: Callable[[Position, Any, Any, Array, Array], tuple[Position, Any, Any]],
-    renewed: Callable[[Position, Any], Any],
-) -> tuple[tuple[Position, Any, Any], Any]:
-    """Step through the transient and each span. Gives the last state, and the notes at the end of each.
+    problem: Problem,
+    start: tuple[Carry, Any, Any],
+    advance: Callable[[Carry, Any, Any, Array, Array], tuple[Carry, Any, Any]],
+    reset: Callable[[Carry, Any], Any],
+) -> tuple[tuple[Carry, Any, Any], Any]:
+    """Step through the transient and each span. Gives the last carry, and the statistics at the end of each.
 
-    The state is a position, notes that are `renewed` as each span begins, and a large archive. `advance`
-    gets these, the time at which its step should end, and whether the step counts. It must itself leave the
-    archive alone if not: a loop under `vmap` would copy all of it in every step to do so.
+    The carry is the run, statistics that are `reset` as each span begins, and a large buffer. `advance`
+    gets these, the end of the span, and whether the step counts. It must itself leave the buffer alone
+    if not: a loop under `vmap` would copy all of it in every step to do so.
     """
 
-    def span(state: tuple[Position, Any, Any], border: Array) -> tuple[Any, Any]:
-        def goes_on(now: Position) -> Array:
-            return stepping.is_running(now) & (now.t < border * (1 - 1e-12))
+    def span(carry: tuple[Carry, Any, Any], border: Array) -> tuple[Any, Any]:
+        def goes_on(now: Carry) -> Array:
+            return now.control.is_running & (now.state.t < border * (1 - 1e-12))
 
-        def step(state: tuple[Position, Any, Any]) -> tuple[Position, Any, Any]:
-            now, counts = state[0], goes_on(state[0])
-            *new, archive = advance(*state, jnp.minimum(stepping.next_time(course, now), border), counts)
-            return *jax.tree.map(partial(jnp.where, counts), tuple(new), state[:2]), archive
+        def step(carry: tuple[Carry, Any, Any]) -> tuple[Carry, Any, Any]:
+            counts = goes_on(carry[0])
+            *new, buffer = advance(*carry, border, counts)
+            return *select(counts, tuple(new), carry[:2]), buffer
 
-        now, notes, archive = state
-        begun = (now, renewed(now, notes), archive)
-        state = jax.lax.while_loop(lambda state: _in_any_lane(goes_on(state[0])), step, begun)
-        return state, state[1]
+        now, statistics, buffer = carry
+        begun = (now, reset(now, statistics), buffer)
+        carry = jax.lax.while_loop(lambda carry: in_any_lane(goes_on(carry[0])), step, begun)
+        return carry, carry[1]
 
-    return jax.lax.scan(span, state, _borders(course))
+    return jax.lax.scan(span, start, _borders(problem))
 
 
 def in_blocks(function: Callable[..., Any], *tables: np.ndarray) -> Any:

@@ -16,7 +16,7 @@ DEEP = 20.0
 """By this many powers of e a population falls in a heteroclinic approach, before it is called one."""
 
 
-class Beat(NamedTuple):
+class PeriodEstimate(NamedTuple):
     period: float
     scatter: float
     """The largest difference in the spacing of like turns, as a share of the period."""
@@ -24,21 +24,23 @@ class Beat(NamedTuple):
 
 def period(history: History, cell: int) -> float:
     """The time after which the turns of every moving state repeat, or NaN."""
-    beats = [_beat(history, cell, state) for state in np.flatnonzero(history.moving[cell]).tolist()]
+    estimates = [
+        _period_of_state(history, cell, state) for state in np.flatnonzero(history.moving[cell]).tolist()
+    ]
     # The time of a flat peak is vague, so it is enough that some states keep time.
-    timed = [beat for beat in beats if beat and beat.scatter < ALIKE]
-    if None in beats or not timed:
+    timed = [each for each in estimates if each and each.scatter < ALIKE]
+    if None in estimates or not timed:
         return np.nan
-    best = min(timed, key=lambda beat: beat.scatter).period
+    best = min(timed, key=lambda each: each.scatter).period
     for multiple in range(1, 65):
-        counts = [(multiple * best / beat.period, beat.scatter) for beat in beats if beat]
+        counts = [(multiple * best / each.period, each.scatter) for each in estimates if each]
         if all(abs(n - round(n)) < min(0.1, ALIKE + 2 * n * scatter) and n > 0.5 for n, scatter in counts):
             fits = FEWEST_PERIODS * multiple * best <= history.until - history.transient
             return multiple * best if fits else np.nan
     return np.nan
 
 
-def _beat(history: History, cell: int, state: int) -> Beat | None:
+def _period_of_state(history: History, cell: int, state: int) -> PeriodEstimate | None:
     times, levels = (each[cell, state] for each in history.turns[:2])
     times, levels = times[times > history.transient], levels[times > history.transient]
     values = np.exp(levels) if history.logarithmic[state] else levels
@@ -54,7 +56,9 @@ def _beat(history: History, cell: int, state: int) -> Beat | None:
             is_clear = min(misfits[:-1], default=np.inf) > CLEAR_GAP * misfits[-1]
             # Turns that have ceased say nothing of what the run does now.
             is_current = history.until - times[-1] < 1.01 * gaps.mean()
-            return Beat(gaps.mean(), np.ptp(gaps) / gaps.mean()) if is_clear and is_current else None
+            return (
+                PeriodEstimate(gaps.mean(), np.ptp(gaps) / gaps.mean()) if is_clear and is_current else None
+            )
     return None
 
 
@@ -63,8 +67,8 @@ def is_heteroclinic(history: History, cell: int) -> bool:
 
     On the way to a large cycle the troughs deepen too, but by less each time.
     """
-    states = np.flatnonzero(history.is_population & ~history.tallies & ~history.absent[cell]).tolist()
-    return not history.watch.is_forced[cell] and any(_sinks(history, cell, state) for state in states)
+    states = np.flatnonzero(history.is_population & ~history.counters & ~history.absent[cell]).tolist()
+    return not history.extrema.is_forced[cell] and any(_sinks(history, cell, state) for state in states)
 
 
 def _sinks(history: History, cell: int, state: int) -> bool:

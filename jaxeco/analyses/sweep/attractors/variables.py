@@ -8,14 +8,14 @@ import numpy as np
 
 from jaxeco.analyses.sweep import underflow
 from jaxeco.analyses.sweep.attractors import classification
-from jaxeco.analyses.sweep.attractors.extrema import Watcher
+from jaxeco.analyses.sweep.attractors.extrema import ExtremaKernel
 from jaxeco.analyses.sweep.attractors.history import PEAKS, History
 from jaxeco.analyses.sweep.attractors.kernels import Cells, run_pass
-from jaxeco.analyses.sweep.attractors.lyapunov_exponent import Growth, Separator
+from jaxeco.analyses.sweep.attractors.lyapunov_exponent import Growth, LyapunovKernel
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.job import NOT_COMPUTED
-from jaxeco.solvers.course import Course, Status
-from jaxeco.solvers.methods import Method
+from jaxeco.solvers.hybrid.problem import Problem, Status
+from jaxeco.solvers.ode.base import AbstractPolynomialSolver
 
 NUMBERS = ("period", "lyapunov", "lyapunov_error")
 STATES_AT_ONCE = 2**14
@@ -23,15 +23,15 @@ STATES_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True, eq=False)
-class LongRun:
-    course: Course
+class AsymptoticVariables:
+    problem: Problem
     keep: tuple[str, ...]
-    tallies: np.ndarray
-    methods: tuple[Method, ...]
+    counters: np.ndarray
+    methods: tuple[AbstractPolynomialSolver, ...]
 
     @property
     def blanks(self) -> dict[str, Any]:
-        states, blanks = self.course.field.model.states, dict[str, Any]()
+        states, blanks = self.problem.system.model.states, dict[str, Any]()
         if "fate" in self.keep:
             ranges = [f"{state}_{end}" for state in states for end in ("low", "high")]
             blanks |= {"fate": NOT_COMPUTED, "doubt": ""} | dict.fromkeys(
@@ -43,7 +43,7 @@ class LongRun:
 
     def compute(self, part: Grid, progress: bool | None) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The variables of `blanks` with each final state, and the status code of each cell."""
-        count = max(1, STATES_AT_ONCE // len(self.tallies))
+        count = max(1, STATES_AT_ONCE // len(self.counters))
         batches = (np.arange(start, min(start + count, part.size)) for start in range(0, part.size, count))
         # Zero, infinity and NaN are all ordinary here: for absent populations, and in failed cells.
         with np.errstate(all="ignore"):
@@ -56,29 +56,31 @@ class LongRun:
         )
 
     def _batch(self, cells: Cells, progress: bool | None) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        watcher = partial(Watcher, cells.names, tuple(self.tallies.tolist()))
-        watch, codes = run_pass(watcher, self.course, cells, self.methods, "Following runs", progress)
-        history, has_ended = History(self.course, watch, self.tallies), codes == Status.OK
-        codes[has_ended & underflow.unreliable(self.course, cells, watch.depths, history.final)] = (
+        kernel = partial(ExtremaKernel, cells.names, tuple(self.counters.tolist()))
+        extrema, codes = run_pass(kernel, self.problem, cells, self.methods, "Following runs", progress)
+        history, has_ended = History(self.problem, extrema, self.counters), codes == Status.OK
+        codes[has_ended & underflow.unreliable(self.problem, cells, extrema.underflows, history.final)] = (
             Status.UNDERFLOW
         )
         found, by_state = {}, {"final": np.where(has_ended[:, None], history.final, np.nan)}
         if "peaks" in self.keep:
             by_state["peaks"] = np.where(has_ended[:, None, None], history.peaks(), np.nan)
         if "fate" in self.keep:
-            separate = partial(self._separate, cells.names, progress)
-            verdicts = classification.judge(history, cells, codes == Status.OK, separate)
-            verdicts.fate[~has_ended], verdicts.doubt[~has_ended] = classification.FAILED, ""
-            verdicts.doubt[codes == Status.UNDERFLOW] = classification.LOST
-            found = {name: getattr(verdicts, name) for name in ("fate", "doubt", *NUMBERS)}
-            by_state |= {"low": verdicts.low, "high": verdicts.high}
-        for place, state in enumerate(self.course.field.model.states):
+            measure_growth = partial(self._measure_growth, cells.names, progress)
+            result = classification.classify(history, cells, codes == Status.OK, measure_growth)
+            result.fate[~has_ended], result.doubt[~has_ended] = classification.FAILED, ""
+            result.doubt[codes == Status.UNDERFLOW] = classification.LOST
+            found = {name: getattr(result, name) for name in ("fate", "doubt", *NUMBERS)}
+            by_state |= {"low": result.low, "high": result.high}
+        for place, state in enumerate(self.problem.system.model.states):
             found |= {f"{state}_{name}": values[:, place] for name, values in by_state.items()}
         return found, codes
 
-    def _separate(
+    def _measure_growth(
         self, names: tuple[str, ...], progress: bool | None, cells: Cells
     ) -> tuple[Growth, np.ndarray]:
         label = "Lyapunov exponents"
-        growth, codes = run_pass(partial(Separator, names), self.course, cells, self.methods, label, progress)
+        growth, codes = run_pass(
+            partial(LyapunovKernel, names), self.problem, cells, self.methods, label, progress
+        )
         return growth, (codes == Status.OK) & np.isfinite(growth.last).all(1)

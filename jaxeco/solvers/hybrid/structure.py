@@ -15,7 +15,7 @@ CORNERS = (ex.Absolute, sympy.Abs, ex.Least, ex.Greatest)
 
 @dataclass(frozen=True)
 class Surface:
-    """The rates take another form where `level` changes sign. `side` stands for that sign."""
+    """A switching surface: the rates change form where `level` changes sign. `side` is that sign."""
 
     side: Expr
     level: Expr
@@ -31,6 +31,7 @@ class Structure:
     throughout a step.
     """
 
+    states: tuple[Expr, ...]
     logarithmic: tuple[bool, ...]
     slopes: tuple[Expr, ...]
     frozen_slopes: tuple[Expr, ...]
@@ -56,7 +57,8 @@ def structure(system: System, use_logarithms: bool) -> Structure:
     slopes = tuple(rate if share is None else share for rate, share in zip(system.rates, shares, strict=True))
     freezer = _Freezer(states)
     frozen = tuple(freezer.freeze(slope) for slope in slopes)
-    return Structure(tuple(s is not None for s in shares), slopes, frozen, tuple(freezer.surfaces.values()))
+    logarithmic = tuple(share is not None for share in shares)
+    return Structure(system.state_symbols, logarithmic, slopes, frozen, tuple(freezer.surfaces.values()))
 
 
 def _bounded_per_capita(rate: Expr, state: Expr, states: frozenset[Expr]) -> Expr | None:

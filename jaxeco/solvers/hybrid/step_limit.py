@@ -1,6 +1,6 @@
 """Keep a step from passing over something that happens in time.
 
-Error control sees only the points that a step samples. Interval arithmetic bounds what the
+Error control sees only the points that a step samples. Interval arithmetic (Moore 1966) bounds what the
 formulas do at all times in between, with the states taken as they are at the start.
 """
 
@@ -16,8 +16,8 @@ from sympy import Expr
 
 from jaxeco.model import expressions as ex
 from jaxeco.model.evaluate import Branch, evaluate
-from jaxeco.solvers.field import Field, Regime
-from jaxeco.solvers.structure import Structure
+from jaxeco.solvers.hybrid.structure import Structure
+from jaxeco.solvers.hybrid.system import HybridSystem, Mode
 
 RESOLUTION: dict[type, tuple[float, float]] = {
     sympy.sin: (2.0, jnp.inf),
@@ -36,20 +36,22 @@ class Interval(NamedTuple):
     high: Any
 
 
-def paced(field: Field, t: Array, u: Array, regime: Regime, h: Array, shortest: Array) -> Array:
+def needs_limit(system: HybridSystem) -> bool:
+    return system.structure is not None and any(_time_dependence(system.structure))
+
+
+def limited_step(system: HybridSystem, t: Array, u: Array, mode: Mode, h: Array, shortest: Array) -> Array:
     """`h`, halved until no bump in time fits inside the step and no surface can be crossed twice."""
-    form, model = field.structure, field.model
-    if form is None or not any(_watched(form)):
-        return h
-    values = model.symbol_values(t, field.states(u, regime.factor))  # type: ignore[attr-defined]
-    values |= {surface.side: regime.sides[place] for place, surface in enumerate(form.surfaces)}
+    form = system.structure
+    assert form is not None
+    values = system.symbol_values(t, system.states(u, mode.factor), mode)
     return jax.lax.while_loop(
         lambda h: (h > shortest) & _may_hide_something(form, values, Interval(t, t + h)), lambda h: h / 2, h
     )
 
 
 @cache
-def _watched(form: Structure) -> tuple[list[Expr], list[tuple[Expr, Expr, Expr]]]:
+def _time_dependence(form: Structure) -> tuple[list[Expr], list[tuple[Expr, Expr, Expr]]]:
     """The functions of time that can make a bump; and the side, level and speed of each moving surface."""
     levels = [surface.frozen_level for surface in form.surfaces]
     nodes = {node for whole in (*form.frozen_slopes, *levels) for node in whole.atoms(*RESOLUTION)}
@@ -64,7 +66,7 @@ def _is_low_power(node: Expr) -> bool:
 
 def _may_hide_something(form: Structure, values: dict[Expr, Any], times: Interval) -> Array:
     # Each test is false for NaN, so that a branch without a value cannot stall the run.
-    bumps, surfaces = _watched(form)
+    bumps, surfaces = _time_dependence(form)
     bounds, risks = _Bounds(values, times), []
     for node in bumps:
         low, high = bounds.logarithm_of_power(node) if node.is_Pow else bounds.of(node.args[0])

@@ -1,91 +1,59 @@
-"""Power series whose coefficients are computed on demand, and the series of a formula.
+"""The Taylor series of a run, from the formulas of its model.
 
-On demand, so that a series can be defined by its own earlier coefficients, as the solution of a
-differential equation is.
+Formulas show which products are shared and which factors are fixed, as traced code does not. So this takes
+fewer operations than `ode.taylor_mode`, which serves all other vector fields.
 """
 
-import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import sympy
+from jax import Array
 from sympy import Expr
 
 from jaxeco.fusion import computed_once
 from jaxeco.model.evaluate import evaluate
+from jaxeco.model.expressions import TIME
+from jaxeco.solvers.hybrid.structure import Structure
+from jaxeco.solvers.ode.power_series import Series, integral, polynomial, product, quotient, times, total
 
 SMOOTH = (sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tan, sympy.cot, sympy.tanh, sympy.atan)
 HIGHEST_MULTIPLIED_POWER = 8
+MOST_PARTS = 120
+"""Compiling takes about a tenth of a second for each moving part of the formulas."""
 
 
-class Series:
-    """`rule(k)` gives the coefficient of the power k. None stands for one that is known to be zero."""
-
-    def __init__(self, rule: Callable[[int], Any]) -> None:
-        self._rule, self._known = rule, dict[int, Any]()
-
-    def __getitem__(self, power: int) -> Any:
-        if power not in self._known:
-            self._known[power] = self._rule(power)
-        return self._known[power]
-
-    def stored(self) -> "Series":
-        """For a series whose coefficients are each used many times."""
-        return Series(lambda k: computed_once(self[k]))
-
-    def derivative(self) -> "Series":
-        return Series(lambda k: times(k + 1.0, self[k + 1])).stored()
+@cache
+def can_expand(form: Structure | None) -> bool:
+    if form is None or form.surfaces:
+        return False
+    parts = {part for slope in form.slopes for part in sympy.preorder_traversal(slope)}
+    moving = [part for part in parts if part.has(TIME, *form.states)]
+    kinds = (sympy.Symbol, sympy.Add, sympy.Mul, sympy.Pow, *SMOOTH)
+    return len(moving) <= MOST_PARTS and all(isinstance(part, kinds) for part in moving)
 
 
-def times(a: Any, b: Any) -> Any:
-    return None if a is None or b is None else a * b
+def solution_series(
+    form: Structure, values: Mapping[Expr, Any], h: Array, u: Array, slope: Array
+) -> Sequence[Series]:
+    """Each coordinate in the fraction of the step. `values` has every symbol at its start."""
+    starts = {state: computed_once(values[state]) for state in form.states}
 
+    def coordinate_and_state(place: int) -> tuple[Series, Series]:
+        start = starts[form.states[place]]
+        rise = Series(lambda k: times(h, expansion.of(form.slopes[place])[k] if k else slope[place]))
+        if not form.logarithmic[place]:
+            state = integral(start, lambda: rise).stored()
+            return state, state
+        rise = rise.stored()
+        state = integral(start, lambda: product(rise, state)).stored()
+        return integral(u[place], lambda: rise), state
 
-def total(terms: Iterable[Any]) -> Any:
-    present = [term for term in terms if term is not None]
-    return reduce(operator.add, present) if present else None
-
-
-def polynomial(*coefficients: Any) -> Series:
-    return Series(lambda k: coefficients[k] if k < len(coefficients) else None)
-
-
-def integral(start: Any, speed: Callable[[], Series]) -> Series:
-    """`speed` is called late, since it may be made from the result."""
-    late = Series(lambda _: speed())
-    return Series(lambda k: times(1 / k, late[0][k - 1]) if k else start)
-
-
-def product(a: Series, b: Series) -> Series:
-    def coefficient(k: int) -> Any:
-        if a is not b:
-            return total(times(a[j], b[k - j]) for j in range(k + 1))
-        pairs = total(times(a[j], a[k - j]) for j in range((k + 1) // 2))
-        return total([times(2.0, pairs), None if k % 2 else times(a[k // 2], a[k // 2])])
-
-    return Series(coefficient).stored()
-
-
-def quotient(a: Series, b: Series) -> Series:
-    inverse = Series(lambda _: 1 / b[0])
-
-    def coefficient(k: int) -> Any:
-        earlier = total(times(result[j], b[k - j]) for j in range(k))
-        return times(total([a[k], times(-1.0, earlier)]), inverse[0])
-
-    result = Series(coefficient).stored()
-    return result
-
-
-def moving_parts(formulas: Iterable[Expr], moving: Sequence[Expr]) -> set[Expr]:
-    parts = {part for formula in formulas for part in sympy.preorder_traversal(formula)}
-    return {part for part in parts if part.has(*moving)}
-
-
-def is_smooth(part: Expr) -> bool:
-    """Whether `Expansion` has a rule for it."""
-    return isinstance(part, (sympy.Symbol, sympy.Add, sympy.Mul, sympy.Pow, *SMOOTH))
+    coordinates, states = zip(*map(coordinate_and_state, range(len(u))), strict=True)
+    moving = dict(zip(form.states, states, strict=True)) | {TIME: polynomial(values[TIME], h)}
+    expansion = Expansion(moving, {**values, **starts})
+    return coordinates
 
 
 class Expansion:

@@ -1,0 +1,1 @@
+"""Diffrax solvers of ordinary differential equations. Each works in a plain `diffeqsolve`."""
