@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +12,7 @@ from jaxeco.analyses.bifurcations.family import VectorField
 from jaxeco.analyses.bifurcations.result import Point
 from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.errors import ComputationError, InputError
-from jaxeco.model.base import Model, is_traced, prepare, signed_mask
+from jaxeco.model.base import Model, is_traced, prepare, shared_jit, signed_mask
 from jaxeco.solvers import newton
 from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
@@ -54,7 +53,7 @@ def threshold(model: Model, near: Point) -> Array:
     return value
 
 
-@eqx.filter_jit
+@shared_jit
 def _locate(field: VectorField, system: DefiningSystem, x0: Any, dual: Any, free: Any, scales: Any) -> Array:
     def residual(x: Array, field: VectorField = field) -> Array:
         return jnp.where(free, system.residual(field, x, dual), x)

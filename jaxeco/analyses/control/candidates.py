@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from jax import Array
 
 from jaxeco.analyses.control.problem import Problem
 from jaxeco.analyses.control.shooting import Mesh, Trajectory, shoot
+from jaxeco.model.base import shared_jit
 
 FEASIBLE = 1e-4
 """The violation allowed of a constraint, as a share of its limit."""
@@ -40,7 +40,7 @@ def evaluate(problem: Problem, mesh: Mesh, u: np.ndarray) -> Candidate:
     return on_host(_evaluate(problem, mesh, u))
 
 
-@eqx.filter_jit
+@shared_jit
 def _evaluate(problem: Problem, mesh: Mesh, u: Any) -> Candidate:
     run = shoot(problem, mesh, u)
     return make_candidate(u, run, jnp.zeros_like(run.path), jnp.zeros_like(run.terminal))

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +11,7 @@ from jax import Array
 from jaxeco.analyses.control.problem import Problem
 from jaxeco.analyses.control.shooting import Mesh, Steps
 from jaxeco.errors import InputError
-from jaxeco.model.base import initial_state, signed_mask
+from jaxeco.model.base import initial_state, shared_jit, signed_mask
 from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.solvers.hybrid import schedule
@@ -72,12 +71,12 @@ def _sign_changes(model: SymbolicModel, switching_function: Any, samples: np.nda
     return np.nextafter(_bisect(model, switching_function, samples[changes], samples[changes + 1]), np.inf)
 
 
-@eqx.filter_jit
+@shared_jit
 def _is_positive(model: SymbolicModel, switching_function: Any, times: Any) -> Array:
     return model.evaluate([switching_function], times)[0] > 0
 
 
-@eqx.filter_jit
+@shared_jit
 def _bisect(model: SymbolicModel, switching_function: Any, lower: Any, upper: Any) -> Array:
     # The function may jump, so only its sign counts, and the brackets are halved down to rounding.
     def side(t: Array, was_positive: Array) -> Array:

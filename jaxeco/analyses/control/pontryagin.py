@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +11,7 @@ from jax import Array
 from jaxeco.analyses.control.candidates import Candidate
 from jaxeco.analyses.control.problem import Problem
 from jaxeco.analyses.control.shooting import TIME_MARGIN, Mesh, shoot, vector_field_at_edge
-from jaxeco.model.base import Model
+from jaxeco.model.base import Model, shared_jit
 
 GRID_POINTS, GRID_REFINEMENTS = 17, 7
 
@@ -31,7 +30,7 @@ class Conditions(NamedTuple):
     complementarity: Any
 
 
-@eqx.filter_jit
+@shared_jit
 def necessary_conditions(problem: Problem, mesh: Mesh, candidate: Candidate) -> Conditions:
     def lagrangian(u: Array, jumps: Array) -> tuple[Array, Any]:
         run = shoot(problem, mesh, u, jumps)

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +10,7 @@ from jax import Array
 
 from jaxeco.analyses.control.problem import RUNNING_COST, Problem
 from jaxeco.analyses.simulate.simulate import simulate
-from jaxeco.model.base import Model
+from jaxeco.model.base import Model, shared_jit
 from jaxeco.model.expressions import symbol
 from jaxeco.model.infection import new_infections
 from jaxeco.model.quadrature import INTEGRAL, with_integrals
@@ -77,7 +76,7 @@ def _with_totals(problem: Problem) -> Model:
     return with_integrals(model, integrands)
 
 
-@eqx.filter_jit
+@shared_jit
 def _cost_and_constraints(problem: Problem, times: Any, states: Any, u: Any) -> tuple[Array, Array, Array]:
     inner = (len(times) - 1) // len(u)
     rows = inner * np.arange(len(u))[:, None] + np.arange(inner + 1)

@@ -12,7 +12,7 @@ from jax import Array
 from sympy import Expr
 
 from jaxeco.errors import InputError
-from jaxeco.model.base import Model, is_traced, rates
+from jaxeco.model.base import Model, is_traced, rates, shared_jit
 from jaxeco.model.expressions import TIME, If, fold, substitute, symbol
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.symbolic import SymbolicModel, exact_number
@@ -74,7 +74,7 @@ def _reads_time(model: Model) -> bool:
     return any(variable is jaxpr.invars[0] for variable in used)
 
 
-@eqx.filter_jit
+@shared_jit
 def _is_forced(model: Model) -> Array:
     """Code cannot be read as formulas can, so it is tried at many times."""
     states = np.exp(np.random.default_rng(0).normal(0, 2, (3, len(model.states))))

@@ -1,12 +1,11 @@
 """Conserved totals found from sampled rates, for models that algebra cannot reach."""
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.model.base import Model, initial_values, rates
+from jaxeco.model.base import Model, initial_values, rates, shared_jit
 from jaxeco.text import number
 
 RANK_TOLERANCE = 1e-12
@@ -60,7 +59,7 @@ def fixed(model: Model) -> tuple[Array, Array]:
 
 def totals_as_text(model: Model) -> list[str]:
     """Each total as text, with its value where the initial values give one."""
-    rows, given, found = np.array(eqx.filter_jit(projector)(model)), initial_values(model), []
+    rows, given, found = np.array(shared_jit(projector)(model)), initial_values(model), []
     for state in range(len(rows)):
         if abs(rows[state, state]) > 1e-9:
             weights = rows[state] / rows[state, state]

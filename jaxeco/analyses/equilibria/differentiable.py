@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,7 +14,7 @@ from jaxeco.analyses.equilibria.next_generation import infected_indices, next_ge
 from jaxeco.analyses.equilibria.result import Continuum
 from jaxeco.analyses.equilibria.steady_state import SteadyStateProblem
 from jaxeco.errors import ComputationError, InputError
-from jaxeco.model.base import Model, is_traced, prepare, rates, signed_mask
+from jaxeco.model.base import Model, is_traced, prepare, rates, shared_jit, signed_mask
 from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
 
@@ -55,7 +54,7 @@ def _locate(model: Model, near: State) -> Array:
     return y
 
 
-@eqx.filter_jit
+@shared_jit
 def _nearby_root(model: Model, guess: Array) -> Array:
     problem = SteadyStateProblem.of(model)
     root = _solve(stop_gradient(problem), stop_gradient(guess))
@@ -83,7 +82,7 @@ def _regularise(matrix: Array, absent: Array) -> Array:
     return jnp.where(is_regular | ~(absent | absent[:, None]), matrix, identity)
 
 
-@eqx.filter_jit
+@shared_jit
 def _spectral_radius(model: Model, y: Array, is_defined: Array) -> Array:
     """Differentiated through a bordered system, since that of `eig` fails if any eigenvalue repeats."""
     gains, losses = next_generation(model, y)

@@ -1,6 +1,5 @@
 """The point of a disease-free continuum that the initial values single out."""
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +9,7 @@ from jaxeco.analyses.equilibria import steady_state
 from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.next_generation import disease_free_start, infected_indices
-from jaxeco.model.base import Model, rates, signed_mask
+from jaxeco.model.base import Model, rates, shared_jit, signed_mask
 from jaxeco.solvers.implicit import stop_gradient
 
 STEPS = np.geomspace(1e-2, 1e13, 400)
@@ -18,7 +17,7 @@ STEPS = np.geomspace(1e-2, 1e13, 400)
 NEGLIGIBLE = 1e-15
 
 
-@eqx.filter_jit
+@shared_jit
 def disease_free_rest(model: Model) -> Array:
     """Where the disease-free initial state comes to rest without infection, or NaN if it does not.
 

@@ -4,7 +4,6 @@ import numbers
 import re
 from dataclasses import replace
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
@@ -25,7 +24,7 @@ from jaxeco.analyses.equilibria.result import (
     verdict,
 )
 from jaxeco.errors import InputError, excerpt
-from jaxeco.model.base import Model, initial_values, is_traced, prepare
+from jaxeco.model.base import Model, initial_values, is_traced, prepare, shared_jit
 from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
@@ -153,7 +152,7 @@ def _start_on(model: Model, continuum: RootContinuum) -> list[float] | None:
     if not (is_disease_free and has_split and len(initial_values(model)) == len(model.states)):
         return None
     start = disease_free_start(model)
-    rests = eqx.filter_jit(is_at_rest)
+    rests = shared_jit(is_at_rest)
     # Most are at rest as they are, which spares compiling the steps.
     rest = np.asarray(start if rests(model, start) else disease_free_rest(model))
     if not np.isfinite(rest).all() or rest[absent].any():

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +11,7 @@ from jax import Array
 from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.analyses.equilibria.result import Continuum, Equilibrium
 from jaxeco.errors import InputError, excerpt
-from jaxeco.model.base import Model, as_number, is_traced, prepare, rates, rates_at_each
+from jaxeco.model.base import Model, as_number, is_traced, prepare, rates, rates_at_each, shared_jit
 from jaxeco.model.names import resolve
 from jaxeco.solvers.implicit import stop_gradient
 
@@ -34,7 +33,7 @@ def state_vector(model: Model, state: State) -> Array:
     return jnp.stack([as_number(name, value) for name, value in zip(model.states, state, strict=True)])
 
 
-@eqx.filter_jit
+@shared_jit
 def slopes(model: Model, t: Any, y: Array) -> Array:
     return jax.jacfwd(lambda state: rates(model, t, state))(y)
 
@@ -84,7 +83,7 @@ def _is_at_rest(model: Model, y: Array, matrix: Array) -> Array:
     return ~is_moving.any()
 
 
-@eqx.filter_jit
+@shared_jit
 def _motion(model: Model, y: Array, matrix: Array) -> tuple[Array, Array]:
     """An equilibrium rounded to two digits passes. Further off, the formula would be plainly wrong."""
     flows = rates_at_each(model, y * (1 + 0.05 * np.eye(len(y) + 1, len(y), -1)))

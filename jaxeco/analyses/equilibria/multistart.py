@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from jaxeco.analyses.equilibria import conservation_laws, eigenvalues, initial_guesses, plateaus, steady_state
 from jaxeco.analyses.equilibria.result import RootContinuum, RootSet
 from jaxeco.analyses.equilibria.steady_state import DEGENERATE, Root, SteadyStateProblem
-from jaxeco.model.base import Model, signed_mask
+from jaxeco.model.base import Model, shared_jit, signed_mask
 
 STARTS = 8192
 BLOCK = 64
@@ -18,7 +17,7 @@ SAME_DEGENERATE_POINT = 1e-3
 
 
 def search(model: Model) -> RootSet:
-    problem, faces = eqx.filter_jit(SteadyStateProblem.of)(model), initial_guesses.faces(model)
+    problem, faces = shared_jit(SteadyStateProblem.of)(model), initial_guesses.faces(model)
     numbers, coordinates = initial_guesses.sample(
         model, faces, initial_guesses.affordable_count(STARTS, len(model.states))
     )
@@ -55,7 +54,7 @@ def solve_many(problem: SteadyStateProblem, present: np.ndarray, coordinates: np
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
 
 
-@eqx.filter_jit
+@shared_jit
 def _solve_block(problem: SteadyStateProblem, present: Any, coordinates: Any) -> Root:
     return jax.vmap(steady_state.solve, (None, 0, 0))(problem, present, coordinates)
 
@@ -105,7 +104,7 @@ def _dimension(problem: SteadyStateProblem, root: Root) -> int:
     return int(has_stayed.reshape(2, -1).any(axis=0).sum())
 
 
-@eqx.filter_jit
+@shared_jit
 def _scaled_slopes(problem: SteadyStateProblem, present: Any, u: Any) -> Any:
     return steady_state.scaled_residual(problem.on_face(present), present, u)[1]
 
@@ -123,7 +122,7 @@ def _on_edge(problem: SteadyStateProblem, roots: Root, continuum: Root) -> np.nd
 
 
 def _eigenvalues(problem: SteadyStateProblem, root: Root) -> list[complex] | None:
-    jacobians = eqx.filter_jit(eigenvalues.perturbed_jacobians)(problem, jax.tree.map(np.asarray, root))
+    jacobians = shared_jit(eigenvalues.perturbed_jacobians)(problem, jax.tree.map(np.asarray, root))
     values = eigenvalues.eigenvalues(np.asarray(jacobians)[None], np.asarray(problem.projector)[None])[0]
     return None if np.isnan(values).any() else values[np.isfinite(values)].tolist()
 

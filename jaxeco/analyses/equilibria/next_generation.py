@@ -1,6 +1,5 @@
 """R0 by the next-generation matrix (van den Driessche and Watmough 2002)."""
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +8,7 @@ from jax import Array
 from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.analyses.equilibria.result import Reproduction
 from jaxeco.errors import InputError
-from jaxeco.model.base import Model, initial_state, rates
+from jaxeco.model.base import Model, initial_state, rates, shared_jit
 from jaxeco.model.infection import origins
 from jaxeco.model.symbolic import SymbolicModel
 
@@ -18,7 +17,7 @@ def infected_indices(model: Model) -> np.ndarray:
     return np.array([model.states.index(name) for name in model.infected], int)
 
 
-@eqx.filter_jit
+@shared_jit
 def next_generation(model: Model, y: Array) -> tuple[Array, Array]:
     """F, the slopes of new infections, and V, those of all other flows out of the infected classes."""
     infected = infected_indices(model)

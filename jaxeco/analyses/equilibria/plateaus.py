@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
 
 from jaxeco.analyses.equilibria.steady_state import SteadyStateProblem
+from jaxeco.model.base import shared_jit
 
 POINTS = 64
 
@@ -37,6 +37,6 @@ def is_rounding(
     return False
 
 
-@eqx.filter_jit
+@shared_jit
 def _residuals(problem: SteadyStateProblem, present: Any, places: Any) -> Array:
     return jax.vmap(problem.residual, (None, 0))(present, places)

@@ -4,7 +4,6 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +16,7 @@ from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.grids.blocks import run_blocks
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.threads import in_parts
-from jaxeco.model.base import Model
+from jaxeco.model.base import Model, shared_jit
 
 STARTS_PER_STATE = 24
 PILOT_CELLS = 24
@@ -70,9 +69,7 @@ def _pilot_roots(model: Model, grid: Grid, faces: np.ndarray) -> tuple[np.ndarra
     found = [np.zeros((0, 1 + faces.shape[1]))]
     for local in pilot_models(model, grid):
         numbers, coordinates = initial_guesses.sample(local, faces, PILOT_STARTS)
-        roots = multistart.solve_many(
-            eqx.filter_jit(SteadyStateProblem.of)(local), faces[numbers], coordinates
-        )
+        roots = multistart.solve_many(shared_jit(SteadyStateProblem.of)(local), faces[numbers], coordinates)
         found.append(np.column_stack([numbers, roots.u])[roots.found & (roots.conditioning > DEGENERATE)])
     most = max(len(np.unique(rows.round(3) + 0.0, axis=0)) for rows in found)
     rows, spacing = np.concatenate(found), 0.25

@@ -28,6 +28,7 @@ from jaxeco.analyses.simulate.integration import (
     output_times,
     start,
 )
+from jaxeco.model.base import shared_jit
 from jaxeco.solvers.hybrid.local_error import DIRECTIONS
 from jaxeco.solvers.hybrid.problem import Problem
 from jaxeco.solvers.hybrid.solver import HybridSolver
@@ -131,7 +132,7 @@ def _weighted_sums(weights: Array, columns: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.tensordot(weights, leaf, 1), columns)
 
 
-@eqx.filter_jit
+@shared_jit
 def _replay(task: Task, methods: Methods, solution: Solution, adjoint: Any) -> Trajectory:
     problem, times, solution = task[0], output_times(task[0].until, task[1]), constant(solution)
     schedule, trajectory, _ = start(problem, methods[0], times)

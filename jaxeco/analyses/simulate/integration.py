@@ -7,13 +7,12 @@ Dense output does not, but it is as long as `max_steps`. So a run is a row of so
 from typing import Any, NamedTuple
 
 import diffrax
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.model.base import is_traced
+from jaxeco.model.base import is_traced, shared_jit
 from jaxeco.solvers.hybrid.controller import ControllerState, StepSizeController
 from jaxeco.solvers.hybrid.failures import final_status
 from jaxeco.solvers.hybrid.problem import Problem, State, Status, first_status
@@ -91,7 +90,7 @@ def integrate(
     return Solution(trajectory, code, control.steps, tuple(targets))
 
 
-@eqx.filter_jit
+@shared_jit
 def start(problem: Problem, method: Any, times: Array) -> tuple[Schedule, Trajectory, ControllerState]:
     schedule = Schedule(problem.system.model)
     solver = HybridSolver(problem, method, schedule)
@@ -107,7 +106,7 @@ def start(problem: Problem, method: Any, times: Array) -> tuple[Schedule, Trajec
     return schedule, Trajectory(now, jnp.zeros((len(times), size)), diagnostics), control
 
 
-@eqx.filter_jit
+@shared_jit
 def _integrate_with(
     solver: HybridSolver, times: Array, trajectory: Trajectory, control: ControllerState, logged: int
 ) -> Any:
@@ -181,7 +180,7 @@ def _with_steps(known: Diagnostics, steps: dict[str, Any], is_taken: Array) -> D
     return known
 
 
-@eqx.filter_jit
+@shared_jit
 def finish(problem: Problem, times: Array, trajectory: Trajectory, status: Array) -> tuple[Trajectory, Array]:
     """Fill in the times from the last step on: with the final state, or after a failure with NaN."""
     system, end = problem.system, trajectory.end

@@ -13,7 +13,7 @@ from jax import Array
 from jaxeco.analyses.simulate.integration import EXTINCTIONS_KEPT, Diagnostics, Solution
 from jaxeco.errors import InputError
 from jaxeco.model import names
-from jaxeco.model.base import Model, is_traced
+from jaxeco.model.base import Model, is_traced, shared_jit
 from jaxeco.solvers.hybrid.problem import TINY, Status
 
 LARGE_ERROR = 1e-3
@@ -163,7 +163,7 @@ def until_failure(run: Run, end: Array) -> Run:
     return dataclasses.replace(run, t=t, states=states, _definitions=definitions)
 
 
-@eqx.filter_jit
+@shared_jit
 def _definitions(model: Model, times: Array, states: Array) -> dict[str, Array]:
     # JAX would sort the keys of a plain dict.
     return jax.vmap(lambda t, y: OrderedDict(model.definitions(t, y)))(times, states)

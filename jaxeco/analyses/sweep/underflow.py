@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +9,7 @@ from jax import Array
 
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.grids.grid import Grid
+from jaxeco.model.base import shared_jit
 from jaxeco.solvers.hybrid.problem import TINY, Problem
 from jaxeco.solvers.hybrid.solver import underflows
 
@@ -42,7 +42,7 @@ def unreliable(problem: Problem, grid: Grid, marks: np.ndarray, final: np.ndarra
     return found
 
 
-@eqx.filter_jit
+@shared_jit
 def _jacobians(problem: Problem, values: dict[str, Any], states: Any) -> Array:
     model = problem.system.model
     return jax.vmap(lambda cell, y: slopes(model.replace(cell), problem.until, y))(values, states)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import equinox as eqx
 import numpy as np
 
 from jaxeco.analyses.bifurcations import eigenvalues
@@ -21,6 +20,7 @@ from jaxeco.analyses.bifurcations.detection import Zero, locate_zeros
 from jaxeco.analyses.bifurcations.equilibrium_curve import snap_to_zeros
 from jaxeco.analyses.bifurcations.result import Branch, End, Point, where
 from jaxeco.analyses.equilibria import conservation_laws
+from jaxeco.model.base import shared_jit
 
 MOST_DOUBLINGS = 2
 MOST_SECONDARY_BRANCHES = 16
@@ -140,7 +140,7 @@ def _totals(node: Node) -> np.ndarray:
     if family.relaxation_rate is None:
         return np.zeros((0, present.sum()))
     local = family.model_at(node.u[-1:])
-    return totals_on(np.asarray(eqx.filter_jit(conservation_laws.fixed)(local)[0]), present)
+    return totals_on(np.asarray(shared_jit(conservation_laws.fixed)(local)[0]), present)
 
 
 def _point(zero: Zero, floquet: Floquet) -> Point | None:

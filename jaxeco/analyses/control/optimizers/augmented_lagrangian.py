@@ -5,7 +5,6 @@ A control is u = (1 + sin v)/2 of a free angle v, so that any optimiser keeps th
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +21,7 @@ from jaxeco.analyses.control.candidates import (
 )
 from jaxeco.analyses.control.problem import Problem
 from jaxeco.analyses.control.shooting import Mesh, Trajectory, shoot
+from jaxeco.model.base import shared_jit
 
 BATCH = 4
 PENALTY = 10.0
@@ -88,7 +88,7 @@ def _multipliers(candidate: Candidate) -> tuple[Array, Array]:
     return candidate.path_multipliers, candidate.terminal_multipliers
 
 
-@eqx.filter_jit
+@shared_jit
 def _initial_state(optimizer: Any, starts: Candidate) -> _State:
     def one(start: Candidate) -> _State:
         # On a bound itself the angle has no gradient.
@@ -106,7 +106,7 @@ def _updated_multipliers(state: _State, run: Trajectory, penalty: Array) -> list
     return [(jnp.maximum(0.0, old + rho * excess), rho) for old, excess, rho in rows]
 
 
-@eqx.filter_jit
+@shared_jit
 def _take_steps(
     problem: Problem, mesh: Mesh, optimizer: Any, states: _State, penalty: Any, steps: Any
 ) -> Any:
@@ -132,7 +132,7 @@ def _take_steps(
     return jax.lax.fori_loop(0, steps, jax.vmap(step, (None, 0)), states)
 
 
-@eqx.filter_jit
+@shared_jit
 def _best_points(problem: Problem, mesh: Mesh, states: _State, penalty: Any) -> Candidate:
     """The best point of each start, with its updated multipliers."""
 

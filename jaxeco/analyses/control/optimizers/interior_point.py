@@ -6,7 +6,6 @@ Mayne 1970), which keeps a long and sensitive run near the one that the step was
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,7 +17,7 @@ from jaxeco.analyses.control.optimizers.barriers import BOUNDARY_FRACTION, Elast
 from jaxeco.analyses.control.optimizers.riccati import ControlLaw, CostToGo, Stage
 from jaxeco.analyses.control.problem import Problem
 from jaxeco.analyses.control.shooting import Mesh, Trajectory, flow, flow_of_cases, make_trajectory, shoot
-from jaxeco.model.base import Model
+from jaxeco.model.base import Model, shared_jit
 
 PENALTIES = (2.0, 100.0, 1e4, 1e6)
 """On violating a constraint. A low one makes for easy steps, and is raised only while one is violated."""
@@ -68,7 +67,7 @@ def _inequality_count(u: Array, run: Trajectory) -> int:
     return 2 * u.size + run.path.size + run.terminal.size
 
 
-@eqx.filter_jit
+@shared_jit
 def initial_iterate(problem: Problem, mesh: Mesh, u: Any, gap: Any, last_gap: Any, penalty: Any) -> Iterate:
     u = jnp.clip(u, 0.1 * gap, 1 - 0.1 * gap)
     run = shoot(problem, mesh, u)
@@ -87,7 +86,7 @@ def initial_iterate(problem: Problem, mesh: Mesh, u: Any, gap: Any, last_gap: An
     )
 
 
-@eqx.filter_jit
+@shared_jit
 def newton_step(problem: Problem, mesh: Mesh, old: Iterate) -> Iterate:
     law, barrier = _backward_pass(problem, mesh, old), old.barrier
     length, decrease, u, run = _line_search(problem, mesh, old, law)

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
@@ -11,7 +10,7 @@ from jax import Array
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.sweep.attractors.history import CLOSE, History
 from jaxeco.analyses.sweep.attractors.kernels import SPANS, Cells, in_blocks
-from jaxeco.model.base import rates
+from jaxeco.model.base import rates, shared_jit
 from jaxeco.solvers.hybrid import schedule
 from jaxeco.solvers.hybrid.problem import Problem
 
@@ -107,7 +106,7 @@ def _linearised(history: History, cells: Cells, time: float, points: np.ndarray)
     return in_blocks(compiled, np.stack(cells.axes, 1), points)
 
 
-@eqx.filter_jit
+@shared_jit
 def _rates_and_slopes(problem: Problem, names: tuple[str, ...], t: Any, values: Any, points: Any) -> Any:
     def at(values: Array, x: Array) -> tuple[Array, Array]:
         model = problem.with_values(names, tuple(values)).system.model

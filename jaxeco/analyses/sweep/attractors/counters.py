@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxeco.analyses.sweep.attractors.kernels import Cells, in_blocks
-from jaxeco.model.base import Model, rates
+from jaxeco.model.base import Model, rates, shared_jit
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.solvers.hybrid import schedule
 from jaxeco.solvers.hybrid.problem import Problem
@@ -64,7 +63,7 @@ def totals(
     return (directions / scales * is_total[..., None])[:, size - is_total.sum(1).max() :]
 
 
-@eqx.filter_jit
+@shared_jit
 def _changes(problem: Problem, names: tuple[str, ...], times: Array, values: Array, points: Array) -> Array:
     """The rates at each point of each cell, and the jump that each pulse would make there."""
 
