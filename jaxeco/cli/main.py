@@ -1,6 +1,7 @@
 """The `jaxeco` command. Nothing heavy is imported before a command runs, so that help is instant."""
 
 import os
+import gc
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -51,6 +52,8 @@ def _with_cache(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**options: Any) -> None:
+        # Imports and tracing make many objects that live on, and would be searched again and again.
+        gc.set_threshold(200_000)
         jaxeco.enable_cache()
         command(**options)
 
