@@ -4,8 +4,8 @@ The damping falls with the square of the residual (Yamashita and Fukushima 2001)
 quadratic where roots are not isolated. Unknowns must be scaled so that a change of one is large.
 
 On a block of starts, Optimistix's Newton and Levenberg–Marquardt solvers take over four times as long. Its
-loop around this step runs as fast as the one here, but adds 0.2 s of imports and a tenth to the compilation.
-`benchmarks/roots.py` measures these.
+loop around this step runs a tenth faster than the one here, but importing and tracing it makes a first search
+0.3 s or more slower. See `benchmarks/roots.py`.
 """
 
 import operator
@@ -23,7 +23,7 @@ from jaxeco.solvers import linear
 
 Vector = Any
 """An array, or a tuple of scalars. Under `vmap` each scalar is contiguous, so that a few unknowns are solved
-two to three times faster, after a longer compilation. The Jacobian is then a list of columns."""
+over twice as fast, after a longer compilation. The Jacobian is then a list of columns."""
 Linearisation = Callable[[Vector], tuple[Vector, Any]]
 """Gives the residual and the Jacobian."""
 
@@ -58,16 +58,14 @@ def solve(
     It stops at a step within `tolerance`, or at an unknown past `bound`.
     """
 
-    def body(carry: tuple[Iterate, Array]) -> tuple[Iterate, Array]:
-        return advance(linearise, carry[0], damping, max_step_size), carry[1] + 1
-
-    def goes_on(carry: tuple[Iterate, Array]) -> Array:
-        last, count = carry
+    # Under `vmap` a loop evaluates its condition twice, so that is carried.
+    def body(carry: tuple[Iterate, Array, Array]) -> tuple[Iterate, Array, Array]:
+        last, count = advance(linearise, carry[0], damping, max_step_size), carry[1] + 1
         is_moving = (_max_norm(last.step) > tolerance) & (_max_norm(last.x) < bound)
-        return (count == 0) | (is_moving & (count < max_steps))
+        return last, count, is_moving & (count < max_steps)
 
     first = Iterate(guess, jax.tree.map(jnp.zeros_like, guess), jnp.array(jnp.inf, float))
-    return jax.lax.while_loop(goes_on, body, (first, jnp.array(0)))[0]
+    return jax.lax.while_loop(lambda carry: carry[2], body, (first, jnp.array(0), jnp.array(True)))[0]
 
 
 def advance(linearise: Linearisation, last: Iterate, damping: float, max_step_size: float) -> Iterate:
@@ -113,7 +111,7 @@ def correct(
 
     A corrector must give up rather than reach a distant root. Steps are in units of `scales`. It stays on the
     host, where matrices may be sparse and change their size. For dense ones, Optimistix's compiled iteration
-    repays its compilation only after some ten thousand corrections.
+    repays its compilation only after thousands of corrections.
     """
     last = np.inf
     for count in range(MOST_CORRECTIONS):
