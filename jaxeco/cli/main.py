@@ -1,7 +1,7 @@
 """The `jaxeco` command. Nothing heavy is imported before a command runs, so that help is instant."""
 
-import os
 import gc
+import os
 import sys
 from collections.abc import Callable
 from functools import wraps
