@@ -7,9 +7,10 @@ import numpy as np
 
 from jaxeco.analyses.fit import diagnostics
 from jaxeco.analyses.fit.likelihood import Likelihood, Point
-from jaxeco.analyses.fit.multistart import Multistart, multistart
+from jaxeco.analyses.fit.multistart import Multistart
 from jaxeco.analyses.fit.noise import noise_named
 from jaxeco.analyses.fit.observations import read_observations
+from jaxeco.analyses.fit.orders_of_magnitude import search_widely
 from jaxeco.analyses.fit.prediction import Predictor, Schedule, predicted
 from jaxeco.analyses.fit.profile_likelihood import profile_all
 from jaxeco.analyses.fit.result import Fit, Profile, Series
@@ -71,13 +72,13 @@ def fit(
     given = {"solver": solver, "stepsize_controller": stepsize_controller, "adjoint": adjoint, "dt": dt}
     given = {name: value for name, value in given.items() if value is not None}
     likelihood = Likelihood(unknowns, observed, kind, Predictor(model, unknowns.names, observed, rtol, given))
-    found = multistart(likelihood, starts, seed)
+    likelihood, found, restarted = search_widely(likelihood, starts, seed)
     if not found.searches:
         _explain_failure(model, likelihood, given)
     # What is not determined has no finite error.
     with np.errstate(all="ignore"):
         found, profiles = profile_all(likelihood, found) if profile else (found, {})
-        return _result(model, likelihood, found, profiles, assumed)
+        return _result(model, likelihood, found, profiles, assumed + restarted)
 
 
 def _explain_failure(model: Model, likelihood: Likelihood, given: dict[str, Any]) -> NoReturn:

@@ -87,18 +87,19 @@ class Predictor:
 
     def allow_stiffness(self) -> None:
         self._kernel, self._is_explicit = self._kernel_for("auto"), False
-        self._max_steps += STIFF_STEPS
 
     def is_near_step_limit(self, prediction: Prediction) -> bool:
         """Whether the limit on steps may have stopped this run, or one near it."""
         return self._is_explicit and 2 * prediction.steps > self._max_steps
 
-    def __call__(self, rows: np.ndarray) -> list[Prediction]:
+    def __call__(self, rows: np.ndarray, is_brief: bool = False) -> list[Prediction]:
+        """Brief runs get no further steps for stiffness, since most are far from any fit."""
         found: list[Prediction] = []
+        max_steps = self._max_steps + STIFF_STEPS * (not is_brief and not self._is_explicit)
         for first in range(0, len(rows), BATCH):
             count = min(BATCH, len(rows) - first)
             request = np.zeros(3 + BATCH * rows.shape[1])
-            request[:3] = count, self._step_rtol, self._max_steps
+            request[:3] = count, self._step_rtol, max_steps
             request[3 : 3 + count * rows.shape[1]] = rows[first : first + count].ravel()
             packed = np.asarray(self._kernel(*self._arrays, request))
             found += [Prediction(one[:-1, 0], one[:-1, 1:], one[-1, 0]) for one in packed[:count]]

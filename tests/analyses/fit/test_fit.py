@@ -338,3 +338,17 @@ def test_a_second_optimum_and_drifting_residuals_are_named():
     assert sorted([fit["a"], fit["b"]]) == pytest.approx([0.5, 1.5], rel=0.05)
     assert has_note(fit, "Other values fit about as well")
     assert has_note(fit, "come in runs")
+
+
+CITY = jaxeco.parse("S' = -beta*S*I\nI' = beta*S*I - gamma*I\nbeta = 1; gamma = 0.1; S(0) = 8e8; I(0) = 30")
+
+
+@pytest.mark.parametrize("guess", [1e-3, 1.0, 1e-19])
+def test_a_guess_in_the_wrong_units_is_mended(guess):
+    def rates(t, x):
+        return [-6e-10 * x[0] * x[1], (6e-10 * x[0] - 0.15) * x[1]]
+
+    t = np.arange(0, 100, 5.0)
+    cases = solve_ivp(rates, (0, 95), [8e8, 30], "DOP853", t, rtol=1e-11, atol=0).y[1]
+    fit = jaxeco.fit(CITY.replace(beta=guess), {"t": t, "I": cases}, ["beta", "gamma"])
+    assert fit.converged and fit.estimates == pytest.approx({"beta": 6e-10, "gamma": 0.15}, rel=1e-5, abs=0)
