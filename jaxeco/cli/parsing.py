@@ -121,4 +121,6 @@ def with_policy(model: "jaxeco.Model", policy: Path | None) -> "jaxeco.Model":
 
 
 def names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
+    from jaxeco.model.names import listed
+
+    return listed(text)

@@ -12,9 +12,7 @@ from jaxeco.formats.eco.reader import read_system
 from jaxeco.formats.files import MAX_BYTES, read_text, refuse_if_long
 from jaxeco.formats.sbml.reader import read_sbml
 from jaxeco.formats.xppaut.reader import read_ode
-from jaxeco.model.pytrees import as_number
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.system import System
 
 SBML_ENDINGS = (".xml", ".sbml")
 MAX_FILE_BYTES = 20_000_000
@@ -27,12 +25,12 @@ def parse(
     """The model that `text` describes.
 
     `values` gives new values after those of the scenario. Each is read as model text, so "1/7" is
-    exact and "2*mu" follows mu.
+    exact and "2*mu" follows mu. A string has no folder, so it cannot read files with `table` or `series`.
     """
     if not isinstance(text, str):
         raise InputError(f"parse takes model text, not {type(text).__name__}. For a file use jaxeco.load.")
     refuse_if_long(text)
-    return _model(read_system(text, scenario, _as_text(values)))
+    return SymbolicModel.of(read_system(text, scenario, _as_text(values)))
 
 
 def load(
@@ -46,8 +44,9 @@ def load(
     try:
         draft = _translated(Path(source), text, list(values or ()))
         if draft is None:
-            return parse(text, scenario, values)
-        return _model(system_of(draft, scenario, _as_text(values)))
+            refuse_if_long(text)
+            return SymbolicModel.of(read_system(text, scenario, _as_text(values), folder=_folder(source)))
+        return SymbolicModel.of(system_of(draft, scenario, _as_text(values)))
     except InputError as error:
         separator = ", " if str(error).startswith(("line", "setting")) else ": "
         raise InputError(f"{source}{separator}{error}") from None
@@ -57,8 +56,10 @@ def _as_text(values: Mapping[str, object] | None) -> dict[str, str]:
     return {name: str(value) for name, value in (values or {}).items()}
 
 
-def _model(system: System) -> SymbolicModel:
-    return SymbolicModel(system, {name: as_number(name, float(value)) for name, value in system.typed_values})
+def _folder(source: str | os.PathLike[str]) -> Path | None:
+    """Where the model's tables lie. A built-in model, or one from a pipe, has no folder."""
+    path = Path(os.path.expanduser(source))
+    return path.resolve().parent if path.is_file() else None
 
 
 def _translated(path: Path, text: str, settable: list[str]) -> Draft | None:

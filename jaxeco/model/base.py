@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import wraps
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -147,13 +147,17 @@ class Model(eqx.Module):
         """The model with the values that hold at one time. Only a policy makes them change."""
         return self
 
+    def _initial_array(self) -> Array | None:
+        """All initial values, if the model can give them without passing through each."""
+        return None
+
     def _prepared(self) -> Self:
         return with_fields(self, {n: as_number(n, getattr(self, n)) for n in _scalar_fields(self)})
 
     def _unlabelled(self) -> Self:
         return self
 
-    def _settable_names(self) -> list[str]:
+    def _settable_names(self) -> Collection[str]:
         fields = [f.name for f in dataclasses.fields(self) if not f.name.startswith("_")]
         return [*fields, *map(names.initial_name, self.states)]
 
@@ -171,7 +175,7 @@ class Model(eqx.Module):
         return with_fields(self, fields)
 
 
-def resolve_settable(model: Model, name: str, settable: Sequence[str] | None = None) -> str:
+def resolve_settable(model: Model, name: str, settable: Collection[str] | None = None) -> str:
     """The model's own spelling of a parameter or initial value that `replace` accepts."""
     settable = model._settable_names() if settable is None else settable
     if model._ignores_case():
@@ -245,6 +249,8 @@ def initial_values(model: Model) -> dict[str, Array]:
 
 def initial_state(model: Model) -> Array:
     """All initial values, in the order of the states."""
+    if (whole := model._initial_array()) is not None:
+        return whole
     given = initial_values(model)
     missing = [names.initial_name(state) for state in model.states if state not in given]
     if missing:

@@ -15,6 +15,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from jaxeco.jax_config import require_float64
 from jaxeco.model import expressions as ex
+from jaxeco.model.series import Knots, Series, SeriesSlope
 
 STEEP = 1e150
 """Stands for the infinite slope of a fractional power at zero. Unlike infinity, zero times it is zero."""
@@ -57,6 +58,8 @@ FUNCTIONS: dict[type, Callable[..., Any]] = {
     ex.LessEqual: lambda a, b: jnp.where(a <= b, 1.0, 0.0),
     ex.Equal: lambda a, b: jnp.where(a == b, 1.0, 0.0),
     ex.If: lambda condition, then, otherwise: jnp.where(condition != 0, then, otherwise),
+    Series: lambda t, knots: knots.value_at(t),
+    SeriesSlope: lambda t, knots: knots.slope_at(t),
 }
 FUNCTIONS[Branch] = FUNCTIONS[ex.If]
 
@@ -64,11 +67,24 @@ FUNCTIONS[Branch] = FUNCTIONS[ex.If]
 def evaluate(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Array]:
     """The value of each expression. Shared parts are computed once."""
     require_float64()
+    if hasattr(values, "stacked"):
+        return list(values.stacked(tuple(expressions)))
     known = dict(values)
-    return [jnp.asarray(ex.fold(_without_cancellation(e), _apply, known), float) for e in expressions]
+    return [jnp.asarray(ex.fold(_without_cancellation(e), apply, known), float) for e in expressions]
 
 
-def _apply(node: Expr, parts: list[Any]) -> Any:
+def evaluate_stacked(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> Array:
+    """As one array. `ArrayValues` make it without passing through its entries."""
+    require_float64()
+    if hasattr(values, "stacked"):
+        return values.stacked(tuple(expressions))
+    return jnp.stack(evaluate(expressions, values))
+
+
+def apply(node: Expr, parts: list[Any]) -> Any:
+    """The value of a node, from those of its arguments."""
+    if isinstance(node, Knots):
+        return node
     if not parts:
         return math.nan if ex.has_no_value(node) else float(node)
     if node.is_Mul:
@@ -98,10 +114,10 @@ def _power_derivative(primals: tuple[Array, Array], tangents: tuple[Array, Array
 @cache
 def _without_cancellation(expression: Expr) -> Expr:
     """Rewrite 1 − exp(−x) and log(1 + x), which lose every digit once a population is below 1e-16."""
-    return ex.fold(expression, _rewrite, {})
+    return ex.fold(expression, avoid_cancellation, {})
 
 
-def _rewrite(node: Expr, parts: list[Expr]) -> Expr:
+def avoid_cancellation(node: Expr, parts: list[Expr]) -> Expr:
     if isinstance(node, sympy.log) and parts[0].is_Add and 1 in parts[0].args:
         return log1p(parts[0] - 1, evaluate=False)
     if node.is_Add:

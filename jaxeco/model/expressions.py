@@ -6,7 +6,7 @@ and `x/x` has no value at 0. `substitute` gives the evaluated form that algebra 
 
 import io
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -113,10 +113,17 @@ def substitute(expression: Expr, values: Mapping[Expr, Expr] | None = None) -> E
     return fold(expression, _evaluated, dict(values or {}))
 
 
+def substitution(values: Mapping[Expr, Expr]) -> Callable[[Expr], Expr]:
+    """Substitutes in any number of expressions, and handles the parts that they share only once."""
+    return partial(fold, combine=_evaluated, known=dict(values))
+
+
 def substitute_as_written(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
-    return fold(
-        expression, lambda node, parts: node.func(*parts, evaluate=False) if parts else node, dict(values)
-    )
+    return fold(expression, as_written, dict(values))
+
+
+def as_written(node: Expr, parts: list[Expr]) -> Expr:
+    return node.func(*parts, evaluate=False) if parts else node
 
 
 class _AsWrittenPickler(pickle.Pickler):
@@ -160,15 +167,24 @@ def has_no_value(expression: Expr) -> bool:
     )
 
 
-def denominators(expression: Expr) -> list[Expr]:
-    """All that an expression divides by, outside the branches of an `if`."""
-    found, walk = [], sympy.preorder_traversal(expression)
-    for node in walk:
-        if isinstance(node, If):
-            walk.skip()
-        elif node.is_Pow and node.exp.is_number and substitute(node.exp).is_negative:
-            found.append(node.base)
-    return found
+def denominators(*expressions: Expr) -> list[Expr]:
+    """All that the expressions divide by, outside the branches of an `if`."""
+    return [
+        node.base
+        for node in distinct_nodes(expressions, skipping=(If,))
+        if node.is_Pow and node.exp.is_number and substitute(node.exp).is_negative
+    ]
+
+
+def distinct_nodes(expressions: Iterable[Expr], skipping: tuple[type, ...] = ()) -> list[Expr]:
+    """In preorder. SymPy's own walks visit a shared part again for each of its uses."""
+    seen: dict[Expr, None] = {}
+    waiting = list(expressions)[::-1]
+    while waiting:
+        if (node := waiting.pop()) not in seen and not isinstance(node, skipping):
+            seen[node] = None
+            waiting.extend(node.args[::-1])
+    return list(seen)
 
 
 def factors(written: Expr) -> list[Expr]:

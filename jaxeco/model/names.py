@@ -1,7 +1,8 @@
 """Which spellings are one name: `β` and `beta`, `m₁` and `m1`."""
 
+import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from jaxeco.errors import InputError, excerpt, suggestion
 
@@ -30,6 +31,8 @@ def initial_name(state: str) -> str:
 
 def find(name: str, known: Iterable[str]) -> str | None:
     """The spelling that `known` uses for `name`."""
+    if isinstance(known, Collection) and isinstance(name, str) and name in known:
+        return name
     wanted = canonical(str(name))
     return next((spelling for spelling in known if canonical(spelling) == wanted), None)
 
@@ -39,10 +42,21 @@ def in_any_case(name: str, known: Iterable[str]) -> str:
     return next((spelling for spelling in known if spelling.lower() == str(name).lower()), name)
 
 
+def listed(text: str) -> list[str]:
+    """The parts of a list with commas. Those within square brackets, as in c[1,2], separate nothing."""
+    return [part.strip() for part in re.split(r",(?![^\[\]]*\])", text)]
+
+
 def resolve(name: str, known: Iterable[str], kind: str) -> str:
     """Like `find`, but refuses an unknown name."""
-    known = list(known)
+    known = known if isinstance(known, Collection) else list(known)
     spelling = find(name, known)
     if spelling is None:
+        stem = canonical(str(name)).partition("[")[0].removesuffix("(0)")
+        if entries := [each for each in known if canonical(each).startswith(f"{stem}[")]:
+            raise InputError(
+                f"The model has no {kind} '{excerpt(str(name))}'. Name one entry of {stem}, "
+                f"from {entries[0]} to {entries[-1]}."
+            )
         raise InputError(f"The model has no {kind} '{excerpt(str(name))}'. {suggestion(str(name), known)}")
     return spelling

@@ -1,6 +1,6 @@
 """Controls that are constant on each of a row of intervals, and models that follow them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 import equinox as eqx
@@ -50,7 +50,7 @@ class Policy(eqx.Module):
         if missing := [name for name in spelled if name not in model.parameters]:
             raise InputError(f"A policy sets parameters or controls, and {missing[0]} is neither.")
         if isinstance(model, SymbolicModel):
-            return _ControlledSymbolicModel(model.system, model.values, policy)
+            return _ControlledSymbolicModel(model.system, model.values, policy, arrays=model.arrays)
         return _ControlledModel(model, policy)
 
     def _values_at(self, t: Any, otherwise: Mapping[str, Array]) -> dict[str, Array]:
@@ -87,17 +87,20 @@ class _ControlledSymbolicModel(SymbolicModel):
 
     @property
     def switch_times(self) -> Array:
-        return self.policy.t
+        return jnp.concatenate([self.policy.t, jnp.array(self.system.series_times, float)])
 
     @property
     def horizon(self) -> Array:
         return self.policy.t[-1]
 
     def _at(self, t: Any) -> SymbolicModel:
-        return SymbolicModel(self.system, self.values | self.policy._values_at(t, self.values))
+        return SymbolicModel(self.system, **self._leaves_with(self._controls_at(t)))
+
+    def _controls_at(self, t: Any) -> dict[str, Array]:
+        return self.policy._values_at(t, {name: self._parameter(name) for name in self.policy.controls})
 
     def definitions(self, t: Array, y: Array) -> dict[str, Array]:
-        return super().definitions(t, y) | self.policy._values_at(t, self.values)
+        return super().definitions(t, y) | self._controls_at(t)
 
     def _with_values(self, values: dict[str, Any]) -> Self:
         _refuse_if_controlled(self.policy, values)
@@ -131,7 +134,7 @@ class _ControlledModel(Model):
     def _parameter(self, name: str) -> Any:
         return self.inner._parameter(name)
 
-    def _settable_names(self) -> list[str]:
+    def _settable_names(self) -> Collection[str]:
         return self.inner._settable_names()
 
     def _with_values(self, values: dict[str, Any]) -> Self:

@@ -40,6 +40,19 @@ def as_number(name: str, value: Any) -> Array:
     return as_float64(value)
 
 
+def as_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """Finite float64 values of this shape. One number stands for all."""
+    try:
+        array = jnp.asarray(value) if is_traced(value) else np.asarray(value)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "fiub" or not (is_traced(array) or np.isfinite(array).all()):
+        raise InputError(f"{name} must hold finite numbers, in rows of one length.")
+    if array.shape not in ((), shape):
+        raise InputError(f"{name} needs an array of shape {shape}, not {array.shape}.")
+    return jnp.broadcast_to(as_float64(array), shape)
+
+
 def widened(tree: Any) -> Any:
     """With each array of lower precision as float64."""
 

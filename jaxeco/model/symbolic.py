@@ -1,35 +1,60 @@
 """The model that a reader makes: its equations are formulas, open to algebra."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 import sympy
 from jax import Array
 from sympy import Expr
 
 from jaxeco.model import names
 from jaxeco.model.base import Model, attribute_name
-from jaxeco.model.evaluate import evaluate
+from jaxeco.model.evaluate import evaluate, evaluate_stacked
 from jaxeco.model.expressions import TIME, symbol
+from jaxeco.model.groups import Family, split_name
 from jaxeco.model.infection import new_infections
-from jaxeco.model.pytrees import as_number, layout_leaf, with_fields
+from jaxeco.model.pytrees import as_array, as_number, is_traced, layout_leaf, with_fields
 from jaxeco.model.system import System
+from jaxeco.model.vectorize import ArrayValues
 
 
 class SymbolicModel(Model):
     system: System = eqx.field(static=True)
     values: dict[str, Array]
+    arrays: dict[str, Array] = eqx.field(default_factory=dict, kw_only=True)
+    """With many groups, the parameters of each family. `values` then holds only the others."""
     _labels: Any = eqx.field(static=True, default=None, kw_only=True, repr=False)
 
     def __check_init__(self) -> None:
         # `jit` returns the static fields of the first equal model that it saw, so labels must set two apart.
         object.__setattr__(self, "_labels", self.system.labels)
         object.__setattr__(self, "_layout", layout_leaf(self.system.redefined))
+
+    @staticmethod
+    def of(system: System) -> "SymbolicModel":
+        """With the values that were typed."""
+        typed = {name: float(value) for name, value in system.typed_values}
+        large = dict(system.typed_arrays)
+        arrays = {
+            family.name: large.get(family.name) or [typed.pop(name, 0.0) for name in family.entries]
+            for family in system.packed or ()
+        }
+        return SymbolicModel(
+            system,
+            {name: as_number(name, value) for name, value in typed.items()},
+            arrays={
+                family.name: as_array(
+                    family.name, np.reshape(arrays[family.name], family.shape), family.shape
+                )
+                for family in system.packed or ()
+            },
+        )
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -49,6 +74,10 @@ class SymbolicModel(Model):
         return dict(zip(formulas, self.evaluate(formulas.values()), strict=True))
 
     @property
+    def switch_times(self) -> Any:
+        return np.array(self.system.series_times) if self.system.series_times else ()
+
+    @property
     def horizon(self) -> Array | None:
         written = self.system.horizon
         return None if written is None else self.evaluate([self.system.expand(written)])[0]
@@ -65,17 +94,27 @@ class SymbolicModel(Model):
 
     @property
     def parameters(self) -> dict[str, Array]:
-        return {n: self.values[n] for n in self.system.parameters if n not in self.system.initial_names}
+        return {name: value for name, value in self.scalar_values().items() if not name.endswith("(0)")}
+
+    def scalar_values(self) -> dict[str, Any]:
+        """Each parameter and each initial value that is a number, with the entries of `arrays` one by one."""
+        values = dict(self.values)
+        for family in self.system.packed or ():
+            array = self.arrays[family.name]
+            values.update(
+                zip(family.entries, (array if is_traced(array) else np.asarray(array)).ravel(), strict=True)
+            )
+        return {name: values[name] for name in self.system.parameters}
 
     def vector_field(self, t: Array, y: Array) -> Array:
-        return jnp.stack(self.evaluate(self.system.rates, t, y))
+        return self.evaluate_stacked(self.system.rates, t, y)
 
     def new_infections(self, t: Array, y: Array) -> Array:
-        return jnp.stack(self.evaluate(new_infections(self.system), t, y))
+        return self.evaluate_stacked(new_infections(self.system), t, y)
 
     def definitions(self, t: Array, y: Array) -> dict[str, Array]:
         system = self.system
-        named = {name: symbol(name) for name, _ in system.definitions if name not in system.initial_names}
+        named = {name: symbol(name) for name, _ in system.definitions if not name.endswith("(0)")}
         named |= dict(system.reported)
         return dict(zip(named, self.evaluate(map(system.expand, named.values()), t, y), strict=True))
 
@@ -85,22 +124,56 @@ class SymbolicModel(Model):
         """Expanded expressions at this model's parameters. `y` may be left out if they use no state."""
         return evaluate(expressions, self.symbol_values(t, y))
 
+    def evaluate_stacked(self, expressions: Iterable[Expr], t: Any = 0.0, y: Any = ()) -> Array:
+        return evaluate_stacked(expressions, self.symbol_values(t, y))
+
     def symbol_values(self, t: Any, y: Any, controls_at: Any = None) -> dict[Expr, Any]:
         """`controls_at` keeps a whole step on one piece of a policy, even where it ends on a switch."""
         now: Any = self._at(t if controls_at is None else controls_at)
         values = {symbol(name): value for name, value in now.values.items()}
+        if self.system.layout is not None:
+            return ArrayValues(values | {TIME: t}, self.system.layout, now.arrays, y)
         return values | {TIME: t} | dict(zip(self.system.state_symbols, y, strict=False))
 
     def exact_values(self) -> dict[Expr, Expr]:
         """Each parameter as the number that its float stands for: 0.1 is one tenth."""
         typed = dict(self.system.typed_values)
-        return {
-            symbol(name): exact_number(float(value), typed.get(name)) for name, value in self.values.items()
-        }
+        values = self.scalar_values()
+        return {symbol(name): exact_number(float(value), typed.get(name)) for name, value in values.items()}
+
+    def replace(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with new values: `replace(beta=3.0)`, or `replace({"S(0)": 5, "c[child,old]": 0.1})`.
+
+        A name with groups takes an array, or one number for all of its entries.
+        """
+        model, entries = self, {}
+        for name, value in {**(values or {}), **named}.items():
+            if (family := self._family(name)) is None:
+                entries[name] = value
+            else:
+                model = model._with_family(family, as_array(family.name, value, family.shape))
+        return Model.replace(model, entries)
+
+    def _family(self, name: str) -> Family | None:
+        families = {family.name: family for family in self.system.families}
+        return families.get(names.find(name, families) or "")
+
+    def _with_family(self, family: Family, array: Array) -> Self:
+        settable = self._settable_names()
+        if family.name not in self.arrays or not all(name in settable for name in family.entries):
+            return Model.replace(self, dict(zip(family.entries, array.ravel(), strict=True)))
+        return self._changed(family.entries, arrays=self.arrays | {family.name: array})
+
+    def _initial_array(self) -> Array | None:
+        formulas = initial_formulas(self.system)
+        is_whole = self.system.packed is not None and len(formulas) == len(self.states)
+        return self.evaluate_stacked(formulas.values()) if is_whole else None
 
     def _parameter(self, name: str) -> Array:
         system = self.system
-        known = [*self.values, *dict(system.definitions), *system.states]
+        if family := self._family(name):
+            return self._family_values(family)
+        known = [*system.parameters, *dict(system.definitions), *system.states]
         name = attribute_name(names.in_any_case(name, known) if system.ignores_case else name, known)
         if name in self.values:
             return self.values[name]
@@ -110,16 +183,24 @@ class SymbolicModel(Model):
             raise AttributeError(f"{name} is a definition, not a leaf. Use model.replace({name}=…).")
         return self.evaluate([system.expand(symbol(name))])[0]
 
+    def _family_values(self, family: Family) -> Array:
+        if family.name in self.arrays and self.system.with_parameters(family.entries) is self.system:
+            return self.arrays[family.name]
+        if not all(name in self._settable_names() for name in family.entries):
+            raise AttributeError(f"{family.name} is no array of constants. Read it from a run of simulate.")
+        formulas = (self.system.expand(symbol(name)) for name in family.entries)
+        return self.evaluate_stacked(formulas).reshape(family.shape)
+
     def _prepared(self) -> Self:
         # JAX sorts the keys of a dict, and results list the parameters in the order of the text.
-        given = {name: self.values[name] for name in self.system.parameters}
+        given = {name: self.values[name] for name in self.system.parameters if name in self.values}
         values = {n: v if isinstance(v, Array) else as_number(n, v) for n, v in given.items()}
         return with_fields(self, {"values": values})
 
     def _unlabelled(self) -> Self:
         return with_fields(self, {"_labels": None})
 
-    def _settable_names(self) -> list[str]:
+    def _settable_names(self) -> Collection[str]:
         return _settable_names(self.system)
 
     def _ignores_case(self) -> bool:
@@ -127,13 +208,35 @@ class SymbolicModel(Model):
 
     def _with_values(self, values: dict[str, Any]) -> Self:
         numbers = {name: as_number(name, value) for name, value in values.items()}
-        system = self.system.with_parameters(values)
-        changed = dataclasses.replace(self, system=system, values=self.values | numbers)
+        return self._changed(values, **self._leaves_with(numbers))
+
+    def _changed(self, parameters: Iterable[str], **leaves: Any) -> Self:
+        changed = dataclasses.replace(self, system=self.system.with_parameters(parameters), **leaves)
         return changed if self._labels else changed._unlabelled()
 
+    def _leaves_with(self, numbers: Mapping[str, Array]) -> dict[str, Any]:
+        """The fields `values` and `arrays`, with these numbers in their places."""
+        values, arrays = dict(self.values), dict(self.arrays)
+        entries: dict[str, dict[int, Array]] = {}
+        for name, number in numbers.items():
+            if self.system.layout and (found := self.system.layout.locate(name)):
+                entries.setdefault(found[0], {})[found[1][0]] = number
+            else:
+                values[name] = number
+        for name, given in entries.items():
+            flat = jnp.ravel(arrays[name]).at[np.array(list(given))].set(jnp.stack(list(given.values())))
+            arrays[name] = flat.reshape(arrays[name].shape)
+        return {"values": values, "arrays": arrays}
+
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
-        return f"<{self.title}: states {', '.join(self.states)}; {values or 'no parameters'}>"
+        def short(name: str, value: str = "") -> str:
+            family = self._family(split_name(name)[0])
+            return f"{family.name}[{' × '.join(map(str, family.shape))}]" if family else name + value
+
+        plain = {name: f"={value}" for name, value in self.values.items()}
+        given = (short(n, plain.get(n, "")) for n in self.system.parameters if not n.endswith("(0)"))
+        states, values = (", ".join(dict.fromkeys(part)) for part in (map(short, self.states), given))
+        return f"<{self.title}: states {states}; {values or 'no parameters'}>"
 
 
 @cache
@@ -145,12 +248,12 @@ def initial_formulas(system: System) -> dict[str, Expr]:
 
 
 @cache
-def _settable_names(system: System) -> list[str]:
+def _settable_names(system: System) -> Collection[str]:
     changing = {TIME, *system.state_symbols}
     constant = [
         name for name, value in system.definitions if not system.inline(value).free_symbols & changing
     ]
-    return list(dict.fromkeys([*system.parameters, *constant, *system.initial_names]))
+    return dict.fromkeys([*system.parameters, *constant, *system.initial_names]).keys()
 
 
 def exact_number(value: float, typed: Expr | None = None) -> Expr:

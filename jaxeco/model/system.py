@@ -2,7 +2,7 @@
 
 import dataclasses
 import pickle
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -11,13 +11,18 @@ from typing import Any
 from sympy import Expr
 
 from jaxeco.model.expressions import (
+    as_written,
     denominators,
+    distinct_nodes,
+    fold,
     pickled_as_written,
-    substitute,
-    substitute_as_written,
+    substitution,
     symbol,
 )
+from jaxeco.model.groups import Family, GroupSum, is_vector
 from jaxeco.model.names import initial_name
+from jaxeco.model.series import Knots
+from jaxeco.model.vectorize import Layout
 
 Assignments = tuple[tuple[str, Expr], ...]
 
@@ -54,11 +59,21 @@ class Requirement:
 
 
 @dataclass(frozen=True)
+class SourceStatement:
+    """A statement of a model with groups. `formula` has its indices, for a rate or a definition."""
+
+    kind: str
+    target: str
+    text: str
+    formula: Expr | None = None
+
+
+@dataclass(frozen=True)
 class System:
     """What every reader produces. Expressions are as written; `expand` gives the evaluated form.
 
     An initial value is a parameter or a definition named like `S(0)`. Equal systems share their algebra,
-    so the labels at the end take no part in the comparison, and nothing cached by system may read them.
+    so the labels take no part in the comparison, and nothing cached by system may read them.
     """
 
     states: tuple[str, ...]
@@ -87,6 +102,15 @@ class System:
     notes: tuple[str, ...] = field(default=(), compare=False)
     """What a user should know of how another program's file was read."""
 
+    families: tuple[Family, ...] = ()
+    """The names that have groups."""
+    packed: tuple[Family, ...] | None = None
+    """In a model with many groups, the families whose parameters are one array. None for any other model."""
+    typed_arrays: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
+    """The values of the families that are too large for `typed_values`."""
+    source: tuple[SourceStatement, ...] = field(default=(), compare=False)
+    """With groups, the statements in force before they were written out, except those that give numbers."""
+
     def __reduce__(self) -> tuple[Any, ...]:
         values = tuple(getattr(self, each.name) for each in dataclasses.fields(self))
         return _unpickled, (pickled_as_written(values),)
@@ -110,28 +134,52 @@ class System:
     @cached_property
     def divisors(self) -> tuple[Expr, ...]:
         """Where one is zero the rates have no value, even if it cancels from them."""
-        return tuple(self.expand(d) for rate in self.written_rates for d in denominators(self.inline(rate)))
+        found = denominators(*map(self.inline, self.written_rates))
+        return tuple(self.expand(divisor) for divisor in found if not is_vector(divisor))
 
     @cached_property
-    def _inlined_definitions(self) -> dict[Expr, Expr]:
+    def layout(self) -> Layout | None:
+        return None if self.packed is None else Layout(self.states, self.packed)
+
+    @cached_property
+    def has_group_sums(self) -> bool:
+        return self.packed is not None and any(isinstance(n, GroupSum) for n in distinct_nodes(self.rates))
+
+    @cached_property
+    def series_times(self) -> tuple[float, ...]:
+        """The times at which a measured series has a corner."""
+        nodes = distinct_nodes([*self.written_rates, *dict(self.definitions).values()])
+        return tuple(sorted({t for node in nodes if isinstance(node, Knots) for t in node.times}))
+
+    @cached_property
+    def _inlined(self) -> dict[Expr, Expr]:
+        """Each definition, and each part of a formula that was inlined so far."""
         written = {symbol(name): value for name, value in self.definitions}
         uses = {name: value.free_symbols & written.keys() for name, value in written.items()}
         inlined: dict[Expr, Expr] = {}
         for name in TopologicalSorter(uses).static_order():
-            inlined[name] = substitute_as_written(written[name], inlined)
+            inlined[name] = fold(written[name], as_written, inlined)
         return inlined
+
+    @cached_property
+    def _evaluated(self) -> Callable[[Expr], Expr]:
+        return substitution({})
 
     def inline(self, expression: Expr) -> Expr:
         """An expression as written, with each definition replaced by what it stands for."""
-        return substitute_as_written(expression, self._inlined_definitions)
+        return fold(expression, as_written, self._inlined)
 
     def expand(self, expression: Expr) -> Expr:
         """An expression evaluated, in states, parameters and time alone."""
-        return substitute(self.inline(expression))
+        return self._evaluated(self.inline(expression))
+
+    @cached_property
+    def _parameter_set(self) -> frozenset[str]:
+        return frozenset(self.parameters)
 
     def with_parameters(self, names: Iterable[str]) -> "System":
         """The system in which these definitions, or missing initial values, are parameters."""
-        added = tuple(name for name in names if name not in self.parameters)
+        added = tuple(name for name in names if name not in self._parameter_set)
         if not added:
             return self
         kept = tuple((name, value) for name, value in self.definitions if name not in added)

@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
+from jaxeco.model.series import Knots, Series
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 """How tightly a written form holds together. One that is too loose for its place gets brackets."""
@@ -96,6 +97,8 @@ class Notation:
         if node.func in (ex.Least, ex.Greatest) and all(map(is_condition, node.args)):
             word = self.sign("and" if node.func is ex.Least else "or")
             return word.join(self.at_least(SUM, part) for part in node.args), CONDITION
+        if isinstance(node, Series):
+            return self.series(node.args[1]), ATOM
         return self.call(_FUNCTIONS.get(node.func, node.func.__name__), node.args)
 
     def _sum(self, parts: list[Term]) -> Written:
@@ -123,6 +126,9 @@ class Notation:
 
     def name(self, name: str) -> str:
         return name
+
+    def series(self, knots: Knots) -> str:
+        return f"series({knots})"
 
     def number(self, digits: str) -> Written:
         return digits, ATOM

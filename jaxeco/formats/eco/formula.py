@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 
 import lark
 import sympy
@@ -11,10 +11,13 @@ from lark import Token, Tree
 from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt
+from jaxeco.formats.eco.data import SERIES, knots_of
+from jaxeco.formats.eco.indices import Sum
 from jaxeco.formats.eco.lines import MAX_NESTING
 from jaxeco.formats.eco.scope import Scope
 from jaxeco.formats.eco.statements import NAME, refuse_decimal_comma
 from jaxeco.model import expressions as ex
+from jaxeco.model.series import Series
 
 MAX_NUMBER_LENGTH = 100
 MAX_EXPONENT = 300
@@ -40,9 +43,11 @@ MINUS: "-"
 TIMES: "*"
 OVER: "/"
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
-NAME: /{NAME}/
+NAME: /{NAME}(⟦[^⟧]*⟧)?/
 %ignore " "
 """
+
+_UNMARKED = str.maketrans("⟦⟧", "[]")
 
 FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
     **{name: (getattr(sympy, name), 1) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
@@ -72,12 +77,26 @@ def parsed(parser: lark.Lark, text: str) -> Tree:
     try:
         return parser.parse(text)
     except lark.UnexpectedInput as error:
-        refuse_decimal_comma(text)
-        raise InputError(_syntax_message(error, text)) from None
+        refuse_decimal_comma(text.translate(_UNMARKED))
+        raise InputError(_syntax_message(error, text).translate(_UNMARKED)) from None
 
 
 def parse_formula(text: str, scope: Scope) -> Expr:
-    formula = _Builder(text, scope).build(parsed(_parser(), text))
+    """With groups it is general: it still holds indices, which `Instantiator` replaces."""
+    series: list[Expr] = []
+
+    def set_aside(match: re.Match[str]) -> str:
+        series.append(Series(ex.TIME, knots_of(match[1], match[2])))
+        return f"series⟦{len(series) - 1}⟧"
+
+    def marked(match: re.Match[str]) -> str:
+        return f"{match[1]}⟦{match[2]}⟧" if scope.is_entry(match[1], match[2]) else match[0]
+
+    if "⟦" in text:
+        raise InputError("The character '⟦' has no meaning in a formula. Use + - * / ^, brackets and names.")
+    # Only the declarations can tell the entry S[i] from the product r[1 - x].
+    text = re.sub(rf"({NAME})\[([^\[\]]*)\]", marked, SERIES.sub(set_aside, text))
+    formula = _Builder(text, scope, series).build(parsed(_parser(), text))
     if ex.has_no_value(ex.substitute(formula)):
         raise InputError(
             "This has no real value: it divides by zero, or takes a root or logarithm out of range."
@@ -127,8 +146,9 @@ def exact_decimal(token: str) -> Expr:
 class _Builder:
     """One method for each rule of the grammar."""
 
-    def __init__(self, text: str, scope: Scope) -> None:
-        self.text, self.scope = text, scope
+    def __init__(self, text: str, scope: Scope, series: list[Expr]) -> None:
+        self.text, self.scope = text.translate(_UNMARKED), scope
+        self.series = {f"series⟦{place}⟧": each for place, each in enumerate(series)}
 
     def build(self, node: Tree | Token) -> Expr:
         if isinstance(node, Tree):
@@ -137,7 +157,7 @@ class _Builder:
             return exact_decimal(node)
         if self._is_function(node):
             raise InputError(f"'{node}' is a function. Put its argument in round brackets: {node}(x).")
-        return self.scope.lookup(node)
+        return self.series.get(str(node)) or self.scope.lookup(node.translate(_UNMARKED))
 
     def either(self, parts: list) -> Expr:
         return ex.Greatest(*map(self._condition, parts), evaluate=False)
@@ -198,7 +218,7 @@ class _Builder:
         return joined
 
     def _is_function(self, node: Tree | Token) -> bool:
-        return isinstance(node, Token) and node in FUNCTIONS and not self.scope.declares(node)
+        return isinstance(node, Token) and node in (*FUNCTIONS, "sum") and not self.scope.declares(node)
 
     def _implicit_product(self, powers: list[Tree]) -> list[tuple[int, Expr]]:
         """The factors of an implicit product, each with the index of the item that it starts at."""
@@ -232,9 +252,24 @@ class _Builder:
             return None
         if self._is_function(name):
             return self._function(name, bracket.children)
-        return self.scope.applied(name, self._source(bracket, bracket)[1:-1].strip(), list(FUNCTIONS))
+        if name in self.series:
+            return None
+        inside = self._source(bracket, bracket)[1:-1].strip()
+        return self.scope.applied(name.translate(_UNMARKED), inside, list(FUNCTIONS))
+
+    def _sum_over(self, arguments: list) -> Expr:
+        *indices, summand = arguments
+        names = [self._source(index, index) for index in indices]
+        if not names or not all(name in self.scope.indices for name in names):
+            raise InputError(
+                "sum takes an index and then a formula, as in sum(j, I[j]). "
+                "Declare the index in a line such as: index j = 1..4."
+            )
+        return reduce(lambda inner, name: Sum(ex.symbol(name), inner), names[::-1], self.build(summand))
 
     def _function(self, name: str, arguments: list) -> Expr:
+        if name == "sum":
+            return self._sum_over(arguments)
         function, count = FUNCTIONS[name]
         if len(arguments) != (count or max(len(arguments), 2)):
             refuse_decimal_comma(self.text)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from urllib.parse import quote, unquote
 
 from jaxeco.errors import InputError, excerpt
 
@@ -30,6 +31,7 @@ _PLAIN_SIGNS = str.maketrans(
 )
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _ASSIGNS = re.compile(r"(?<![<>=!])=(?!=)")
+_QUOTED = re.compile(r"""#.*|["“”„]([^"“”„]*)["“”]|(?<=[(,]) *['‘]([^'’]*)['’]""")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -45,7 +47,8 @@ class Line:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{with_place(error, self.place)}\n    {excerpt(self.text, 100)}") from None
+            shown = re.sub('"[^"]*"', lambda text: unquote(text[0]), self.text[:1000])
+            raise InputError(f"{with_place(error, self.place)}\n    {excerpt(shown, 100)}") from None
 
 
 def with_place(error: InputError, place: str) -> str:
@@ -70,7 +73,7 @@ def logical_lines(text: str, places: Sequence[str] = ()) -> list[Line]:
     groups: list[tuple[int, list[str]]] = []
     depth = 0
     for number, physical in enumerate(physical_lines(text), start=1):
-        code = plain(physical.partition("#")[0])
+        code = plain(with_escaped_quotes(physical).partition("#")[0])
         if not code:
             continue
         unfinished = groups and (depth > 0 or groups[-1][1][-1][-1] in "+-*/^=" or code[0] in "+-*/")
@@ -78,8 +81,19 @@ def logical_lines(text: str, places: Sequence[str] = ()) -> list[Line]:
             groups.append((number, []))
             depth = 0
         groups[-1][1].append(code)
-        depth += code.count("(") - code.count(")")
+        depth += sum(map(code.count, "([")) - sum(map(code.count, ")]"))
     return [Line(places[n - 1] if places else f"line {n}", " ".join(parts)) for n, parts in groups]
+
+
+def with_escaped_quotes(physical: str) -> str:
+    """The name of a file or column may hold any sign. Escaped as in a URL, none of them means anything."""
+
+    def escaped(match: re.Match[str]) -> str:
+        if match[0].startswith("#"):
+            return match[0]
+        return f'"{quote(match[1] or match[2] or "", errors="replace")}"'
+
+    return _QUOTED.sub(escaped, physical)
 
 
 def plain(code: str) -> str:

@@ -7,8 +7,10 @@ import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.formats.eco.indices import Indices
 from jaxeco.formats.eco.statements import NAME, Statement
 from jaxeco.model.expressions import TIME, symbol
+from jaxeco.model.groups import Family, entry_name, split_name
 from jaxeco.model.names import canonical, initial_name
 
 _RESERVED = {"t": "time", "and": "part of conditions", "or": "part of conditions", "if": "a function"}
@@ -18,10 +20,13 @@ class Scope:
     def __init__(self, statements: Sequence[Statement] = ()) -> None:
         self._first_spellings: dict[str, str] = {}
         for statement in statements:
-            for word in [statement.name, *re.findall(NAME, statement.body)]:
+            for word in [statement.name, *re.findall(NAME, re.sub('"[^"]*"', "", statement.body))]:
                 self._first_spellings.setdefault(canonical(word), word)
         self._declared: dict[str, Statement] = {}
         self.states: list[str] = []
+        """Without their labels."""
+        self.indices = Indices([statement for statement in statements if statement.kind == "index"])
+        self.families: dict[str, Family] = {}
 
     def declare(self, statement: Statement) -> str:
         key = canonical(statement.name)
@@ -29,8 +34,18 @@ class Scope:
             raise InputError(
                 f"'{statement.name}' is {_RESERVED[key]}, so it cannot be declared. Use another name."
             )
-        if earlier := self._declared.get(key):
-            mend = f"For its initial value write {statement.name}(0) = …"
+        if statement.name in self.indices:
+            raise InputError(f"'{statement.name}' is an index, so it cannot be declared. Use another name.")
+        earlier = self._declared.get(key)
+        if earlier and len(earlier.subscripts) != len(statement.subscripts):
+            raise InputError(
+                f"'{statement.target}' does not match '{earlier.target}' on {earlier.line.place}. "
+                "Give both the same number of indices, or use another name."
+            )
+        if earlier and statement.subscripts and (earlier.kind == "rate") == (statement.kind == "rate"):
+            return self.spelling(statement.name)
+        if earlier:
+            mend = f"For its initial value write {statement.target}(0) = …"
             is_mixed = (earlier.kind == "rate") != (statement.kind == "rate")
             raise InputError(
                 f"'{statement.name}' is given twice, here and on {earlier.line.place}. "
@@ -57,17 +72,44 @@ class Scope:
             )
         return self.spelling(name)
 
-    def lookup(self, name: str) -> Expr:
+    def family(self, name: str, subscripts: Sequence[str]) -> Family | None:
+        """That of a declared name, if it has groups. The subscripts must suit it."""
+        family = self.families.get(self.spelling(name))
+        if family is None and subscripts:
+            raise InputError(
+                f"{name} has no groups. Remove [{','.join(subscripts)}], or give it a value for each group."
+            )
+        if family is not None and len(subscripts) != len(family.axes):
+            general = self.indices.general_name(family)
+            raise InputError(
+                f"{name} has a value for each group. Write {general}, or name one entry, as in "
+                f"{family.entries[0]}. To add them up, use sum."
+            )
+        return family
+
+    def is_entry(self, name: str, inside: str) -> bool:
+        """Whether name[inside] has subscripts. If not, it is a product."""
+        return self.spelling(name) in self.families or self.indices.are_subscripts(inside)
+
+    def lookup(self, text: str) -> Expr:
+        """An index stands for its number, and an entry keeps its indices until it is written out."""
+        name, subscripts = split_name(text.replace(" ", ""))
         if self.declares(name):
-            return symbol(self.spelling(name))
+            family = self.family(name, subscripts)
+            return symbol(
+                entry_name(self.spelling(name), family and self.indices.checked(family, subscripts))
+            )
+        if name in self.indices and not subscripts:
+            return symbol(name)
         if canonical(name) in ("t", "pi"):
             return TIME if canonical(name) == "t" else sympy.pi
         raise InputError(self._unknown(name))
 
-    def applied(self, name: str, inside: str, functions: Iterable[str]) -> Expr | None:
+    def applied(self, text: str, inside: str, functions: Iterable[str]) -> Expr | None:
         """The meaning of `name(inside)` if it is not a product."""
+        name = split_name(text)[0]
         if not self.declares(name):
-            if canonical(name) in ("t", "pi") or self._pieces(name):
+            if canonical(name) in ("t", "pi") or name in self.indices or self._pieces(name):
                 return None
             near = suggestion(name, [*self.names(), *functions])
             mend = near if near.startswith("Did") else f"The functions are {', '.join(functions)}."
@@ -75,9 +117,9 @@ class Scope:
         declaration = self._declared[canonical(name)]
         follows_time = declaration.kind in ("rate", "function of time", "control")
         if inside == "t" and (follows_time or re.search(NAME, re.sub(r"\d[eE]", "", declaration.body))):
-            return self.lookup(name)
+            return self.lookup(text)
         if inside == "0" and declaration.kind == "rate":
-            return symbol(initial_name(self.spelling(name)))
+            return symbol(initial_name(self.lookup(text).name))
         if inside == "t" or (follows_time and re.fullmatch(r"[\d.]+|t ?[-+].*", inside)):
             raise InputError(
                 f"'{name}({inside})' could be read two ways. For a product write {name}*({inside}); "

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.eco.lines import Line, logical_lines, sides, split
+from jaxeco.model.groups import entry_name, split_name
 
 NAME = r"[^\W\d]\w*"
 _OF_TIME = r"(?: ?\( ?t ?\))?"
+ENTRY = rf"{NAME}(?:\[[^\[\]]*\])?"
 _TARGETS = {
-    "rate": re.compile(rf"d ?({NAME}){_OF_TIME} ?/ ?d ?t|({NAME}) ?'{_OF_TIME}|d ?/ ?dt ?\(?({NAME})\)?"),
-    "initial": re.compile(rf"({NAME}) ?\( ?0 ?\)"),
-    "value": re.compile(rf"({NAME})"),
-    "function of time": re.compile(rf"({NAME}) ?\( ?t ?\)"),
-    "new infections": re.compile(rf"new infections ({NAME})"),
+    "rate": re.compile(rf"d ?({ENTRY}){_OF_TIME} ?/ ?d ?t|({ENTRY}) ?'{_OF_TIME}|d ?/ ?dt ?\(?({ENTRY})\)?"),
+    "initial": re.compile(rf"({ENTRY}) ?\( ?0 ?\)"),
+    "value": re.compile(rf"({ENTRY})"),
+    "function of time": re.compile(rf"({ENTRY}) ?\( ?t ?\)"),
+    "new infections": re.compile(rf"new infections ({ENTRY})"),
 }
 _KEYWORDS = (
     "signed",
@@ -27,9 +29,16 @@ _KEYWORDS = (
     "final",
     "require",
     "horizon",
+    "index",
 )
 _KEYWORD = re.compile(rf"({'|'.join(_KEYWORDS)}|minimise|maximise)\b ?(.*)")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])(\d+),(\d+)")
+_LEFT_SIDES = {
+    "rate": "d{}/dt",
+    "initial": "{}(0)",
+    "function of time": "{}(t)",
+    "new infections": "new infections {}",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,19 @@ class Statement:
     name: str
     body: str
     line: Line
+    subscripts: tuple[str, ...] = ()
+    """The indices or labels after the name."""
+
+    @property
+    def target(self) -> str:
+        return entry_name(self.name, self.subscripts)
+
+    def __str__(self) -> str:
+        if not self.name:
+            return f"{self.kind} {self.body}"
+        if self.kind == "control":
+            return f"control {self.target} in [{self.body}]"
+        return f"{_LEFT_SIDES.get(self.kind, '{}').format(self.target)} = {self.body}"
 
 
 def read_statements(
@@ -79,7 +101,7 @@ def assignments(text: str, line: Line) -> list[Statement]:
 
 
 def refuse_decimal_comma(text: str) -> None:
-    if match := _DECIMAL_COMMA.search(text):
+    if match := _DECIMAL_COMMA.search(re.sub(r"(?<=\w)\[[^\]]*\]", "", text)):
         whole, rest = match.groups()
         thousands = f", or {whole}{rest} if it separates thousands" if len(rest) == 3 and whole != "0" else ""
         raise InputError(
@@ -126,4 +148,5 @@ def _assignment(text: str, line: Line) -> Statement:
         raise InputError(
             "There are two '=' in one statement. Separate assignments with ';', and compare with '=='."
         )
-    return Statement(*target, right, line)
+    name, subscripts = split_name(target[1].replace(" ", ""))
+    return Statement(target[0], name, right, line, subscripts)

@@ -60,12 +60,13 @@ def check_formulas(system: System, values: Mapping[str, Located], others: Sequen
     for located in others:
         _checked_extent(located, extents)
 
-    numbers = {ex.symbol(name): value for name, value in system.typed_values}
+    with_numbers = ex.substitution({ex.symbol(name): value for name, value in system.typed_values})
+    checked: dict[Expr, bool] = {}
     for name, located in [*((name, values[name]) for name in ordered), *(("", other) for other in others)]:
         with located.line.error_context():
             _check_names(system, located, values)
-            value = ex.substitute(system.inline(located.formula), numbers)
-            if ex.has_no_value(value):
+            value = with_numbers(system.inline(located.formula))
+            if ex.fold(value, _has_no_value, checked):
                 raise InputError(
                     "With the values given, this divides by zero or has no real value. Change them."
                 )
@@ -73,6 +74,12 @@ def check_formulas(system: System, values: Mapping[str, Located], others: Sequen
                 constant_value(value)
             if name in system.initial_names and value.is_negative and name[:-3] not in system.signed:
                 raise InputError(negative_start(name[:-3]))
+
+
+def _has_no_value(node: Expr, parts: list[bool]) -> bool:
+    if node.is_Pow and node.base.is_negative and node.exp.is_integer is False:
+        return True
+    return any(parts) if parts else ex.has_no_value(node)
 
 
 def negative_start(state: str) -> str:
@@ -105,7 +112,7 @@ def _checked_extent(located: Located, known: dict[Expr, tuple[int, int]]) -> tup
 
 def _check_names(system: System, located: Located, values: Mapping[str, Located]) -> None:
     for used in sorted(name.name for name in system.inline(located.formula).free_symbols):
-        if used in system.initial_names and used not in values:
+        if used.endswith("(0)") and used not in values:
             raise InputError(f"{used} is used here but has no value. Add a line {used} = …")
         if located.is_constant and (used in system.states or used == "t"):
             mend = "" if used == "t" else f" For its initial value write {used}(0)."

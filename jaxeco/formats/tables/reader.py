@@ -25,8 +25,7 @@ _SHAPE = "A table has a row of column names, and rows of values below it."
 
 def read_table(path: Path, expected: Collection[str]) -> Sheet:
     """The `expected` names help to tell the header from the rows around it."""
-    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
-        raise InputError(f"{path}: This format is not read. Save the table as .xlsx or .csv.")
+    refuse_other_formats(path)
     is_workbook = path.suffix.lower() in WORKBOOKS
     text = "" if is_workbook else read_text(path, "data", MAX_BYTES)
     try:
@@ -35,11 +34,16 @@ def read_table(path: Path, expected: Collection[str]) -> Sheet:
         raise InputError(f"{path}: {error}") from None
 
 
+def refuse_other_formats(path: Path) -> None:
+    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise InputError(f"{path}: This format is not read. Save the table as .xlsx or .csv.")
+
+
 def table_in_text(text: str, expected: Collection[str]) -> Sheet:
     lines = io.StringIO(text, newline=None).readlines()
     delimiter = max(";\t,| ", key=lambda delimiter: _plausibility(lines[:TOP_ROWS], delimiter, expected))
     try:
-        return _sheet(list(_split(lines, delimiter)), expected, delimiter)
+        return _sheet(list(split_rows(lines, delimiter)), expected, delimiter)
     except csv.Error as error:
         raise InputError(
             f"This is not a valid table: {error}. Look for a quote that is not closed."
@@ -80,7 +84,7 @@ def _as_cells(values: Any) -> list[Cell]:
     return list(map(as_cell, array.tolist() if array.dtype.kind != "M" else array))
 
 
-def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+def split_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         lines = [" ".join(line.split()) for line in lines]
     # A remark may hold a quote that is never closed, which would swallow the rows below.
@@ -102,7 +106,7 @@ def _refuse_open_quote(text: str, line: int) -> None:
 def _plausibility(lines: list[str], delimiter: str, expected: Collection[str]) -> tuple[int, ...]:
     """The right delimiter gives a header with values below it. Spaces also cut titles and numbers apart."""
     try:
-        rows = [row for line in lines for row in _split([line], delimiter) if _filled(row)]
+        rows = [row for line in lines for row in split_rows([line], delimiter) if _filled(row)]
         top = _header_place(rows, expected)
     except (csv.Error, InputError):
         return ()
@@ -124,7 +128,7 @@ def _sheet(rows: list[Row], expected: Collection[str], delimiter: str) -> Sheet:
     header = [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in rows[top].cells]
     header = header[1:] if delimiter == " " and header[0] == "#" else header
     header[0] = header[0].removeprefix("# ")
-    body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells and not _is_remark(row)]
+    body = [row for row in rows[top + 1 :] if row.cells != rows[top].cells and not is_remark(row)]
     kept = _without_margins(body)
     if not kept:
         raise InputError(f"There are no values below the header. {_SHAPE}")
@@ -165,7 +169,7 @@ def _header_place(rows: list[Row], expected: Collection[str]) -> int:
     return max(ranks, key=ranks.__getitem__)
 
 
-def _is_remark(row: Row) -> bool:
+def is_remark(row: Row) -> bool:
     return f"{row.cells[0]} ".startswith(("# ", "```"))
 
 

@@ -16,6 +16,8 @@ from sympy import Expr
 
 from jaxeco.model import expressions as ex
 from jaxeco.model.evaluate import Branch, evaluate
+from jaxeco.model.groups import GroupSum, is_vector, written_out
+from jaxeco.model.series import Series, SeriesSlope
 from jaxeco.solvers.hybrid.structure import Structure
 from jaxeco.solvers.hybrid.system import HybridSystem, Mode
 
@@ -54,10 +56,22 @@ def limited_step(system: HybridSystem, t: Array, u: Array, mode: Mode, h: Array,
 def _time_dependence(form: Structure) -> tuple[list[Expr], list[tuple[Expr, Expr, Expr]]]:
     """The functions of time that can make a bump; and the side, level and speed of each moving surface."""
     levels = [surface.frozen_level for surface in form.surfaces]
-    nodes = {node for whole in (*form.frozen_slopes, *levels) for node in whole.atoms(*RESOLUTION)}
-    bumps = [node for node in nodes if node.has(ex.TIME) and not _is_low_power(node)]
-    moving = [(s.side, s.frozen_level) for s in form.surfaces if s.frozen_level.has(ex.TIME)]
+    formulas = [*form.frozen_slopes, *levels]
+    bumps = _bumps(formulas)
+    if any(is_vector(node) or node.has(GroupSum) for node in bumps):
+        known: dict[Expr, Expr] = {}
+        bumps = _bumps([written_out(formula, form.families, known) for formula in formulas])
+    moving = [
+        (surface.side, written_out(surface.frozen_level, form.families))
+        for surface in form.surfaces
+        if surface.frozen_level.has(ex.TIME)
+    ]
     return sorted(bumps, key=sympy.default_sort_key), [(s, level, level.diff(ex.TIME)) for s, level in moving]
+
+
+def _bumps(formulas: list[Expr]) -> list[Expr]:
+    nodes = (node for node in ex.distinct_nodes(formulas) if isinstance(node, tuple(RESOLUTION)))
+    return [node for node in nodes if ex.TIME in node.free_symbols and not _is_low_power(node)]
 
 
 def _is_low_power(node: Expr) -> bool:
@@ -96,6 +110,8 @@ class _Bounds:
         if not node.has(ex.TIME):
             value = evaluate([node], self.values)[0]
             return Interval(value, value)
+        if isinstance(node, Series | SeriesSlope):
+            return _series(node, self.of(node.args[0]))
         parts = [self.of(part) for part in node.args]
         if node.is_Add:
             return Interval(sum(part.low for part in parts), sum(part.high for part in parts))
@@ -124,6 +140,18 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     # The extremes lie at the ends or on either side of zero.
     near_zero = [jnp.clip(tiny, *base) for tiny in (-1e-300, 1e-300)]
     return _hull(*(x**n for x in (*base, *near_zero) for n in exponent))
+
+
+def _series(node: Expr, times: Interval) -> Interval:
+    knots = node.args[1]
+    first, last = map(knots.piece, times)
+    if isinstance(node, Series):
+        ends, inner, last = map(knots.value_at, times), jnp.array(knots.values), last - 1
+    else:
+        ends, inner = map(knots.slope_at, times), jnp.asarray(knots.slopes)
+    places = jnp.arange(len(inner))
+    inner = jnp.where((first <= places) & (places <= last), inner, jnp.nan)
+    return _hull(*ends, jnp.nanmin(inner), jnp.nanmax(inner))
 
 
 def _contains(x: Interval, phase: float, period: float) -> Array:

@@ -1,13 +1,14 @@
 """What the formulas of a model tell a solver: per-capita rates, and where the rates switch."""
 
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 
 import sympy
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
 from jaxeco.model.evaluate import Branch
+from jaxeco.model.groups import Family, GroupSum, Vector
 from jaxeco.model.system import System
 
 CORNERS = (ex.Absolute, sympy.Abs, ex.Least, ex.Greatest)
@@ -36,15 +37,18 @@ class Structure:
     slopes: tuple[Expr, ...]
     frozen_slopes: tuple[Expr, ...]
     surfaces: tuple[Surface, ...]
+    families: tuple[Family, ...]
 
-    @property
+    @cached_property
     def has_partial_branches(self) -> bool:
         """Whether a branch may have no value just past its surface, as in if(x > 1, sqrt(x - 1), 0)."""
-        branches = [branch for slope in self.frozen_slopes for branch in slope.atoms(Branch)]
+        branches = [node for node in ex.distinct_nodes(self.frozen_slopes) if isinstance(node, Branch)]
+        if not branches:
+            return False
         powers = [power for branch in branches for power in branch.atoms(sympy.Pow)]
         powers += [p for slope in self.frozen_slopes for p in slope.atoms(sympy.Pow) if p.has(Branch)]
         has_logarithm = any(slope.has(sympy.log) for slope in self.frozen_slopes)
-        return bool(branches) and (has_logarithm or any(not power.exp.is_Integer for power in powers))
+        return has_logarithm or any(not power.exp.is_Integer for power in powers)
 
 
 @cache
@@ -58,7 +62,9 @@ def structure(system: System, use_logarithms: bool) -> Structure:
     freezer = _Freezer(states)
     frozen = tuple(freezer.freeze(slope) for slope in slopes)
     logarithmic = tuple(share is not None for share in shares)
-    return Structure(system.state_symbols, logarithmic, slopes, frozen, tuple(freezer.surfaces.values()))
+    return Structure(
+        system.state_symbols, logarithmic, slopes, frozen, tuple(freezer.surfaces.values()), system.families
+    )
 
 
 def _bounded_per_capita(rate: Expr, state: Expr, states: frozenset[Expr]) -> Expr | None:
@@ -73,7 +79,7 @@ def per_capita(expression: Expr, state: Expr) -> Expr | None:
         return expression
     if expression == state:
         return sympy.S.One
-    if not expression.has(state):
+    if state not in expression.free_symbols:
         return None
     parts = expression.args
     if expression.is_Mul:
@@ -100,7 +106,9 @@ def _order_at_zero(expression: Expr, states: frozenset[Expr]) -> float:
             return parts[0] * float(node.exp) if node.exp.is_Number else -abs(parts[0]) * _may_divide(node)
         if isinstance(node, ex.If):
             return min(parts[1:])
-        if node.is_Add or isinstance(node, CORNERS):
+        if isinstance(node, GroupSum):
+            return parts[0]
+        if node.is_Add or isinstance(node, (*CORNERS, Vector)):
             return min(parts)
         return float(node in states)
 
@@ -135,8 +143,7 @@ class _Freezer:
             return Branch(node.func(self._side(node.args[0] - node.args[1]), 0), 1, 0)
         if isinstance(node, ex.Floor) and node.has(ex.TIME, *self.states):
             return self._stairs(node.args[0])
-        is_watched = node.has(ex.TIME) or (in_condition and node.has(*self.states))
-        if is_watched and isinstance(node, CORNERS):
+        if isinstance(node, CORNERS) and (node.has(ex.TIME) or (in_condition and node.has(*self.states))):
             return self.freeze(_as_condition(node), in_condition)
         parts = [self.freeze(part, in_condition) for part in node.args]
         if isinstance(node, ex.If):

@@ -18,8 +18,9 @@ from jax.lax import stop_gradient
 
 from jaxeco.fusion import like
 from jaxeco.model.base import Model, initial_state, rates, signed_mask
-from jaxeco.model.evaluate import evaluate
+from jaxeco.model.evaluate import evaluate, evaluate_stacked
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.vectorize import ArrayValues
 from jaxeco.solvers.hybrid import formula_series
 from jaxeco.solvers.hybrid.structure import Structure, Surface, structure
 from jaxeco.solvers.transforms import pick, rate_of_change
@@ -121,9 +122,7 @@ class HybridSystem(eqx.Module):
     def levels(self, t: Array, u: Array, mode: Mode) -> Array:
         """For each surface, the quantity whose sign tells the side."""
         x = pick(self.logarithmic, _exponential(u, mode.factor), u)
-        return jnp.stack(
-            evaluate([surface.level for surface in self.surfaces], self.symbol_values(t, x, mode))
-        )
+        return evaluate_stacked([surface.level for surface in self.surfaces], self.symbol_values(t, x, mode))
 
     def seen_by_rates(self, u: Any, mode: Mode) -> Any:
         """The states at which the rates are evaluated."""
@@ -142,11 +141,15 @@ class HybridSystem(eqx.Module):
             inside = t if mode.window is None else t + stop_gradient(jnp.clip(t, *mode.window) - t)
             return like(u, rates(self.model, inside, jnp.asarray(x)))
         values = self.symbol_values(t, x, mode)
-        slopes = evaluate(form.frozen_slopes, values)
+
+        def value_of(slopes: Any) -> Any:
+            return (
+                tuple(evaluate(slopes, values)) if isinstance(u, tuple) else evaluate_stacked(slopes, values)
+            )
+
+        slope = value_of(form.frozen_slopes)
         if form.has_partial_branches:
-            live = evaluate(form.slopes, values)
-            slopes = [jnp.where(jnp.isnan(a), b, a) for a, b in zip(slopes, live, strict=True)]
-        slope = tuple(slopes) if isinstance(u, tuple) else jnp.stack(slopes)
+            slope = jax.tree.map(lambda a, b: jnp.where(jnp.isnan(a), b, a), slope, value_of(form.slopes))
         return jax.tree.map(_idle_if_absent, slope, like(u, mode.factor), like(u, self.logarithmic))
 
 
@@ -165,7 +168,11 @@ class Flow(eqx.Module):
         if form is None or self.mode.held is not None or not formula_series.can_expand(form):
             return None
         values = system.symbol_values(t, system.seen_by_rates(tuple(u), self.mode), self.mode)
-        return formula_series.solution_series(form, values, h, u, slope)
+        return (
+            None
+            if isinstance(values, ArrayValues)
+            else formula_series.solution_series(form, values, h, u, slope)
+        )
 
 
 def to_states(logarithmic: Any, mortal: Any, u: Array, factor: Array) -> Array:
