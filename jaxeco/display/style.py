@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxeco.display.typeset.mathematics import GREEK
 from jaxeco.errors import excerpt
+from jaxeco.model.groups import split_name
 from jaxeco.model.names import canonical
 
 LINES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
@@ -75,6 +76,10 @@ def escaped(text: str) -> str:
 
 def symbol(name: str) -> str:
     """A name as a paper would set it: beta1 as β₁. Longer words stay upright."""
+    family, labels = split_name(name)
+    if labels:
+        stem = family.removesuffix("(0)")
+        return f"{symbol(stem)}[{escaped(', '.join(labels))}]{family[len(stem) :]}"
     match = re.fullmatch(r"([A-Za-z]+)_?([0-9]+|(?<=_)[A-Za-z0-9]+)?(\(0\))?", canonical(name))
     if not match:
         return escaped(name)

@@ -34,7 +34,11 @@ def _values(job: Job) -> str:
     """As model text. Definitions are listed too, since a setting such as beta=2*mu makes one."""
     model = job.model
     values: dict[str, Any]
-    if isinstance(model, SymbolicModel):
+    if isinstance(model, SymbolicModel) and model.system.families:
+        values = {name: float(value) for name, value in model.scalar_values().items()}
+        general = [each for each in model.system.source if each.target and each.kind != "rate"]
+        values = {each.target: each.text.partition(" = ")[2] for each in general} | values
+    elif isinstance(model, SymbolicModel):
         values = {name: float(value) for name, value in model.values.items()}
         values |= {name: as_text(formula) for name, formula in model.system.definitions}
     else:

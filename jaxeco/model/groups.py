@@ -73,6 +73,16 @@ def by_family(names: Iterable[str]) -> dict[str, list[int]]:
     return places
 
 
+class Sum(Expr):
+    """Of an index and a summand, as typed in a general formula."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, index: Expr, summand: Expr, evaluate: bool = False) -> Any:
+        return Expr.__new__(cls, index, summand)
+
+
 class _Compact(Expr):
     is_commutative = True
     is_number = False

@@ -17,7 +17,7 @@ from jaxeco.model import names
 from jaxeco.model.base import Model, attribute_name
 from jaxeco.model.evaluate import evaluate, evaluate_stacked
 from jaxeco.model.expressions import TIME, symbol
-from jaxeco.model.groups import Family, split_name
+from jaxeco.model.groups import Family, by_family
 from jaxeco.model.infection import new_infections
 from jaxeco.model.pytrees import as_array, as_number, is_traced, layout_leaf, with_fields
 from jaxeco.model.system import System
@@ -35,26 +35,24 @@ class SymbolicModel(Model):
         # `jit` returns the static fields of the first equal model that it saw, so labels must set two apart.
         object.__setattr__(self, "_labels", self.system.labels)
         object.__setattr__(self, "_layout", layout_leaf(self.system.redefined))
+        if self.system.packed and not self.arrays:
+            self._pack()
+
+    def _pack(self) -> None:
+        """Move the entries of each packed family from `values` to its array. A formula leaves a zero."""
+        values, large, arrays = dict(self.values), dict(self.system.typed_arrays), {}
+        for family in self.system.packed or ():
+            typed = large.get(family.name) or (0.0,) * family.size
+            entries = [values.pop(name, other) for name, other in zip(family.entries, typed, strict=True)]
+            array = jnp.stack(entries) if is_traced(entries) else np.array(entries, float)
+            arrays[family.name] = as_array(family.name, array.reshape(family.shape), family.shape)
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "arrays", arrays)
 
     @staticmethod
     def of(system: System) -> "SymbolicModel":
         """With the values that were typed."""
-        typed = {name: float(value) for name, value in system.typed_values}
-        large = dict(system.typed_arrays)
-        arrays = {
-            family.name: large.get(family.name) or [typed.pop(name, 0.0) for name in family.entries]
-            for family in system.packed or ()
-        }
-        return SymbolicModel(
-            system,
-            {name: as_number(name, value) for name, value in typed.items()},
-            arrays={
-                family.name: as_array(
-                    family.name, np.reshape(arrays[family.name], family.shape), family.shape
-                )
-                for family in system.packed or ()
-            },
-        )
+        return SymbolicModel(system, {name: as_number(name, float(x)) for name, x in system.typed_values})
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -113,10 +111,8 @@ class SymbolicModel(Model):
         return self.evaluate_stacked(new_infections(self.system), t, y)
 
     def definitions(self, t: Array, y: Array) -> dict[str, Array]:
-        system = self.system
-        named = {name: symbol(name) for name, _ in system.definitions if not name.endswith("(0)")}
-        named |= dict(system.reported)
-        return dict(zip(named, self.evaluate(map(system.expand, named.values()), t, y), strict=True))
+        named = reported_formulas(self.system)
+        return dict(zip(named, self.evaluate(named.values(), t, y), strict=True))
 
     def evaluate(
         self, expressions: Iterable[Expr], t: Any = 0.0, y: Sequence[Any] | Array = ()
@@ -186,14 +182,15 @@ class SymbolicModel(Model):
     def _family_values(self, family: Family) -> Array:
         if family.name in self.arrays and self.system.with_parameters(family.entries) is self.system:
             return self.arrays[family.name]
-        if not all(name in self._settable_names() for name in family.entries):
+        if not set(family.entries).issubset(self._settable_names()):
             raise AttributeError(f"{family.name} is no array of constants. Read it from a run of simulate.")
         formulas = (self.system.expand(symbol(name)) for name in family.entries)
         return self.evaluate_stacked(formulas).reshape(family.shape)
 
     def _prepared(self) -> Self:
         # JAX sorts the keys of a dict, and results list the parameters in the order of the text.
-        given = {name: self.values[name] for name in self.system.parameters if name in self.values}
+        values = self.values
+        given = {name: values[name] for name in self.system.parameters if name in values}
         values = {n: v if isinstance(v, Array) else as_number(n, v) for n, v in given.items()}
         return with_fields(self, {"values": values})
 
@@ -229,14 +226,13 @@ class SymbolicModel(Model):
         return {"values": values, "arrays": arrays}
 
     def __repr__(self) -> str:
-        def short(name: str, value: str = "") -> str:
-            family = self._family(split_name(name)[0])
-            return f"{family.name}[{' × '.join(map(str, family.shape))}]" if family else name + value
-
-        plain = {name: f"={value}" for name, value in self.values.items()}
-        given = (short(n, plain.get(n, "")) for n in self.system.parameters if not n.endswith("(0)"))
-        states, values = (", ".join(dict.fromkeys(part)) for part in (map(short, self.states), given))
-        return f"<{self.title}: states {states}; {values or 'no parameters'}>"
+        shapes = {each.name: f"[{' × '.join(map(str, each.shape))}]" for each in self.system.families}
+        values = {name: f"={value}" for name, value in self.values.items()} | shapes
+        given = [name for name in by_family(self.system.parameters) if not name.endswith("(0)")]
+        states = ", ".join(name + shapes.get(name, "") for name in by_family(self.states))
+        return (
+            f"<{self.title}: states {states}; {', '.join(n + values[n] for n in given) or 'no parameters'}>"
+        )
 
 
 @cache
@@ -245,6 +241,12 @@ def initial_formulas(system: System) -> dict[str, Expr]:
     given = {*system.parameters, *dict(system.definitions)}
     pairs = zip(system.states, system.initial_names, strict=True)
     return {state: system.expand(symbol(name)) for state, name in pairs if name in given}
+
+
+def reported_formulas(system: System) -> dict[str, Expr]:
+    """What a run reports beside the states, expanded."""
+    named = {name: symbol(name) for name, _ in system.definitions if not name.endswith("(0)")}
+    return {name: system.expand(formula) for name, formula in (named | dict(system.reported)).items()}
 
 
 @cache

@@ -111,6 +111,13 @@ class System:
     source: tuple[SourceStatement, ...] = field(default=(), compare=False)
     """With groups, the statements in force before they were written out, except those that give numbers."""
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(tuple(getattr(self, each.name) for each in dataclasses.fields(self) if each.compare))
+
     def __reduce__(self) -> tuple[Any, ...]:
         values = tuple(getattr(self, each.name) for each in dataclasses.fields(self))
         return _unpickled, (pickled_as_written(values),)

@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
+from jaxeco.model.groups import Sum
 from jaxeco.model.series import Knots, Series
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
@@ -21,6 +22,7 @@ _FUNCTIONS = {
     ex.Absolute: "abs",
     ex.If: "if",
     ex.Floor: "floor",
+    Sum: "sum",
     sympy.Abs: "abs",
 }
 _COMPARISONS = {ex.Less: "<", ex.LessEqual: "<=", ex.Equal: "=="}

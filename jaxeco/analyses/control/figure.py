@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxeco.analyses.control.result import Optimum, Strategy, Tradeoff
-from jaxeco.display import style
+from jaxeco.display import style, totals
 from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
 from jaxeco.model.policy import Policy
@@ -35,7 +35,10 @@ def _line_style(index: int, count: int) -> dict[str, Any]:
 def _comparison(optimum: Optimum, log: bool) -> Figure:
     strategies = optimum.strategies
     styled = [(each, _line_style(index, len(strategies))) for index, each in enumerate(strategies)]
-    controls, states = list(optimum.controls), list(strategies[-1].states)[:MOST_STATES]
+    controls, states = (
+        list(optimum.controls),
+        list(totals.classes(strategies[-1].states).items())[:MOST_STATES],
+    )
     has_infections = strategies[0].infections is not None
     count = len(controls) + len(states) + 1 + has_infections
     columns = 2 if count <= 4 else 3
@@ -43,8 +46,8 @@ def _comparison(optimum: Optimum, log: bool) -> Figure:
     panels = (figure.add_subplot(-(-count // columns), columns, place) for place in range(1, count + 1))
     for name in controls:
         _draw_control(next(panels), name, styled)
-    for name in states:
-        _draw_state(next(panels), name, styled, log)
+    for name, entries in states:
+        _draw_state(next(panels), name, entries, styled, log)
     _draw_bars(
         next(panels), "objective" if optimum.maximize else "cost", [s.cost for s in strategies], styled
     )
@@ -67,13 +70,14 @@ def _draw_control(axes: Any, name: str, styled: Styled) -> None:
     axes.margins(x=0)
 
 
-def _draw_state(axes: Any, name: str, styled: Styled, log: bool) -> None:
+def _draw_state(axes: Any, name: str, entries: list[str], styled: Styled, log: bool) -> None:
     for strategy, look in styled:
         if strategy.policy is not None:
-            axes.plot(strategy.t, strategy.states[name], label=style.escaped(strategy.name), **look)
-    axes.set(xlabel="time $t$", ylabel=style.symbol(name))
+            total = sum(strategy.states[entry] for entry in entries)
+            axes.plot(strategy.t, total, label=style.escaped(strategy.name), **look)
+    axes.set(xlabel="time $t$", ylabel=totals.label(name, entries))
     axes.margins(x=0)
-    if log and any((strategy.states[name] > 0).any() for strategy, _ in styled if strategy.states):
+    if log and any((line.get_ydata() > 0).any() for line in axes.lines):
         axes.set_yscale("log", nonpositive="mask")
 
 

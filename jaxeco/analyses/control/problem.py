@@ -128,4 +128,4 @@ class Problem(eqx.Module):
 
 
 def _excess(constraints: Sequence[Constraint], model: Any, t: Any, x: Array) -> Array:
-    return jnp.stack(model.evaluate([c.excess for c in constraints], t, x)) if constraints else jnp.zeros(0)
+    return model.evaluate_stacked([c.excess for c in constraints], t, x) if constraints else jnp.zeros(0)

@@ -130,11 +130,16 @@ def _vector_field(model: Model, mesh: Mesh, t: Any, z: Array) -> Array:
             return jnp.exp(jnp.clip(part, -LOG_LIMIT, LOG_LIMIT))
         return part if name in model.signed else jnp.where(part < 0, 0.0, part)
 
-    x = list(map(state, model.states, z, mesh.per_capita))
+    if isinstance(model, SymbolicModel) and model.system.layout:
+        x: Any = _exp(
+            mesh.per_capita, jnp.where(~np.array(mesh.per_capita) & ~signed_mask(model) & (z < 0), 0.0, z)
+        )
+    else:
+        x = list(map(state, model.states, z, mesh.per_capita))
     if not isinstance(model, SymbolicModel):
         return rates(model, t, jnp.stack(x))
     choices = zip(mesh.per_capita, structure(model.system, True).slopes, model.system.rates, strict=True)
-    return jnp.stack(model.evaluate([share if is_log else rate for is_log, share, rate in choices], t, x))
+    return model.evaluate_stacked([share if is_log else rate for is_log, share, rate in choices], t, x)
 
 
 def _step(model: Model, mesh: Mesh, margin: Array, t0: Array, t1: Array, z: Array) -> Array:

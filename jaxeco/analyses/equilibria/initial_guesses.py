@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxeco.analyses.equilibria import many_groups
 from jaxeco.analyses.equilibria.steady_state import SIGNED_UNIT
 from jaxeco.model.base import Model, initial_values, rates_at_each, signed_mask
 
@@ -22,6 +23,8 @@ def faces(model: Model) -> np.ndarray:
     size = len(signed)
     if 2**size <= MAX_FACES:
         rows = (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool)
+    elif many_groups.has_many_groups(model):
+        rows = np.vstack([many_groups.faces(model), _likely_faces(model)])
     else:
         count = affordable_count(MAX_FACES, size)
         drawn = generator.random((count, size)) < np.linspace(0, 1, count)[:, None]
@@ -48,6 +51,8 @@ def _likely_faces(model: Model) -> np.ndarray:
 
 def sample(model: Model, faces: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """About `count` starts, more on larger faces: the number of each one's face, and its coordinates."""
+    if many_groups.has_many_groups(model):
+        return many_groups.sample(model, faces)
     shares = faces.sum(axis=1) ** 1.5
     is_likely = (faces[:, None] == _likely_faces(model)).all(axis=2).any(axis=1)
     least = np.where(is_likely & (2 ** faces.shape[1] > MAX_FACES), STARTS_ON_LIKELY_FACE, 1)

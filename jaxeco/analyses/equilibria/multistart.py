@@ -5,7 +5,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxeco.analyses.equilibria import conservation_laws, eigenvalues, initial_guesses, plateaus, steady_state
+from jaxeco.analyses.equilibria import (
+    conservation_laws,
+    eigenvalues,
+    initial_guesses,
+    many_groups,
+    plateaus,
+    steady_state,
+)
 from jaxeco.analyses.equilibria.result import RootContinuum, RootSet
 from jaxeco.analyses.equilibria.steady_state import DEGENERATE, Root, SteadyStateProblem
 from jaxeco.model.base import Model, shared_jit, signed_mask
@@ -49,7 +56,8 @@ def search(model: Model) -> RootSet:
 def solve_many(problem: SteadyStateProblem, present: np.ndarray, coordinates: np.ndarray) -> Root:
     """Blocks of one size share one compilation, and Ctrl-C is felt between them."""
     count = len(present)
-    blocks = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
+    width = 1 if many_groups.has_many_groups(problem.model) else BLOCK
+    blocks = np.resize(np.arange(count), (-(-count // width), width))
     parts = [_solve_block(problem, present[block], coordinates[block]) for block in blocks]
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
 

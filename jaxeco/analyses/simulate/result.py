@@ -14,6 +14,8 @@ from jaxeco.analyses.simulate.integration import EXTINCTIONS_KEPT, Diagnostics, 
 from jaxeco.errors import InputError
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced, shared_jit
+from jaxeco.model.policy import follows_policy
+from jaxeco.model.symbolic import SymbolicModel, reported_formulas
 from jaxeco.solvers.hybrid.problem import TINY, Status
 
 LARGE_ERROR = 1e-3
@@ -141,7 +143,7 @@ class Run(eqx.Module):
 
 def make_run(model: Model, times: Any, solution: Solution, method: str) -> Run:
     (_, states, diagnostics), times = solution.trajectory, jnp.asarray(times)
-    defined = _definitions(model, times, states)
+    defined = _all_definitions(model, times, states)
     return Run(
         model,
         times,
@@ -167,3 +169,16 @@ def until_failure(run: Run, end: Array) -> Run:
 def _definitions(model: Model, times: Array, states: Array) -> dict[str, Array]:
     # JAX would sort the keys of a plain dict.
     return jax.vmap(lambda t, y: OrderedDict(model.definitions(t, y)))(times, states)
+
+
+def _all_definitions(model: Model, times: Array, states: Array) -> dict[str, Any]:
+    """With many groups they come as one array, since each output of a program adds to its compilation."""
+    if not isinstance(model, SymbolicModel) or not model.system.layout or follows_policy(model):
+        return _definitions(model, times, states)
+    rows = _stacked_definitions(model, times, states)
+    return dict(zip(reported_formulas(model.system), rows, strict=True))
+
+
+@shared_jit
+def _stacked_definitions(model: SymbolicModel, times: Array, states: Array) -> Array:
+    return model.evaluate_stacked(reported_formulas(model.system).values(), times, states.T)

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from jaxeco.analyses.sweep.attractors.figure import basin_map, fate_map
 from jaxeco.analyses.sweep.attractors.orbit_diagram import orbit_diagram
-from jaxeco.display import panels, style
+from jaxeco.display import panels, style, totals
 from jaxeco.display.style import Figure
 from jaxeco.grids import chunks
 from jaxeco.grids.job import NOT_COMPUTED
@@ -26,7 +26,24 @@ def draw(sweep: xarray.Dataset, log: bool = False) -> Figure:
         return fate_map(sweep)
     if "fate" in sweep or any(f"{state}_peaks" in sweep for state in chunks.state_names(sweep)):
         return orbit_diagram(sweep, log)
-    return _statistics_figure(sweep, log)
+    return _statistics_figure(_with_totals(sweep), log)
+
+
+def _with_totals(sweep: xarray.Dataset) -> xarray.Dataset:
+    """With groups, the total of each class. Extremes come at different times, so they cannot be added."""
+    classes = totals.classes(chunks.state_names(sweep))
+    kept = [name for name in ("mean", "final") if f"{chunks.state_names(sweep)[0]}_{name}" in sweep]
+    if not kept or not totals.groups(chunks.state_names(sweep)):
+        return sweep
+    names = {
+        family: family if entries == [family] else f"total {family}" for family, entries in classes.items()
+    }
+    added = {
+        f"{names[family]}_{name}": sum(sweep[f"{entry}_{name}"] for entry in entries)
+        for family, entries in classes.items()
+        for name in kept
+    }
+    return sweep[["status"]].assign(added).assign_attrs(states=list(names.values()))
 
 
 def _statistics_figure(sweep: xarray.Dataset, log: bool) -> Figure:

@@ -10,8 +10,10 @@ from sympy import Expr
 
 from jaxeco.display.typeset.document import Display, Glyph, Math, Matrix
 from jaxeco.model.expressions import If
+from jaxeco.model.groups import split_name
 from jaxeco.model.names import GREEK_WORDS, canonical
-from jaxeco.model.writing import ATOM, POWER, PRODUCT, Notation, Written
+from jaxeco.model.series import Knots
+from jaxeco.model.writing import ATOM, POWER, PRODUCT, SUM, Notation, Written
 
 BREAK = "\0"
 WIDEST = 48
@@ -55,9 +57,14 @@ class _Latex(Notation):
     def name(self, name: str) -> str:
         """beta1 as β₁, and S_h* with both of its scripts."""
         name, mark = re.fullmatch(r"(.*?)(\*|\(0\))?", canonical(name), re.DOTALL).groups()  # type: ignore[union-attr]
+        name, labels = split_name(name)
         stem, *indices = [part for part in re.split(r"_|(?<=\D)(?=[0-9]+$)", name) if part] or ["?"]
+        indices += [label.replace("_", "-") for label in labels]
         below = f"_{{{','.join(map(_word, indices))}}}" if indices else ""
         return _word(stem) + below + ("^{*}" if mark == "*" else mark or "")
+
+    def series(self, knots: Knots) -> str:
+        return rf"\text{{a measured series of {len(knots.times)} values}}"
 
     def number(self, digits: str) -> Written:
         round_number = re.fullmatch(r"([1-9][1-9]?)(0{5,})", digits)
@@ -103,6 +110,8 @@ class _Latex(Notation):
         if function == "if":
             return rf"\left\{{\begin{{array}}{{ll}} {self._cases(arguments)} \end{{array}}\right\}}", ATOM
         parts = [self(argument) for argument in arguments]
+        if function == "sum":
+            return rf"\sum_{{{parts[0]}}} {self.at_least(PRODUCT, arguments[1])}", SUM
         if function == "abs":
             return rf"\left|{_unbroken(parts[0])}\right|", ATOM
         if function == "floor":

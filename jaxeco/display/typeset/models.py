@@ -15,17 +15,19 @@ _DT = Glyph(" dt", r"\, dt")
 
 
 def equations(system: System) -> list[Block]:
-    rates = [
-        Math(derivative(name), "=", rate)
-        for name, rate in zip(system.states, system.written_rates, strict=True)
+    rates, definitions = list(zip(system.states, system.written_rates, strict=True)), system.definitions
+    if system.families:
+        general = [each for each in system.source if each.formula is not None]
+        rates = [(each.target, each.formula) for each in general if each.kind == "rate"] or rates
+        definitions = tuple((each.target, each.formula) for each in general if each.kind != "rate")
+    blocks: list[Block] = [Display([Math(derivative(name), "=", rate) for name, rate in rates])]
+    blocks += [
+        Paragraph(f"for {each.text.removeprefix('index ')},")
+        for each in system.source
+        if each.kind == "index"
     ]
-    blocks: list[Block] = [Display(rates)]
-    named = [
-        Math(ex.symbol(name), "=", value)
-        for name, value in system.definitions
-        if name not in system.initial_names
-    ]
-    if len(named) > 1 and any(value.has(ex.If) for _, value in system.definitions):
+    named = [Math(ex.symbol(name), "=", value) for name, value in definitions if not name.endswith("(0)")]
+    if len(named) > 1 and (system.families or any(value.has(ex.If) for _, value in definitions)):
         blocks += [Paragraph("where"), Display(named)]
     elif named:
         blocks.append(Paragraph("where ", *comma_list(named), "."))

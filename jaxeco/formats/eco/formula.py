@@ -12,11 +12,11 @@ from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.eco.data import SERIES, knots_of
-from jaxeco.formats.eco.indices import Sum
 from jaxeco.formats.eco.lines import MAX_NESTING
 from jaxeco.formats.eco.scope import Scope
 from jaxeco.formats.eco.statements import NAME, refuse_decimal_comma
 from jaxeco.model import expressions as ex
+from jaxeco.model.groups import Sum
 from jaxeco.model.series import Series
 
 MAX_NUMBER_LENGTH = 100

@@ -6,13 +6,12 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sympy import Expr
-
 from jaxeco.errors import InputError, excerpt, suggestion
-from jaxeco.formats.eco.lines import sides
+from jaxeco.formats.eco.lines import Line, sides
 from jaxeco.formats.eco.statements import NAME, Statement
 from jaxeco.model.groups import Family, entry_name
 from jaxeco.model.names import canonical, find
+from jaxeco.model.system import System
 
 MAX_LABELS = 2_000
 MAX_ENTRIES = 250_000
@@ -23,16 +22,6 @@ Binding = Mapping[str, str]
 _LABEL = re.compile(r"\w[\w+-]*")
 _SHIFTED = re.compile(rf"({NAME})([-+][0-9]{{1,6}})?")
 _FORMS = "Write index i, j = child, adult, old, or index i = 1..16."
-
-
-class Sum(Expr):
-    """Of an index and a summand, as typed."""
-
-    is_commutative = True
-    is_number = False
-
-    def __new__(cls, index: Expr, summand: Expr, evaluate: bool = False) -> Any:
-        return Expr.__new__(cls, index, summand)
 
 
 class Indices(dict[str, tuple[str, ...]]):
@@ -129,6 +118,15 @@ class Indices(dict[str, tuple[str, ...]]):
             raise InputError(f"This stands for more than {MAX_ENTRIES:,} statements. Use fewer indices.")
         for labels in itertools.product(*(self[index] for index in indices)):
             yield dict(zip(indices, labels, strict=True))
+
+
+def index_statements(system: System) -> list[Statement]:
+    texts = [each.text for each in system.source if each.kind == "index"]
+    return [Statement("index", "", text.removeprefix("index "), Line("", text)) for text in texts]
+
+
+def indices_of(system: System) -> Indices:
+    return Indices(index_statements(system))
 
 
 def _labels(text: str) -> tuple[str, ...]:

@@ -8,10 +8,10 @@ import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError
-from jaxeco.formats.eco.indices import Binding, Sum
+from jaxeco.formats.eco.indices import Binding
 from jaxeco.formats.eco.scope import Scope
 from jaxeco.model import expressions as ex
-from jaxeco.model.groups import EVERY, Family, GroupSum, Vector, entry_name, split_name
+from jaxeco.model.groups import EVERY, Family, GroupSum, Sum, Vector, entry_name, split_name
 
 COMPACT_ABOVE = 100
 """A sum that has more terms than this, over all groups together, is not written out."""

@@ -13,7 +13,7 @@ from jaxeco.formats.eco import lines
 from jaxeco.formats.eco.data import DataFiles
 from jaxeco.formats.eco.entries import Given, given_entries
 from jaxeco.formats.eco.formula import parse_formula
-from jaxeco.formats.eco.indices import Binding
+from jaxeco.formats.eco.indices import Binding, index_statements
 from jaxeco.formats.eco.instantiation import Instantiator
 from jaxeco.formats.eco.scope import Scope
 from jaxeco.formats.eco.statements import ENTRY, Statement, assignments, read_statements
@@ -75,13 +75,12 @@ def read_number(text: str) -> Expr:
 def read_formula(system: System, text: str) -> Expr:
     """A formula in the names of a model, such as sum(i, I[i])/N."""
     line = lines.Line("", "")
-    indices = [Statement("index", "", each.text[6:], line) for each in system.source if each.kind == "index"]
     values = [name for name in (*system.parameters, *dict(system.definitions)) if not name.endswith("(0)")]
     kinds = {
         split_name(n)[0]: kind for kind, names in (("rate", system.states), ("value", values)) for n in names
     }
     statements = [Statement(kind, name, "0", line) for name, kind in kinds.items()]
-    scope = Scope([*indices, *statements])
+    scope = Scope([*index_statements(system), *statements])
     for statement in statements:
         scope.declare(statement)
     scope.families = {family.name: family for family in system.families}

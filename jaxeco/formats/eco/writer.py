@@ -8,8 +8,10 @@ from sympy import Expr
 
 from jaxeco.errors import InputError
 from jaxeco.formats.eco.formula import MAX_NUMBER_LENGTH
+from jaxeco.formats.eco.indices import indices_of
 from jaxeco.formats.eco.statements import read_statements
 from jaxeco.model.base import Model, prepare
+from jaxeco.model.groups import split_name
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.pytrees import is_traced
 from jaxeco.model.symbolic import SymbolicModel, exact_number
@@ -21,6 +23,8 @@ from jaxeco.text import paragraphs, printable
 def model_text(model: Model) -> str:
     """Text that reads back as this model, at its present values. Comments other than the title are lost."""
     model = writable(model)
+    if model.system.families:
+        return _text_with_groups(model)
     system, write = model.system, _AvoidingShadowedFunctions(model.system)
     values = {name.name: _short(value) for name, value in model.exact_values().items()}
     lines = {name: f"{name} = {write(values[name])}" for name in system.parameters}
@@ -37,6 +41,34 @@ def model_text(model: Model) -> str:
         *other_statements(system),
     )
     return paragraphs(*parts) + "\n"
+
+
+def _text_with_groups(model: SymbolicModel) -> str:
+    """The general lines as they were typed. The values of tables become lists."""
+    system, write = model.system, _AvoidingShadowedFunctions(model.system)
+    left = {name.name: write(_short(value)) for name, value in model.exact_values().items()}
+    numeric = [family for family in system.families if all(name in left for name in family.entries)]
+    indices, replaced = indices_of(system), {*left, *(family.name for family in numeric)}
+    general = [
+        each.text for each in system.source if not {each.target, split_name(each.target)[0]} & replaced
+    ]
+    lists = [
+        f"{indices.general_name(family)} = {_nested([left.pop(name) for name in family.entries], family.shape)}"
+        for family in numeric
+        if len(set(split_name(indices.general_name(family))[1])) == len(family.axes)
+    ]
+    values = [f"{name} = {value}" for name, value in left.items()]
+    title = [f"# {printable(model.title)}"] * bool(system.title)
+    return paragraphs(title + general, lists, values, *_scenarios(system)) + "\n"
+
+
+def _nested(entries: list[str], shape: tuple[int, ...]) -> str:
+    if len(set(entries)) == 1:
+        return entries[0]
+    for depth, length in enumerate(shape[::-1]):
+        separator = ",\n    " if depth else ", "
+        entries = [f"[{separator.join(entries[k : k + length])}]" for k in range(0, len(entries), length)]
+    return entries[0]
 
 
 def writable(model: Model) -> SymbolicModel:
@@ -101,7 +133,7 @@ def _scenarios(system: System) -> Iterator[list[str]]:
     """Each says how it differs from the main values, so they are dropped once one has replaced those."""
     if system.scenario is None and system.scenarios:
         for name, changes in read_statements(system.text)[1].items():
-            yield [f"[{name}]", *(f"{c.name}{'(0)' * (c.kind == 'initial')} = {c.body}" for c in changes)]
+            yield [f"[{name}]", *map(str, changes)]
 
 
 class _AvoidingShadowedFunctions(Notation):

@@ -13,6 +13,7 @@ from jaxeco.formats import operations as op
 from jaxeco.formats.draft import unused_name
 from jaxeco.formats.eco.statements import NAME
 from jaxeco.formats.eco.writer import other_statements, writable
+from jaxeco.formats.flatten import flattened
 from jaxeco.formats.sbml.document import ANNOTATION, HOLD_AT_ZERO, NOT_BELOW_ZERO
 from jaxeco.formats.sbml.math_writer import MathWriter, call, element, math
 from jaxeco.model import expressions as ex
@@ -27,7 +28,9 @@ from jaxeco.text import printable
 def sbml_text(model: Model) -> str:
     """States are species with rate rules, definitions are assignment rules, and pulses are events."""
     namespace = "http://www.sbml.org/sbml/level3/version2/core"
-    root = element("sbml", _Writer(writable(model)).whole(), xmlns=namespace, level="3", version="2")
+    root = element(
+        "sbml", _Writer(flattened(writable(model))).whole(), xmlns=namespace, level="3", version="2"
+    )
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
 

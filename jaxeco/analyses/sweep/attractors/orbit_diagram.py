@@ -10,6 +10,7 @@ from jaxeco.analyses.sweep.attractors.figure import GREY, add_fate_legend, paint
 from jaxeco.display import panels, style
 from jaxeco.display.style import Figure
 from jaxeco.grids import chunks
+from jaxeco.model.names import listed
 
 MOST_STATES = 4
 MOST_COLUMNS = 3
@@ -18,7 +19,7 @@ BLUE, RED = style.LINES[:2]
 
 def orbit_diagram(sweep: xarray.Dataset, log: bool) -> Figure:
     """The first parameter runs across. Others get a column for each of a few values."""
-    counters = sweep.attrs.get("tallies", "").split(",")
+    counters = listed(sweep.attrs.get("tallies", ""))
     states = [state for state in chunks.state_names(sweep) if state not in counters]
     lines, note = panels.to_draw(sweep, most=MOST_COLUMNS, keeping=1)
     shown, has_fates = states[:MOST_STATES], "fate" in sweep
