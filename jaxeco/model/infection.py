@@ -10,7 +10,9 @@ import sympy
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
+from jaxeco.model import writing
 from jaxeco.model.expressions import substitute, symbol
+from jaxeco.model.groups import split_name, written_out
 from jaxeco.model.system import System
 
 
@@ -71,11 +73,15 @@ def _shapes(system: System, flow: Expr) -> set[Expr]:
     }
 
 
+@cache
 def _donors(system: System, name: str, gain: Expr) -> list[str]:
     """The other infected classes that lose what `name` gains here."""
     # a*y - a*x*y is the contact a*y*(1 - x), multiplied out.
     if _is_contact(system, gain) or gain * symbol(name) in _flows(system)[name].losses:
         return []
+    # A sum over all groups also holds the move from a group to itself.
+    if split_name(name)[1] and gain in _pieces(_departures(system, name)):
+        return [name]
     others = [other for other in system.infected if other != name]
     return [other for other in others if _is_lost(system, gain, _departures(system, other))]
 
@@ -129,6 +135,8 @@ def _is_lost(system: System, gain: Expr, losses: tuple[Expr, ...]) -> bool:
 
 def _is_share(system: System, gain: Expr, loss: Expr) -> bool:
     """Whether `gain` is all of `loss`, or a share of it as p*sigma*E is of sigma*E."""
+    if not (gain.free_symbols ^ loss.free_symbols).isdisjoint(system.state_symbols):
+        return False
     share = gain / loss
     if share.is_number:
         return bool(share.is_comparable and 0 < share <= 1)
@@ -155,7 +163,8 @@ def _expanded_terms(flow: Expr) -> list[Expr]:
 @cache
 def _flows(system: System) -> dict[str, Flows]:
     flows = {}
-    for state, written in zip(system.states, system.written_rates, strict=True):
+    for state, rate in zip(system.states, system.written_rates, strict=True):
+        written = _with_transfers_written_out(system, rate) if system.has_group_sums else rate
         terms = _signed_terms(system, system.inline(written), symbol(state), open_brackets=False)
         if all(sign > 0 for sign, _ in terms):
             # No class lives for ever, so the loss must be inside a bracket: gamma*I*(R*S - 1).
@@ -165,6 +174,17 @@ def _flows(system: System) -> dict[str, Flows]:
             losses=tuple(term for sign, term in terms if sign < 0 and term != 0),
         )
     return flows
+
+
+def _with_transfers_written_out(system: System, rate: Expr) -> Expr:
+    """A sum over groups may hide moves between infected classes, unless an uninfected state multiplies it."""
+    uninfected = set(map(symbol, _uninfected(system)))
+    return ex.sum_of(
+        *(
+            written_out(term, system.families) if uninfected.isdisjoint(ex.factors(term)) else term
+            for term in writing.terms(system.inline(rate))
+        )
+    )
 
 
 def _signed_terms(system: System, written: Expr, state: Expr, open_brackets: bool) -> list[tuple[int, Expr]]:

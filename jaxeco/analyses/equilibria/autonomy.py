@@ -44,7 +44,7 @@ def forcing(model: Model, values: Mapping[Expr, Expr] | None = None) -> str | No
         return "pulses disturb it"
     if values is None:
         typed = dict(model.system.typed_values)
-        known = {name: float(value) for name, value in model.values.items() if not is_traced(value)}
+        known = {name: float(value) for name, value in model.scalar_values().items() if not is_traced(value)}
         if is_traced(model) and not any(known.values()):
             return None
         values = {symbol(name): exact_number(value, typed.get(name)) for name, value in known.items()}

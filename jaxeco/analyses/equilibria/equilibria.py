@@ -13,6 +13,7 @@ from jaxeco.analyses.equilibria import exact
 from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
 from jaxeco.analyses.equilibria.disease_free import disease_free_rest, is_at_rest
 from jaxeco.analyses.equilibria.linearization import slopes
+from jaxeco.analyses.equilibria.many_groups import has_many_groups
 from jaxeco.analyses.equilibria.multistart import search
 from jaxeco.analyses.equilibria.next_generation import disease_free_start, reproduction
 from jaxeco.analyses.equilibria.result import (
@@ -74,6 +75,8 @@ def concrete(model: Model, time_limit: float) -> Model:
 def symbolic(model: Model) -> SymbolicModel:
     if not isinstance(model, SymbolicModel):
         raise NotRational
+    if has_many_groups(model) or model.system.has_group_sums:
+        raise TooLarge(f"{len(model.states)} states in groups are beyond it, so it was not started")
     return model
 
 

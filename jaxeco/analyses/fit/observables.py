@@ -12,9 +12,8 @@ from jax import Array
 from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt
-from jaxeco.formats.eco.formula import parse_formula
-from jaxeco.formats.eco.scope import Scope
-from jaxeco.formats.eco.statements import NAME, read_statements
+from jaxeco.formats.eco.reader import read_formula
+from jaxeco.formats.eco.statements import NAME
 from jaxeco.model import names
 from jaxeco.model.base import Model, initial_state, rates
 from jaxeco.model.expressions import symbol
@@ -72,13 +71,7 @@ def _formula(model: Model, text: str) -> Expr:
 
 @lru_cache(maxsize=256)
 def _parsed(system: System, text: str) -> Expr:
-    values = [n for n in (*system.parameters, *dict(system.definitions)) if n not in system.initial_names]
-    declared = [*(f"d{state}/dt = 0" for state in system.states), *(f"{name} = 0" for name in values)]
-    statements = read_statements("\n".join(declared))[0]
-    scope = Scope(statements)
-    for statement in statements:
-        scope.declare(statement)
-    return parse_formula(text, scope)
+    return read_formula(system, text)
 
 
 def _inflow(model: Model, text: str) -> Expr:

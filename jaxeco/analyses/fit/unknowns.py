@@ -11,6 +11,7 @@ import numpy as np
 from jaxeco.analyses.fit.observations import Observations
 from jaxeco.analyses.simulate.derivatives import FEW_PARAMETERS
 from jaxeco.errors import InputError, excerpt
+from jaxeco.model import names
 from jaxeco.model.base import Model, initial_values, resolve_settable
 from jaxeco.model.expressions import symbol
 from jaxeco.model.names import initial_name
@@ -92,7 +93,7 @@ def _initial_names(model: Model) -> set[str]:
 
 
 def read_unknowns(model: Model, free: Any) -> Unknowns:
-    listed = free.split(",") if isinstance(free, str) else free
+    listed = names.listed(free) if isinstance(free, str) else free
     if not isinstance(listed, Iterable) or not (listed := list(listed)):
         raise InputError("Name what to estimate, as in --free 'beta,gamma,S(0)', or in a list for free.")
     rows: dict[str, tuple[float, float, float]] = {}

@@ -6,6 +6,7 @@ from sympy import Expr
 from jaxeco.algebra.budget import Deadline, at_most
 from jaxeco.analyses.equilibria.autonomy import forcing
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete
+from jaxeco.analyses.equilibria.many_groups import has_many_groups
 from jaxeco.analyses.formulas import verification
 from jaxeco.analyses.formulas.boundedness import boundedness
 from jaxeco.analyses.formulas.equilibria.families import add_equilibria, attempt
@@ -39,6 +40,8 @@ def checked_formulas(model: Model, time_limit: float, tries_exact: bool) -> Form
     if not isinstance(model, SymbolicModel) or follows_policy(model):
         cause = "follows a policy" if follows_policy(model) else "is code"
         raise InputError(f"Formulas need a model made from text, and this one {cause}. Use load or parse.")
+    if has_many_groups(model) or model.system.has_group_sums:
+        raise InputError("There are too many groups for formulas. Use fewer, or equilibria for the numbers.")
     result, is_confirmed = _derived(model, time_limit, tries_exact, keeps_names=True)
     if not is_confirmed and result.names:
         # A definition kept as a symbol can hide a tie between parameters, as d = gamma + mu does.

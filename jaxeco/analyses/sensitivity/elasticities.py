@@ -29,7 +29,7 @@ class OutputFunction:
     def __init__(self, model: Model, output: Output, until: float | None, near: Any) -> None:
         self.model, self.output, self.until, self.near = model, output, until, near
         # An initial value that is a formula follows its parameters, and is no input itself.
-        typed = model.values if isinstance(model, SymbolicModel) else {}
+        typed = model.scalar_values() if isinstance(model, SymbolicModel) else {}
         self.inputs = {name: float(value) for name, value in (model.parameters | typed).items()}
         self.names = [name for name, size in self.inputs.items() if size]
         self.p = np.array([self.inputs[name] for name in self.names])
