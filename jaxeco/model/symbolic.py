@@ -40,10 +40,9 @@ class SymbolicModel(Model):
 
     def _pack(self) -> None:
         """Move the entries of each packed family from `values` to its array. A formula leaves a zero."""
-        values, large, arrays = dict(self.values), dict(self.system.typed_arrays), {}
+        values, arrays, parameters = dict(self.values), {}, set(self.system.parameters)
         for family in self.system.packed or ():
-            typed = large.get(family.name) or (0.0,) * family.size
-            entries = [values.pop(name, other) for name, other in zip(family.entries, typed, strict=True)]
+            entries = [values.pop(name) if name in parameters else 0.0 for name in family.entries]
             array = jnp.stack(entries) if is_traced(entries) else np.array(entries, float)
             arrays[family.name] = as_array(family.name, array.reshape(family.shape), family.shape)
         object.__setattr__(self, "values", values)
@@ -52,7 +51,11 @@ class SymbolicModel(Model):
     @staticmethod
     def of(system: System) -> "SymbolicModel":
         """With the values that were typed."""
-        return SymbolicModel(system, {name: as_number(name, float(x)) for name, x in system.typed_values})
+        values: dict[str, Any] = {name: as_number(name, float(x)) for name, x in system.typed_values}
+        families, parameters = {family.name: family for family in system.families}, set(system.parameters)
+        for name, numbers in system.typed_arrays:
+            values |= {n: x for n, x in zip(families[name].entries, numbers, strict=True) if n in parameters}
+        return SymbolicModel(system, values)
 
     @property
     def states(self) -> tuple[str, ...]:

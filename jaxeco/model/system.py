@@ -65,7 +65,7 @@ class SourceStatement:
     kind: str
     target: str
     text: str
-    formula: Expr | None = None
+    formula: Expr | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
