@@ -53,7 +53,8 @@ def _text_with_groups(model: SymbolicModel) -> str:
         each.text for each in system.source if not {each.target, split_name(each.target)[0]} & replaced
     ]
     lists = [
-        f"{indices.general_name(family)} = {_nested([left.pop(name) for name in family.entries], family.shape)}"
+        f"{indices.general_name(family)} = "
+        + _nested([left.pop(name) for name in family.entries], family.shape)
         for family in numeric
         if len(set(split_name(indices.general_name(family))[1])) == len(family.axes)
     ]
