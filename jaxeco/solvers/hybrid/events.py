@@ -72,7 +72,7 @@ def handle_events(
         t, u = _at_crossing(system, segment, fraction, crossed)
         extinct = system.mortal & (now.u > 0) & (crossed[:size] | (u <= 0) & (slack == 0))
         u = jnp.where(system.mortal & (crossed[:size] | (u < 0)), 0.0, u)
-    there, is_pulsed, emptied = _after_pulses(system, schedule, now._replace(t=t, u=u))
+    there, is_pulsed, emptied = _after_pulses(system, schedule, now._replace(t=t, u=u), crossed)
     mode = there.mode._replace(window=schedule.window(t))
     if system.surfaces:
         mode = _switched(*constant((system, t, there.u, mode, crossed, is_pulsed)))
@@ -127,11 +127,14 @@ def _first(flags: Array) -> Array:
     return flags & (jnp.arange(len(flags)) == flags.argmax())
 
 
-def _after_pulses(system: HybridSystem, schedule: Schedule, now: State) -> tuple[State, Array, Array]:
+def _after_pulses(
+    system: HybridSystem, schedule: Schedule, now: State, crossed: Array
+) -> tuple[State, Array, Array]:
     """The state after any pulses that are due, whether there were any, and whom they wiped out."""
     if not schedule.times:
         return now, jnp.array(False), jnp.zeros(len(now.u), bool)
-    due = schedule.next_pulses(now.pulse_counts) <= now.t * (1 + ROUNDING)
+    # After a crossing a pulse waits for a step of length zero, so that each keeps the derivative of its time.
+    due = (schedule.next_pulses(now.pulse_counts) <= now.t * (1 + ROUNDING)) & ~crossed.any()
     u, factor = apply_pulses(system, now.t, now.u, now.mode.factor, due)
     emptied = (factor == 0) & (now.mode.factor > 0) | system.mortal & (u == 0) & (now.u > 0)
     there = now._replace(u=u, mode=now.mode._replace(factor=factor), pulse_counts=now.pulse_counts + due)

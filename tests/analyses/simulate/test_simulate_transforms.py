@@ -47,8 +47,8 @@ def test_derivatives_pass_through_switches_extinction_and_pulses():
         start, q, K, p = values
         return jnp.stack([3 * start + (2 - K) / q + 2 / q + 3 * p, start + 2 / q])
 
-    # With start = 1, a step ends exactly on the switch.
-    for values in jnp.array([[1.0, 0.7, 0.5, 4.0], [2.3, 0.4, 1.5, 3.7]]):
+    # With start = 1, a step ends exactly on the switch. In the last two, a pulse falls on a crossing.
+    for values in jnp.array([[1.0, 0.7, 0.5, 4.0], [2.3, 0.4, 1.5, 3.7], [2, 1, 0.5, 4], [2, 0.5, 1, 4]]):
         assert_allclose(jax.jacrev(found)(values), jax.jacrev(exact)(values), atol=1e-7)
 
 
