@@ -89,7 +89,8 @@ def _donors(system: System, name: str, gain: Expr) -> list[str]:
 def _is_contact(system: System, gain: Expr) -> bool:
     """Whether an uninfected class loses it. k*T*V infects a cell, though it also uses up a virus."""
     return any(
-        gain.has(symbol(state)) and set(_expanded_terms(gain)) <= _pieces(_flows(system)[state].losses)
+        symbol(state) in _symbols(gain)
+        and set(_expanded_terms(gain)) <= _pieces(_flows(system)[state].losses)
         for state in _uninfected(system)
     )
 
@@ -111,7 +112,8 @@ def _is_death(system: System, name: str, loss: Expr) -> bool:
         return False
     for state in _uninfected(system):
         flows = _flows(system)[state]
-        ratios = [piece / loss for piece in _pieces((*flows.gains, *flows.losses))]
+        pieces = _pieces((*flows.gains, *flows.losses))
+        ratios = [piece / loss for piece in pieces if symbol(name) in _symbols(piece)]
         has_births = any(not ratio.has(*rate.free_symbols, *system.state_symbols) for ratio in ratios)
         if has_births and rate * symbol(state) in _pieces(flows.losses):
             return True
@@ -122,8 +124,14 @@ def _uninfected(system: System) -> list[str]:
     return [state for state in system.states if state not in system.infected]
 
 
-def _pieces(flows: tuple[Expr, ...]) -> set[Expr]:
-    return {piece for flow in flows for piece in (flow, *_expanded_terms(flow))}
+@cache
+def _pieces(flows: tuple[Expr, ...]) -> frozenset[Expr]:
+    return frozenset(piece for flow in flows for piece in (flow, *_expanded_terms(flow)))
+
+
+@cache
+def _symbols(flow: Expr) -> frozenset[Expr]:
+    return frozenset(flow.free_symbols)
 
 
 def _is_lost(system: System, gain: Expr, losses: tuple[Expr, ...]) -> bool:
@@ -135,7 +143,7 @@ def _is_lost(system: System, gain: Expr, losses: tuple[Expr, ...]) -> bool:
 
 def _is_share(system: System, gain: Expr, loss: Expr) -> bool:
     """Whether `gain` is all of `loss`, or a share of it as p*sigma*E is of sigma*E."""
-    if not (gain.free_symbols ^ loss.free_symbols).isdisjoint(system.state_symbols):
+    if not (_symbols(gain) ^ _symbols(loss)).isdisjoint(system.state_symbol_set):
         return False
     share = gain / loss
     if share.is_number:

@@ -131,6 +131,10 @@ class System:
         return tuple(map(symbol, self.states))
 
     @cached_property
+    def state_symbol_set(self) -> frozenset[Expr]:
+        return frozenset(self.state_symbols)
+
+    @cached_property
     def initial_names(self) -> tuple[str, ...]:
         return tuple(map(initial_name, self.states))
 
