@@ -53,7 +53,7 @@ class Family:
         return found
 
 
-def entry_name(family: str, labels: Sequence[str] | None) -> str:
+def entry_name(family: str, labels: Sequence[str]) -> str:
     stem = family.removesuffix("(0)")
     return f"{stem}[{','.join(labels)}]{family[len(stem) :]}" if labels else family
 

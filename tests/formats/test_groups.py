@@ -157,3 +157,20 @@ def test_sbml_has_the_same_rates(tmp_path):
     jaxeco.convert(model, tmp_path / "m.xml")
     y = np.random.default_rng(0).uniform(1, 9, 22)
     np.testing.assert_allclose(jaxeco.load(tmp_path / "m.xml")(0.0, y), rates_by_hand(contacts, y))
+
+
+@pytest.mark.thorough
+def test_r0_and_the_endemic_state_of_sixteen_groups():
+    contacts = np.random.default_rng(0).uniform(0, 1, (16, 16)).round(2)
+    model = jaxeco.parse(
+        f"""index i, j = 1..16
+        lambda[i] = 0.05*sum(j, c[i, j]*I[j]); c[i, j] = {contacts.tolist()}
+        S[i]' = 0.01 - lambda[i]*S[i] - 0.01*S[i]; I[i]' = lambda[i]*S[i] - 0.2*I[i]
+        infected I"""
+    )
+    infected = np.ones(16)
+    for _ in range(500):
+        infected = 0.05 / (1 + 0.2 / (contacts @ infected))
+    free, endemic = jaxeco.equilibria(model)
+    assert free.r0 == pytest.approx(abs(np.linalg.eigvals(contacts)).max() / 4)
+    np.testing.assert_allclose(list(endemic.state.values())[16:], infected, rtol=1e-8)

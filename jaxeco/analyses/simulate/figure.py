@@ -60,7 +60,8 @@ def _draw_groups(run: Run, log: bool) -> Figure:
     columns = min(4, len(chosen))
     rows = 2 if is_chain else -(-len(chosen) // columns)
     figure = style.new_figure(8, 3.4 + 1.4 * rows, run.model.title)
-    top, bottom = figure.subfigures(2, height_ratios=[2.8, 0.4 + 1.4 * rows])
+    halves = figure.add_gridspec(2, height_ratios=[2.8, 0.4 + 1.4 * rows])
+    top, bottom = map(figure.add_subfigure, (halves[0], halves[1]))
     whole = top.add_subplot(xlabel="time $t$", ylabel="value" if run.model.signed else "population")
     for family, entries in classes.items():
         total = sum(values[name] for name in entries)

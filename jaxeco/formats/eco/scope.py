@@ -97,7 +97,7 @@ class Scope:
         if self.declares(name):
             family = self.family(name, subscripts)
             return symbol(
-                entry_name(self.spelling(name), family and self.indices.checked(family, subscripts))
+                entry_name(self.spelling(name), self.indices.checked(family, subscripts) if family else ())
             )
         if name in self.indices and not subscripts:
             return symbol(name)

@@ -70,7 +70,7 @@ def _time_dependence(form: Structure) -> tuple[list[Expr], list[tuple[Expr, Expr
 
 
 def _bumps(formulas: list[Expr]) -> list[Expr]:
-    nodes = (node for node in ex.distinct_nodes(formulas) if isinstance(node, tuple(RESOLUTION)))
+    nodes: Any = (node for node in ex.distinct_nodes(formulas) if isinstance(node, tuple(RESOLUTION)))
     return [node for node in nodes if ex.TIME in node.free_symbols and not _is_low_power(node)]
 
 
