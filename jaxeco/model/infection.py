@@ -3,7 +3,7 @@
 This is the split into F and V of the next-generation method (van den Driessche and Watmough 2002).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import sympy
@@ -37,6 +37,28 @@ def new_infections(system: System) -> tuple[Expr, ...]:
         if name in stated
         else sympy.Add(*(gain for gain in _flows(system)[name].gains if not _donors(system, name, gain)))
         for name in system.infected
+    )
+
+
+def contact_lines(system: System) -> tuple[tuple[str, Expr], ...]:
+    """The `new infections` lines after which only gains that involve an uninfected state count.
+
+    Shedding into a reservoir is then a transition (Bani-Yaghoub et al. 2012). There are none if that is
+    the model's split already, or if it would leave no new infection, as in beta*I*(N - I).
+    """
+    uninfected, own = set(map(symbol, _uninfected(system))), new_infections(system)
+    kept = [sympy.Add(*(t for t in sympy.Add.make_args(new) if t.free_symbols & uninfected)) for new in own]
+    lines = tuple(
+        (name, new) for name, new, old in zip(system.infected, kept, own, strict=True) if new != old
+    )
+    return lines if any(new != 0 for new in kept) else ()
+
+
+def by_contact(system: System) -> System | None:
+    """The system with the `contact_lines` added, whose R0 is this one's R0 by contact."""
+    lines = contact_lines(system)
+    return (
+        replace(system, new_infections=tuple(dict(system.new_infections + lines).items())) if lines else None
     )
 
 

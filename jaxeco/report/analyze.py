@@ -23,6 +23,7 @@ from jaxeco.display.style import is_logarithmic
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.grids.grid import make_grid
 from jaxeco.model.base import Model, initial_state
+from jaxeco.model.counters import without_counters
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.report.findings import findings
 from jaxeco.report.folder import checked_folder, write_folder
@@ -149,7 +150,7 @@ def _downsampled(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
 def _is_exact(model: Model, axis: Mapping[str, Any]) -> bool:
     """The algebra is remembered, so the scan does not repeat it."""
     try:
-        ExactScan(symbolic(model), make_grid(model, axis), NEARBY_ALGEBRA, workload=0)
+        ExactScan(symbolic(without_counters(model)), make_grid(model, axis), NEARBY_ALGEBRA, workload=0)
     except TooLarge:
         return False
     except NotRational:
@@ -165,7 +166,7 @@ def _scan_each_parameter(result: Analysis) -> None:
         )
         return
     deadline, left_out = Deadline(NEARBY_SECONDS), []
-    for name, value in result.model.parameters.items():
+    for name, value in result.equilibria.model.parameters.items():
         axis = {name: float(value) * FACTORS}
         if value and not deadline.has_passed and _is_exact(result.model, axis):
             result.nearby[name] = scan(result.model, axis, time_limit=NEARBY_ALGEBRA, progress=False)

@@ -44,8 +44,10 @@ def _figures(result: Analysis) -> dict[str, Figure]:
     model, run, figures = result.model, result.run, dict[str, Figure]()
     if run is not None:
         figures |= _series(run)
-    if len(model.states) > 1 and (run is not None or result.equilibria):
-        figures["phase"] = portrait(model, list(range(len(model.states)))[:3], run, result.equilibria)
+    aside = result.equilibria.counters if result.equilibria is not None else ()
+    shown = [index for index, state in enumerate(model.states) if state not in aside][:3]
+    if len(shown) > 1 and (run is not None or result.equilibria):
+        figures["phase"] = portrait(model, shown, run, result.equilibria)
     if result.nearby:
         figures["nearby"] = regime_bands(result.nearby, FACTORS)
     diagram = result.diagram if result.diagram and result.diagram.branches else None

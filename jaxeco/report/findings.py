@@ -11,6 +11,7 @@ from jaxeco.analyses.equilibria.next_generation import holds_without_disease
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.analyses.simulate.result import Run
 from jaxeco.display.typeset.document import comma_list
+from jaxeco.model.counters import counter_notes
 from jaxeco.model.writing import as_text
 from jaxeco.report.result import Analysis
 from jaxeco.text import number
@@ -27,6 +28,7 @@ def findings(result: Analysis) -> list[str]:
     lines = [f"Failed. {failure}" for failure in result.failures]
     if found is not None:
         lines += [_persistence(found), *_invasion(found), *_marginal(found), *_slow_returns(found, run)]
+        lines += counter_notes(found.counters)
     if run is not None and len(run.t) > 1:
         lines.append(" ".join(_run_outcome(run, found)))
     invariance = result.formulas and result.formulas.invariance
@@ -103,7 +105,9 @@ def _invasion(found: Equilibria) -> Iterator[str]:
             yield f"The disease is exactly at its threshold at {place}: R0 = 1."
         else:
             digits = max(4, 2 - int(np.log10(abs(r0 - 1))))
-            yield f"The disease {'can' if r0 > 1 else 'cannot'} invade {place}: R0 = {number(r0, digits)}."
+            other = owner.r0_by_contact
+            value = number(r0, digits) + ("" if other is None else f", or {number(other, digits)} by contact")
+            yield f"The disease {'can' if r0 > 1 else 'cannot'} invade {place}: R0 = {value}."
     is_endemic = any(point[name] for point in found.stable for name in found.model.infected)
     if reached and is_endemic and all((point.r0 or 0) < 1 for point in reached.values()):
         yield "Yet the disease persists at a stable equilibrium, so R0 < 1 does not ensure that it dies out."
@@ -139,7 +143,8 @@ def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
 
 
 def _run_outcome(run: Run, found: Equilibria | None) -> Iterator[str]:
-    times, states, model = np.asarray(run.t), np.asarray(run.states), run.model
+    model = run.model if found is None else found.model
+    times, states = np.asarray(run.t), np.asarray(run.states)[:, np.isin(run.model.states, model.states)]
     tail, spans = states[times >= 0.9 * times[-1]], np.ptp(states, axis=0) + 1e-6 * np.abs(states).max(axis=0)
     points = {} if found is None else found.labelled()
     near = [

@@ -84,12 +84,11 @@ def _model(result: Analysis) -> Iterator[Block]:
 
 def _equilibria(result: Analysis, found: Equilibria) -> Iterator[Block]:
     yield Paragraph(found.summary)
-    table = point_table(found)
+    more = {}
     if found and result.formulas is not None and result.formulas.equilibria:
         families = random_parameters.families_of(result.formulas, found)
-        rows = [[label, ", ".join(families[label]), *rest] for label, *rest in table.rows]
-        table = Table(["", "family", *table.header[1:]], rows)
-    yield from [table] * bool(found)
+        more["family"] = [", ".join(families[label]) for label in found.labelled()]
+    yield from [point_table(found, more)] * bool(found)
     yield from paragraphs(equilibria_remarks(found))
     yield _picture("phase")
     # Formulas show the same matrices in a better way.
@@ -109,6 +108,8 @@ def _matrices(found: Equilibria) -> Iterator[Block]:
             yield matrix("J", point.jacobian)
             if point.reproduction and point.r0 is not None:
                 yield from (matrix("F", point.reproduction.F), matrix("V", point.reproduction.V))
+                if other := point.reproduction.by_contact:
+                    yield from (Paragraph("By contact:"), matrix("F", other.F), matrix("V", other.V))
             yield Paragraph(
                 f"Routh–Hurwitz determinants: {', '.join(number(v, 4) for v in point.hurwitz) or 'none'}."
             )

@@ -18,6 +18,7 @@ from jaxeco.analyses.scan.scan import scan
 from jaxeco.errors import InputError
 from jaxeco.grids.grid import Grid, make_grid
 from jaxeco.model.base import Model
+from jaxeco.model.counters import counter_notes, counters, without_counters
 from jaxeco.model.symbolic import SymbolicModel
 
 if TYPE_CHECKING:
@@ -40,7 +41,8 @@ def bifurcations(
     `cycles` adds the periodic orbits from each Hopf point. Two ranges give the curves of folds, branch
     points and Hopf points. A range of many values refines the scan that checks the diagram.
     """
-    model = concrete(model, time_limit)
+    whole = concrete(model, time_limit)
+    model, aside = without_counters(whole), counters(whole)
     grid = _ranges(model, ranges, cycles)
     box = ParameterBox(*(np.array([end(axis) for axis in grid.axes]) for end in (np.min, np.max)))
     middle = box.lower + OFF_CENTRE * box.width
@@ -64,7 +66,8 @@ def bifurcations(
         tuple(branches),
         regimes,
         agrees and bool(regimes["decided"].any()),
-        (*scan_check.endings(branches), *notes, *_caveats(first, regimes)),
+        (*scan_check.endings(branches), *notes, *_caveats(first, regimes), *counter_notes(aside)),
+        aside,
     )
 
 

@@ -11,6 +11,7 @@ from jaxeco.analyses.bifurcations.continuation import STALLED, UNBOUNDED
 from jaxeco.display.presentation import Result
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.model.base import Model
+from jaxeco.model.labels import label_prefix
 from jaxeco.model.names import resolve
 from jaxeco.text import counted, number
 
@@ -128,6 +129,8 @@ class Diagram(Result):
     scan: "xarray.Dataset"
     consistent: bool
     notes: tuple[str, ...]
+    counters: tuple[str, ...] = ()
+    """States that only keep count. `model` and the branches leave them out."""
 
     def of_kind(self, kind: str) -> list[Point]:
         if kind not in LABELS:
@@ -140,7 +143,9 @@ class Diagram(Result):
         labelled = {}
         for point in self.points:
             seen[point.kind] += 1
-            labelled[f"{LABELS[point.kind]}{seen[point.kind]}"] = point
+            usual = LABELS[point.kind]
+            prefix = label_prefix(self.model, usual, usual + "B", self.counters)
+            labelled[f"{prefix}{seen[point.kind]}"] = point
         return labelled
 
     @property

@@ -44,6 +44,7 @@ def record(diagram: Diagram) -> Record:
         "points": [_point(label, point) for label, point in diagram.labelled().items()],
         "branches": list(map(_branch, diagram.branches)),
         "consistent": diagram.consistent,
+        "counters": diagram.counters,
         "notes": diagram.notes,
     }
 

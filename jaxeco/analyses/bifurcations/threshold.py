@@ -13,6 +13,7 @@ from jaxeco.analyses.bifurcations.result import Point
 from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced, prepare, shared_jit, signed_mask
+from jaxeco.model.counters import without_counters
 from jaxeco.solvers import newton
 from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
@@ -27,7 +28,7 @@ def threshold(model: Model, near: Point) -> Array:
     ComputationError, or gives NaN under `jit`, `vmap` and `grad`. A model that depends on time fails as in
     `equilibrium`.
     """
-    model = prepare(model)
+    model = without_counters(prepare(model))
     if not isinstance(near, Point) or near.onset is None:
         raise InputError(
             "A threshold is followed from a fold, branch or hopf point of a diagram in one parameter, as in: "

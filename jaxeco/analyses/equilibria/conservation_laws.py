@@ -6,7 +6,6 @@ import numpy as np
 from jax import Array
 
 from jaxeco.model.base import Model, initial_values, rates, shared_jit
-from jaxeco.text import number
 
 RANK_TOLERANCE = 1e-12
 
@@ -57,17 +56,14 @@ def fixed(model: Model) -> tuple[Array, Array]:
     return jnp.where(((whole != 0) & missing).any(axis=1, keepdims=True), 0.0, whole), start
 
 
-def totals_as_text(model: Model) -> list[str]:
-    """Each total as text, with its value where the initial values give one."""
+def totals(model: Model) -> np.ndarray:
+    """A row for each total: its weights, and its value or NaN if the initial values give none."""
     rows, given, found = np.array(shared_jit(projector)(model)), initial_values(model), []
+    start = np.array([float(given.get(name, np.nan)) for name in model.states])
     for state in range(len(rows)):
         if abs(rows[state, state]) > 1e-9:
             weights = rows[state] / rows[state, state]
             rows = rows - np.outer(rows[:, state], weights)
-            used = {name: w for name, w in zip(model.states, weights, strict=True) if abs(w) > 1e-9}
-            terms = [name if number(w) == "1" else f"{number(w)}*{name}" for name, w in used.items()]
-            value = sum(w * float(given.get(name, np.nan)) for name, w in used.items())
-            found.append(
-                " + ".join(terms).replace("+ -", "- ") + ("" if np.isnan(value) else f" = {number(value)}")
-            )
-    return found
+            found = [*(other - other[state] * weights for other in found), weights]
+    found = [np.where(np.abs(weights) > 1e-9, weights, 0.0) for weights in found]
+    return np.array([[*w, w[w != 0] @ start[w != 0]] for w in found]).reshape(-1, len(rows) + 1)

@@ -1,8 +1,10 @@
 """One chosen equilibrium and its R0, as functions of the parameters that JAX can differentiate."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxeco.analyses.equilibria import steady_state
@@ -15,30 +17,42 @@ from jaxeco.analyses.equilibria.result import Continuum
 from jaxeco.analyses.equilibria.steady_state import SteadyStateProblem
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced, prepare, rates, shared_jit, signed_mask
+from jaxeco.model.counters import without_counters
 from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
 
 def equilibrium(model: Model, near: State) -> dict[str, Array]:
-    """The equilibrium near a given one, with the same populations absent.
+    """The equilibrium near a given one, with the same populations absent. Counters are left out.
 
     Its derivatives come from the implicit function theorem. Where there is none nearby this raises
     ComputationError, or gives NaN under `jit`, `vmap` and `grad`. A model that depends on time is refused,
     or gives NaN where only its traced values tell that it does.
     """
-    model, is_autonomous = autonomous(prepare(model))
+    model, near = _set_aside(prepare(model), near)
+    model, is_autonomous = autonomous(model)
     y = _locate(model, near) * jnp.where(is_autonomous, 1.0, jnp.nan)
     return dict(zip(model.states, y, strict=True))
 
 
 def r0(model: Model, near: State) -> Array:
     """R0 at the disease-free equilibrium near a given one. It fails as `equilibrium` does."""
-    model, is_autonomous = autonomous(prepare(model))
+    model, near = _set_aside(prepare(model), near)
+    model, is_autonomous = autonomous(model)
     if not model.infected:
         raise InputError("R0 needs the infected classes. Name them in the model, as in: infected E, I")
     has_disease = state_vector(model, near)[infected_indices(model)].any()
     if not is_traced(has_disease) and has_disease:
         raise InputError("R0 is defined at a disease-free state. Choose one whose infected classes are zero.")
     return _spectral_radius(model, _locate(model, near), is_autonomous & ~has_disease)
+
+
+def _set_aside(whole: Model, near: State) -> tuple[Model, State]:
+    """The model and the state without counters. The state may come with them or not."""
+    model = without_counters(whole)
+    is_whole = isinstance(near, Mapping) or (hasattr(near, "__len__") and len(near) == len(whole.states))
+    if model is whole or not is_whole:
+        return model, near
+    return model, state_vector(whole, near)[np.isin(whole.states, model.states)]
 
 
 def _locate(model: Model, near: State) -> Array:

@@ -1,7 +1,6 @@
 """`equilibria`: choose the method, and describe what it finds."""
 
 import numbers
-import re
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -24,9 +23,15 @@ from jaxeco.analyses.equilibria.result import (
     RootSet,
     verdict,
 )
+from jaxeco.analyses.equilibria.totals import written_totals
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model.base import Model, initial_values, is_traced, prepare, shared_jit
-from jaxeco.model.expressions import symbol
+from jaxeco.model.counters import (
+    counter_notes,
+    counters,
+    gives_new_infections,
+    without_counters,
+)
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
 
@@ -37,9 +42,11 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     """Every equilibrium with no negative population, with its stability and R0.
 
     Polynomial and rational rates are solved exactly, if that takes under `time_limit` seconds. All others
-    are searched numerically, and the result then says that it is not `complete`.
+    are searched numerically, and the result then says that it is not `complete`. States that only keep
+    count are set aside.
     """
-    model = concrete(model, time_limit)
+    whole = concrete(model, time_limit)
+    model, aside = without_counters(whole), counters(whole)
     refuse_if_forced(model)
     try:
         found, method = exact.solve(symbolic(model), Deadline(time_limit)), "exact"
@@ -50,12 +57,13 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
         )
     points = sorted((_equilibrium(model, *point) for point in found.points), key=_order)
     notes = [found.doubt] if found.doubt else []
-    if any("=" not in total for total in found.totals):
+    totals, remarks = written_totals(model, found.totals)
+    if np.isnan(found.totals).any():
         notes.append("A total is conserved, but initial values are missing. Give them to fix the total.")
-    notes += _notes_on_counters(model, found)
+    notes += remarks + counter_notes(aside)
     continua = _continua(model, found)
     return Equilibria(
-        model, tuple(points), continua, not found.doubt, method, tuple(found.totals), tuple(notes)
+        model, tuple(points), continua, not found.doubt, method, tuple(totals), tuple(notes), aside
     )
 
 
@@ -86,22 +94,6 @@ def why_not_exact(obstacle: NotRational | TooLarge) -> str:
     if not obstacle.args:
         return "the model is code, not formulas"
     return f"the rates are not rational: they hold {excerpt(as_text(obstacle.args[0]))}"
-
-
-def _notes_on_counters(model: Model, found: RootSet) -> list[str]:
-    """A count of cases never rests while there are any, and so hides the endemic state of the others."""
-    if not isinstance(model, SymbolicModel):
-        return []
-    used = set().union(*(rate.free_symbols for rate in model.system.rates))
-    conserved = {word for total in found.totals for word in re.findall(r"\w+", total)}
-    return [
-        f"No rate depends on {state}, yet it too must stand still at an equilibrium. If it only keeps count, "
-        "remove it to see where the other states rest."
-        for state, rate in zip(model.states, model.system.rates, strict=True)
-        if symbol(state) not in used
-        and state not in conserved
-        and rate.free_symbols & set(model.system.state_symbols)
-    ]
 
 
 def _order(point: Equilibrium) -> tuple[object, ...]:
@@ -151,8 +143,9 @@ def _start_on(model: Model, continuum: RootContinuum) -> list[float] | None:
     """The disease-free initial state, or where it comes to rest, if that lies on this continuum."""
     absent = np.array(continuum.point) == 0
     is_disease_free = model.infected and all(absent[model.states.index(name)] for name in model.infected)
-    has_split = type(model).new_infections is not Model.new_infections
-    if not (is_disease_free and has_split and len(initial_values(model)) == len(model.states)):
+    if not (
+        is_disease_free and gives_new_infections(model) and len(initial_values(model)) == len(model.states)
+    ):
         return None
     start = disease_free_start(model)
     rests = shared_jit(is_at_rest)

@@ -11,8 +11,9 @@ from jaxeco.algebra.points import Point, real_points
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.equilibria.counting import Census
-from jaxeco.analyses.equilibria.polynomial_system import APPROXIMATE_DIGITS, Equations
+from jaxeco.analyses.equilibria.polynomial_system import APPROXIMATE_DIGITS, Equations, Total
 from jaxeco.analyses.equilibria.result import RootContinuum, RootSet
+from jaxeco.analyses.equilibria.totals import written_on_face
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
 
@@ -52,7 +53,7 @@ def solve_equations(equations: Equations) -> RootSet:
         RootContinuum(len(chain.free), _coordinates(equations, point), _defining(equations, chain))
         for chain, point in found
     ]
-    return RootSet(points, families, _totals(equations))
+    return RootSet(points, families, _totals(equations, equations.totals))
 
 
 def _lies_on(continuum: Chain, chain: Chain, point: Point) -> bool:
@@ -86,6 +87,11 @@ def _coordinates_and_eigenvalues(
 
 def _defining(equations: Equations, chain: Chain) -> list[str]:
     zero = [f"{equations.system.states[state]} = 0" for state in sorted(chain.zero)]
+    totals = _totals(equations, equations.fixed_totals)
+    totals[:, sorted(chain.zero)] = 0.0
+    # Each total holds here, so as many independent ones as there are links say all that the links do.
+    if len(sums := written_on_face(equations.system.states, totals)) == len(chain.links):
+        return zero + sums
     return zero + [_equation(equations, link.equation) for link in chain.links]
 
 
@@ -95,21 +101,12 @@ def _equation(equations: Equations, polynomial: Polynomial) -> str:
     return f"{_sum(terms)} = {as_text(-constant)}"
 
 
-def _totals(equations: Equations) -> list[str]:
-    """Each conserved total, with its value where the initial values give one."""
+def _totals(equations: Equations, totals: list[Total]) -> np.ndarray:
+    def number(ratio: Ratio | None) -> float:
+        return np.nan if ratio is None else float(equations.ring.expression(ratio.top))
 
-    def number(ratio: Ratio) -> Expr:
-        return equations.ring.expression(ratio.top)
-
-    found = []
-    for total in equations.totals:
-        terms = [
-            number(w) * state
-            for w, state in zip(total.weights, equations.system.state_symbols, strict=True)
-            if w
-        ]
-        found.append(_sum(terms) + ("" if total.value is None else f" = {as_text(number(total.value))}"))
-    return found
+    rows = [list(map(number, [*total.weights, total.value])) for total in totals]
+    return np.array(rows).reshape(-1, equations.size + 1)
 
 
 def _sum(terms: list[Expr]) -> str:

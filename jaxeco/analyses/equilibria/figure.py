@@ -1,5 +1,6 @@
 """Phase portraits in two or three states, with equilibria marked by stability, and their eigenvalues."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -61,7 +62,10 @@ def portrait(model: Model, indices: Sequence[int], run: Run | None, found: Equil
         **({"projection": "3d", "computed_zorder": False} if len(indices) == 3 else {})
     )
     path = np.asarray(run.states)[:, indices] if run else np.zeros((0, len(indices)))
-    points, hidden = _visible(found, indices, path)
+    names = [model.states[index] for index in indices]
+    # An equilibrium has no place along the axis of a counter.
+    found = None if found is None or set(names) & set(found.counters) else found
+    points, hidden = _visible(found, names, path)
     limits = _limits(np.vstack([path, *(place for place, _ in points.values())]), signed_mask(model)[indices])
     if len(indices) == len(model.states) == 2 and not forcing(model):
         draw_flow(axes, model, indices, limits)
@@ -89,9 +93,9 @@ def portrait(model: Model, indices: Sequence[int], run: Run | None, found: Equil
 Points = dict[str, tuple[np.ndarray, str]]
 
 
-def _visible(found: Equilibria | None, indices: Sequence[int], path: np.ndarray) -> tuple[Points, list[str]]:
+def _visible(found: Equilibria | None, states: Sequence[str], path: np.ndarray) -> tuple[Points, list[str]]:
     labelled = {} if found is None else found.labelled()
-    points = {name: (np.array(list(p.state.values()))[indices], p.stability) for name, p in labelled.items()}
+    points = {name: (np.array([p.state[s] for s in states]), p.stability) for name, p in labelled.items()}
     reach = FARTHEST * np.abs(path).max(axis=0, initial=0)
     hidden = [name for name, (place, _) in points.items() if ((np.abs(place) > reach) & (reach > 0)).any()]
     return {name: point for name, point in points.items() if name not in hidden}, hidden
@@ -112,7 +116,7 @@ def _mark(axes: Any, points: Points, spans: np.ndarray) -> None:
     names: dict[tuple[float, ...], list[str]] = {}
     for name, (place, _) in points.items() if len(points) <= 16 else ():
         spot = next((spot for spot in names if (np.abs(place - spot) < 0.04 * spans).all()), tuple(place))
-        names.setdefault(spot, []).append(f"$E_{{{name[1:]}}}$")
+        names.setdefault(spot, []).append(re.sub(r"(\D+)(\d+)", r"$\1_{\2}$", name))
     for spot, together in names.items():
         axes.text(*spot, "  " + ", ".join(together), verticalalignment="bottom", fontsize=9, zorder=6)
 

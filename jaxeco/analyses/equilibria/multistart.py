@@ -49,7 +49,7 @@ def search(model: Model) -> RootSet:
     return RootSet(
         [(root.y.tolist(), _eigenvalues(problem, root)) for root in points],
         [RootContinuum(dimension, root.y.tolist(), _zeros(model, root)) for _, dimension, root in continua],
-        conservation_laws.totals_as_text(model),
+        conservation_laws.totals(model),
     )
 
 

@@ -1,5 +1,7 @@
 """R0 by the next-generation matrix (van den Driessche and Watmough 2002)."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,8 @@ from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.analyses.equilibria.result import Reproduction
 from jaxeco.errors import InputError
 from jaxeco.model.base import Model, initial_state, rates, shared_jit
-from jaxeco.model.infection import origins
+from jaxeco.model.counters import gives_new_infections
+from jaxeco.model.infection import by_contact, origins
 from jaxeco.model.symbolic import SymbolicModel
 
 
@@ -43,8 +46,25 @@ def reproduction(model: Model, y: np.ndarray) -> tuple[Reproduction | None, tupl
     """R0 if the state is disease-free, and what a reader should know about it."""
     if not model.infected or y[infected_indices(model)].any():
         return None, ()
-    if type(model).new_infections is Model.new_infections:
+    if not gives_new_infections(model):
         return None, ("R0 needs a method new_infections(self, t, y), with one rate for each infected class.",)
+    own, notes = _split(model, y)
+    if own.r0 is None or (other := contact_model(model)) is None:
+        return own, notes
+    second, faults = _split(other, y)
+    if faults or second.r0 is None:
+        return own, notes or (_SUSTAINED,)
+    is_same = np.isclose(own.r0, second.r0, rtol=1e-12, atol=0)
+    return replace(own, by_contact=None if is_same else second), notes
+
+
+def contact_model(model: Model) -> Model | None:
+    """The model whose R0 is this one's R0 by contact, if their splits differ."""
+    system = by_contact(model.system) if isinstance(model, SymbolicModel) else None
+    return system and SymbolicModel(system, model.values)
+
+
+def _split(model: Model, y: np.ndarray) -> tuple[Reproduction, tuple[str, ...]]:
     gains, losses = map(np.asarray, next_generation(model, jnp.asarray(y)))
     if not (np.abs([gains, losses]) < NOT_A_SLOPE).all():
         return Reproduction(None, gains, losses), ("R0 has no value: the rates have no derivative here.",)
@@ -55,6 +75,7 @@ def reproduction(model: Model, y: np.ndarray) -> tuple[Reproduction | None, tupl
     return Reproduction(r0, gains, losses), () if _is_proper(gains, losses) else (_IMPROPER,)
 
 
+_SUSTAINED = "There is no reproduction number by contact: the infected classes last without any contact."
 _IMPROPER = (
     "R0 = 1 need not be the threshold here: F has a negative entry, or V is not an M-matrix. "
     "State the split with `new infections` lines."

@@ -8,6 +8,7 @@ import numpy as np
 from jaxeco.algebra.spectrum import hurwitz_determinants
 from jaxeco.display.presentation import Result
 from jaxeco.model.base import Model
+from jaxeco.model.labels import label_prefix
 from jaxeco.model.names import resolve
 from jaxeco.text import counted, number
 
@@ -31,10 +32,26 @@ class Reproduction:
     r0: float | None
     F: np.ndarray
     V: np.ndarray
+    by_contact: "Reproduction | None" = None
+    """The split in which only gains that involve an uninfected state are new, where its R0 differs."""
+
+
+class _HasReproduction:
+    reproduction: Reproduction | None
+
+    @property
+    def r0(self) -> float | None:
+        return self.reproduction.r0 if self.reproduction else None
+
+    @property
+    def r0_by_contact(self) -> float | None:
+        """R0 with shedding as a transition, or None where that is no other number."""
+        other = self.reproduction and self.reproduction.by_contact
+        return other.r0 if other else None
 
 
 @dataclass(frozen=True)
-class Equilibrium:
+class Equilibrium(_HasReproduction):
     """A point of rest. A real part of 0.0 is exactly zero, or after a numerical search too small to sign.
 
     Each conserved total takes one eigenvalue away, while `jacobian` keeps its full size.
@@ -49,10 +66,6 @@ class Equilibrium:
 
     def __getitem__(self, name: str) -> float:
         return self.state[resolve(name, self.state, "state")]
-
-    @property
-    def r0(self) -> float | None:
-        return self.reproduction.r0 if self.reproduction else None
 
     @property
     def persists(self) -> str:
@@ -82,7 +95,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class Continuum:
+class Continuum(_HasReproduction):
     """Equilibria that are not isolated: the non-negative solutions of `equations`. R0 is taken at `point`."""
 
     dimension: int
@@ -92,14 +105,11 @@ class Continuum:
     notes: tuple[str, ...] = ()
 
     @property
-    def r0(self) -> float | None:
-        return self.reproduction.r0 if self.reproduction else None
-
-    @property
     def summary(self) -> str:
         where = f", where {', '.join(self.equations)}" if self.equations else ""
         point = ", ".join(f"{name} = {number(value)}" for name, value in self.point.items())
         r0 = "" if self.r0 is None else f", with R0 = {number(self.r0)}"
+        r0 += "" if self.r0_by_contact is None else f", or {number(self.r0_by_contact)} by contact"
         return f"A continuum of equilibria of dimension {self.dimension}{where}. One point: {point}{r0}."
 
 
@@ -114,6 +124,8 @@ class Equilibria(Result, Sequence[Equilibrium]):
     method: str
     totals: tuple[str, ...]
     notes: tuple[str, ...]
+    counters: tuple[str, ...] = ()
+    """States that only keep count. `model` and the equilibria leave them out."""
 
     def __getitem__(self, index: int) -> Equilibrium:  # type: ignore[override]
         return self.equilibria[index]
@@ -137,7 +149,8 @@ class Equilibria(Result, Sequence[Equilibrium]):
 
     def labelled(self) -> dict[str, Equilibrium]:
         """The names that tables and figures use."""
-        return {f"E{index}": point for index, point in enumerate(self, 1)}
+        prefix = label_prefix(self.model, also=self.counters)
+        return {f"{prefix}{index}": point for index, point in enumerate(self, 1)}
 
 
 @dataclass
@@ -146,7 +159,8 @@ class RootSet:
 
     points: Sequence[tuple[list[float], list[complex] | None]]
     continua: list["RootContinuum"]
-    totals: list[str]
+    totals: np.ndarray
+    """A row for each: a weight for each state, and then the value or NaN."""
     doubt: str = ""
 
 

@@ -1,13 +1,19 @@
 """Equilibria as text, JSON and CSV."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.display.typeset.document import Block, titled
+from jaxeco.model.infection import contact_lines, new_infections
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.writing import as_text, exact_text
 from jaxeco.text import Table, complex_numbers, number
+
+MOST_STATES_ACROSS = 6
+MOST_LINES = 4
 
 
 def blocks(found: Equilibria) -> list[Block]:
@@ -16,15 +22,44 @@ def blocks(found: Equilibria) -> list[Block]:
     )
 
 
-def point_table(found: Equilibria) -> Table:
-    r0 = ["R0"] if found.model.infected else []
-    rows = [
-        [label, *map(number, p.state.values()), p.stability, p.kind]
-        + [number(p.r0)] * len(r0)
-        + [complex_numbers(p.eigenvalues)]
-        for label, p in found.labelled().items()
+def point_table(found: Equilibria, more: Mapping[str, Sequence[str]] | None = None) -> Table:
+    """A row for each equilibrium, or with many states a column. `more` gives further headings and cells."""
+    cells = [
+        *(more or {}).items(),
+        *((name, [number(p.state[name]) for p in found]) for name in found.model.states),
     ]
-    return Table(["", *found.model.states, "stability", "type", *r0, "eigenvalues"], rows)
+    cells += [("stability", [p.stability for p in found]), ("type", [p.kind for p in found])]
+    if found.model.infected:
+        cells.append(("R0", [number(p.r0) for p in found]))
+    if any(p.r0_by_contact is not None for p in found):
+        cells.append(("R0 by contact", [number(p.r0_by_contact) for p in found]))
+    labels = list(found.labelled())
+    if len(found.model.states) > max(MOST_STATES_ACROSS, len(found)):
+        cells.append(("leading eigenvalue", [complex_numbers(p.eigenvalues[:1]) for p in found]))
+        return Table(["", *labels], [[name, *row] for name, row in cells])
+    cells.append(("eigenvalues", [complex_numbers(p.eigenvalues) for p in found]))
+    rows = zip(labels, *(column for _, column in cells), strict=True)
+    return Table(["", *(name for name, _ in cells)], list(map(list, rows)))
+
+
+def split_remarks(found: Equilibria) -> list[str]:
+    """What each of the two reproduction numbers counts, and the lines that choose the second."""
+    model = found.model
+    if not isinstance(model, SymbolicModel) or all(
+        p.r0_by_contact is None for p in (*found, *found.continua)
+    ):
+        return []
+    own, lines = (
+        dict(zip(model.infected, new_infections(model.system), strict=True)),
+        contact_lines(model.system),
+    )
+    left_out = "; ".join(f"{as_text(own[name] - kept)} into {name}" for name, kept in lines[:MOST_LINES])
+    choice = "; ".join(f"new infections {name} = {exact_text(kept)}" for name, kept in lines[:MOST_LINES])
+    more = ", and so on" * (len(lines) > MOST_LINES)
+    return [
+        f"R0 counts {left_out}{more} as new infections. R0 by contact counts only gains that involve an "
+        f"uninfected state. Both pass 1 together. To make the second the model's R0, add: {choice}{more}"
+    ]
 
 
 def equilibria_remarks(found: Equilibria) -> list[str]:
@@ -32,7 +67,7 @@ def equilibria_remarks(found: Equilibria) -> list[str]:
     lines = [f"Conserved: {total}" for total in found.totals]
     lines += [text for continuum in found.continua for text in (continuum.summary, *continuum.notes)]
     lines += [f"{label}: {note}" for label, point in found.labelled().items() for note in point.notes]
-    return [*lines, *found.notes]
+    return [*lines, *split_remarks(found), *found.notes]
 
 
 def record(found: Equilibria) -> Record:
@@ -45,7 +80,8 @@ def record(found: Equilibria) -> Record:
             for c in found.continua
         ],
         "totals": found.totals,
-        "notes": found.notes,
+        "counters": found.counters,
+        "notes": (*found.notes, *split_remarks(found)),
     }
 
 
@@ -63,7 +99,10 @@ def _equilibrium(point: Equilibrium) -> Record:
 
 def _reproduction(owner: Equilibrium | Continuum) -> Record:
     split = owner.reproduction if owner.r0 is not None else None
-    return {"r0": owner.r0, "F": split and split.F, "V": split and split.V, "notes": owner.notes}
+    found = {"r0": owner.r0, "F": split and split.F, "V": split and split.V}
+    if other := split and split.by_contact:
+        found |= {"r0_by_contact": other.r0, "F_by_contact": other.F, "V_by_contact": other.V}
+    return found | {"notes": owner.notes}
 
 
 def columns(found: Equilibria) -> Columns:
@@ -77,7 +116,11 @@ def columns(found: Equilibria) -> Columns:
     eigenvalues = [f"eigenvalue{i}_{part}" for i in range(1, size + 1) for part in ("re", "im")]
     names = [*found.model.states, "stability", "type", "r0", *eigenvalues]
     cells = [(name, np.array([row[i] for row in rows], object)) for i, name in enumerate(names)]
-    return [*cells, ("complete", [found.complete] * len(rows))]
+    cells.append(("complete", np.full(len(rows), found.complete)))
+    by_contact = [each.r0_by_contact for each in (*found, *found.continua)]
+    if any(value is not None for value in by_contact):
+        cells.append(("r0_by_contact", np.array(by_contact, object)))
+    return cells
 
 
 def _parts(eigenvalues: Sequence[complex], size: int) -> list[float | None]:

@@ -20,6 +20,7 @@ from jaxeco.grids.grid import Grid, make_grid
 from jaxeco.grids.job import NOT_COMPUTED, Block, Job
 from jaxeco.grids.run import run
 from jaxeco.model.base import Model
+from jaxeco.model.counters import counters, without_counters
 from jaxeco.model.symbolic import SymbolicModel
 
 if TYPE_CHECKING:
@@ -57,6 +58,8 @@ def scan(
     cells = make_grid(model, grid)
     # A definition that is varied becomes a parameter.
     model = model.replace({name: axis[0] for name, axis in zip(cells.names, cells.axes, strict=True)})
+    model, aside = without_counters(model), counters(model)
+    cells = make_grid(model, grid) if aside else cells
     if isinstance(model, SymbolicModel):
         refuse_if_forced(model, fixed_values(model, cells.names))
     else:
@@ -64,6 +67,7 @@ def scan(
             refuse_if_forced(local)
     # JSON has no infinity, and NetCDF no truth values.
     settings = {"kind": "scan", "time_limit": min(float(time_limit), 1e300), "refine": int(bool(refine))}
+    settings |= {"counters": ",".join(aside)} if aside else {}
     return run(_Scan(model, cells, settings), store, client, progress)
 
 

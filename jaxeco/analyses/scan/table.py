@@ -10,6 +10,7 @@ from jaxeco.display.json_values import Index, LazyArray
 from jaxeco.display.presentation import Record
 from jaxeco.display.typeset.document import Block, titled
 from jaxeco.grids import chunks
+from jaxeco.model.counters import counter_notes
 from jaxeco.text import Table
 
 COUNTS = ("n_equilibria", "n_stable", "n_continua")
@@ -19,7 +20,12 @@ columns = grid_tables.columns
 
 def blocks(scan: xarray.Dataset) -> list[Block]:
     notes = scan.attrs["notes"] or "The counts are proved in every cell."
-    return titled(scan.attrs["title"], [grid_tables.heading(scan)], _regime_table(scan), [notes])
+    aside = counter_notes(_counters(scan))
+    return titled(scan.attrs["title"], [grid_tables.heading(scan)], _regime_table(scan), [notes, *aside])
+
+
+def _counters(scan: xarray.Dataset) -> list[str]:
+    return list(filter(None, scan.attrs.get("counters", "").split(",")))
 
 
 def _regime_table(scan: xarray.Dataset) -> Table:
@@ -43,7 +49,7 @@ def _regime_table(scan: xarray.Dataset) -> Table:
 
 def record(scan: xarray.Dataset) -> Record:
     counts = {name: _where_decided(scan, name) for name in COUNTS if name in scan and "decided" in scan}
-    return grid_tables.record(scan) | counts
+    return grid_tables.record(scan) | counts | {"counters": _counters(scan)}
 
 
 def _where_decided(scan: xarray.Dataset, name: str) -> LazyArray:

@@ -6,9 +6,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from jaxeco.analyses.equilibria.next_generation import contact_model
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model import names
 from jaxeco.model.base import Model
+from jaxeco.model.counters import without_counters
+from jaxeco.model.symbolic import SymbolicModel
 
 _KINDS = {"equilibrium": "equilibrium", "final": "final", "max": "max", "peak": "max"}
 
@@ -19,10 +22,11 @@ class Output:
 
     kind: str
     name: str = ""
+    by_contact: bool = False
 
     @property
     def label(self) -> str:
-        return f"{self.name}_{self.kind}" if self.name else self.kind
+        return f"{self.name}_{self.kind}" if self.name else self.kind + "_by_contact" * self.by_contact
 
     @property
     def is_of_a_run(self) -> bool:
@@ -34,14 +38,32 @@ class Output:
         return model.definitions(jnp.asarray(t, float), y)[self.name]
 
 
+def model_for(model: Model, output: Output) -> Model:
+    """The model in which the output is found: without counters unless it is of a run, and with its split."""
+    if output.is_of_a_run:
+        return model
+    others = without_counters(model)
+    if output.name and output.name not in _known_names(others):
+        raise InputError(f"{output.name} keeps count, so it has no equilibrium. Ask for {output.name}_final.")
+    if output.by_contact and not isinstance(model, SymbolicModel):
+        raise InputError("A hand-written model has only the split of its method new_infections. Ask for r0.")
+    return (contact_model(others) if output.by_contact else None) or others
+
+
+def _known_names(model: Model) -> list[str]:
+    return [
+        *model.states,
+        *eqx.filter_eval_shape(model.definitions, jnp.zeros(()), jnp.ones(len(model.states))),
+    ]
+
+
 def read_output(model: Model, text: str) -> Output:
     text = str(text).strip()
-    if names.canonical(text).lower() == "r0":
+    if (spelled := names.canonical(text).lower()) in ("r0", "r0_by_contact"):
         if not model.infected:
             raise InputError("R0 needs the infected classes. Name them in the model, as in: infected E, I")
-        return Output("r0")
-    defined = eqx.filter_eval_shape(model.definitions, jnp.zeros(()), jnp.ones(len(model.states)))
-    known, (name, _, kind) = [*model.states, *defined], text.rpartition("_")
+        return Output("r0", by_contact=spelled != "r0")
+    known, (name, _, kind) = _known_names(model), text.rpartition("_")
     if kind not in _KINDS or not name:
         example = names.find(text, known) or (model.infected or model.states)[-1]
         raise InputError(

@@ -53,6 +53,8 @@ class Sensitivity(Result):
 
     @property
     def subject(self) -> str:
+        if self.of == "r0_by_contact":
+            return "R0 by contact"
         name, _, kind = self.of.rpartition("_")
         end = number(self.until)
         phrases = {

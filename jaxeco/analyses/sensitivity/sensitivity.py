@@ -8,7 +8,7 @@ import numpy as np
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete
 from jaxeco.analyses.sensitivity import equilibrium_choice, global_indices
 from jaxeco.analyses.sensitivity.elasticities import OutputFunction, elasticities
-from jaxeco.analyses.sensitivity.output import Output, read_output
+from jaxeco.analyses.sensitivity.output import Output, model_for, read_output
 from jaxeco.analyses.sensitivity.ranges import Range, Samples, read_ranges
 from jaxeco.analyses.sensitivity.result import Sensitivity
 from jaxeco.analyses.sensitivity.sampling import Sampler
@@ -38,8 +38,9 @@ def sensitivity(
 ) -> Sensitivity:
     """The elasticities (p/f) ∂f/∂p of an output, or its indices over `ranges` such as {"beta": (0.1, 1)}.
 
-    `of` is "r0", or a state or definition as in "I_equilibrium", "I_final" and "I_max". A run ends at
-    `until`. The equilibrium is the stable one, unless `near` gives a state or a label such as "E2".
+    `of` is "r0", "r0_by_contact", or a state or definition as in "I_equilibrium", "I_final" and "I_max".
+    A run ends at `until`.
+    The equilibrium is the stable one, unless `near` gives a state or a label such as "E2".
 
     Over ranges, `method` is "prcc" (partial rank correlations, the default) or "sobol", from 1024
     `samples` unless told otherwise. A range (0.001, 10, "log") is sampled evenly in its logarithm.
@@ -49,6 +50,7 @@ def sensitivity(
     model = concrete(model, time_limit)
     output = read_output(model, of)
     end = _end_time(model, output, until, near)
+    model = model_for(model, output)
     if ranges is None:
         if method is not None or samples is not None:
             raise InputError(
