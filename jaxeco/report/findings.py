@@ -61,6 +61,9 @@ def _survivors(point: Equilibrium) -> str:
     if len(present) > 4 and not absent:
         return f"all {len(present)} populations persist"
     text = f"{_short_list(present)} {'persist' if len(present) > 1 else 'persists'}"
+    text += (
+        ", held at a threshold" + "," * bool(absent) if point.sliding and point.stability == "stable" else ""
+    )
     return f"{text} without {_short_list(absent, ' or ')}" if absent else text
 
 
@@ -116,7 +119,9 @@ def _invasion(found: Equilibria) -> Iterator[str]:
 def _marginal(found: Equilibria) -> Iterator[str]:
     marginal = [(label, point) for label, point in found.labelled().items() if point.stability == "marginal"]
     for label, point in marginal[:MOST_NAMED]:
-        if not point.is_differentiable:
+        if point.sliding:
+            cause = "it lies on a threshold"
+        elif not point.is_differentiable:
             cause = "the rates have no derivative there"
         elif 0 in point.eigenvalues:
             cause = "an eigenvalue is zero"

@@ -1,11 +1,14 @@
 """`bifurcations`: the whole diagram over a range, with no starting point."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxeco.algebra.budget import TooLarge
 from jaxeco.analyses.bifurcations import scan_check
+from jaxeco.analyses.bifurcations.border_collisions import RegionSearch
 from jaxeco.analyses.bifurcations.curves import ParameterBox
 from jaxeco.analyses.bifurcations.cycles.search import CycleSearch
 from jaxeco.analyses.bifurcations.family import Family, VectorField
@@ -13,6 +16,7 @@ from jaxeco.analyses.bifurcations.one_parameter import BranchSearch
 from jaxeco.analyses.bifurcations.result import Branch, Diagram, Point
 from jaxeco.analyses.bifurcations.two_parameters import CurveSearch
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria
+from jaxeco.analyses.equilibria.regions import has_switches
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.scan.scan import scan
 from jaxeco.errors import InputError
@@ -53,8 +57,7 @@ def bifurcations(
     # Steps that fail overflow or lose their value, and are then shortened.
     with np.errstate(all="ignore"):
         if len(grid.names) == 1:
-            search = BranchSearch(family, time_limit)
-            search.start_from(first, middle[0])
+            search = _branch_search(family, first, middle[0], time_limit)
             points, branches, notes, agrees = _along_line(search, regimes, cycles)
         else:
             points, branches, notes, agrees = CurveSearch(family, regimes, time_limit).findings()
@@ -71,10 +74,19 @@ def bifurcations(
     )
 
 
+def _branch_search(family: Family, first: Equilibria, value: float, time_limit: float) -> BranchSearch:
+    if isinstance(family.model, SymbolicModel) and has_switches(family.model.system):
+        with suppress(TooLarge):
+            return RegionSearch(family, time_limit)
+    search = BranchSearch(family, time_limit)
+    search.start_from(first, value)
+    return search
+
+
 def _along_line(search: BranchSearch, regimes: "xarray.Dataset", cycles: bool) -> DiagramParts:
     search.find_missing(regimes[search.family.names[0]].values, regimes["n_equilibria"].values)
     branches = sorted(search.branches, key=lambda b: [sum(v.any() for v in b.state.values()), b.persists])
-    orbits = CycleSearch(search.points if cycles else [], search.box)
+    orbits = CycleSearch([point for point in search.points if cycles and point.onset], search.box)
     branches += orbits.branches
     changes, is_accounted = scan_check.unexplained_changes(search, regimes)
     failures = search.failures + orbits.failures + scan_check.disagreements(search, regimes)

@@ -59,7 +59,7 @@ class BranchSearch:
             fruitless = fruitless + 1 if len(self.branches) == known else 0
 
     def start_from(self, found: Equilibria, value: float) -> None:
-        for point in found:
+        for point in (point for point in found if not point.sliding):
             self._start_at(np.array([*point.state.values(), value]))
         while self._crossings:
             self._switch_branch(*self._crossings.popleft())

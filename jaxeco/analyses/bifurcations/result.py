@@ -30,6 +30,7 @@ LABELS = {
     "bogdanov-takens": "BT",
     "bautin": "GH",
     "zero-hopf": "ZH",
+    "border-collision": "BC",
 }
 """The kinds of point, with the field's short names."""
 
@@ -98,6 +99,8 @@ class Branch:
     period: np.ndarray | None = None
     multipliers: np.ndarray | None = None
     """Floquet multipliers, largest first, without the trivial one and those of conserved totals."""
+    sliding: bool = False
+    """Whether its equilibria lie on a threshold where the rates jump."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         values = self.parameters | self.state

@@ -18,7 +18,13 @@ def blocks(diagram: Diagram) -> list[Block]:
         for label, p in diagram.labelled().items()
     ]
     branches = [
-        [str(place), b.kind, b.persists, b.span, _stable_ranges(b) if is_line else ""]
+        [
+            str(place),
+            "sliding " * b.sliding + b.kind,
+            b.persists,
+            b.span,
+            _stable_ranges(b) if is_line else "",
+        ]
         for place, b in enumerate(diagram.branches, 1)
     ]
     tables = [
@@ -55,7 +61,7 @@ def _point(label: str, point: Point) -> Record:
 
 
 def _branch(branch: Branch) -> Record:
-    found = {key: getattr(branch, key) for key in ("kind", "parameters", "state", "stability")}
+    found = {key: getattr(branch, key) for key in ("kind", "parameters", "state", "stability", "sliding")}
     found["ends"] = [
         {"cause": end.cause, "stalled": end.is_stall, "parameters": end.parameters, "state": end.state}
         for end in branch.ends

@@ -31,7 +31,8 @@ def threshold(model: Model, near: Point) -> Array:
     model = without_counters(prepare(model))
     if not isinstance(near, Point) or near.onset is None:
         raise InputError(
-            "A threshold is followed from a fold, branch or hopf point of a diagram in one parameter, as in: "
+            "A threshold is followed from a fold, branch or hopf point of a diagram in one parameter, "
+            "where the rates are smooth, as in: "
             'near=jaxeco.bifurcations(model, {"p": (0, 1)}).points[0]'
         )
     critical = near.onset

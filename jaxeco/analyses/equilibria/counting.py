@@ -26,6 +26,9 @@ from jaxeco.algebra.points import solutions
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.equilibria.polynomial_system import Equations
+from jaxeco.analyses.equilibria.population_totals import equations_of
+from jaxeco.analyses.equilibria.region_equations import RegionEquations, region_equations
+from jaxeco.analyses.equilibria.regions import Switching, has_switches
 from jaxeco.model.evaluate import evaluate
 from jaxeco.model.system import System
 
@@ -63,7 +66,46 @@ class Census:
         signed: Sequence[Expr],
         deadline: Deadline,
     ) -> None:
-        self.varied, self.equations = tuple(varied), Equations(system, values, deadline)
+        self.varied = tuple(varied)
+        parts: Sequence[Equations] = (
+            region_equations(Switching(system, values, deadline))
+            if has_switches(system)
+            else [equations_of(system, values, deadline)]
+        )
+        self.regions = [_RegionCensus(equations, varied, signed) for equations in parts]
+        self.faces = list(dict.fromkeys(face for region in self.regions for face in region.faces))
+
+    @property
+    def size(self) -> int:
+        """Roughly how many operations on balls one cell takes, to foresee the time of compiling them."""
+        return sum(region.size for region in self.regions)
+
+    def of_cells(self, values: np.ndarray) -> Counts:
+        """With NumPy, which needs no compilation. `values` has a row for each varied parameter."""
+        with np.errstate(all="ignore"):
+            return self._count(list(values), np.zeros(values.shape[1]))
+
+    def __call__(self, _: None, values: Sequence[jax.Array]) -> Counts:
+        """One cell, for `vmap`."""
+        return self._count(values, namespace(values[0]).zeros_like(values[0]))
+
+    def _count(self, values: Sequence[Any], zero: Any) -> Counts:
+        points, continua, stable, decided = zip(
+            *(part.count(values, zero) for part in self.regions), strict=True
+        )
+        none = zero.astype(np.int16)
+        by_face = [sum((counts[face] for counts in stable if face in counts), none) for face in self.faces]
+        columns = namespace(zero).stack(by_face or [none], axis=-1).astype(np.uint8)
+        return Counts(
+            matrices.total(points), matrices.total(continua), columns, reduce(operator.and_, decided)
+        )
+
+
+class _RegionCensus:
+    """Of one region of a piecewise model, or of all of a smooth one."""
+
+    def __init__(self, equations: Equations, varied: Sequence[Expr], signed: Sequence[Expr]) -> None:
+        self.varied, self.equations, deadline = tuple(varied), equations, equations.deadline
         self.constants = dict(enumerate(self.equations.constants, self.equations.size))
         doubtful = [
             index
@@ -77,9 +119,25 @@ class Census:
         for chain in sorted(chains, key=lambda chain: -len(chain.free)):
             deadline.check()
             self._add(chain)
-        zeros = dict.fromkeys(each.chain.zero for each in self.components if each.blocks is not None)
-        self.faces = [tuple(state not in zero for state in range(self.equations.size)) for zero in zeros]
-        self._face_numbers = {zero: number for number, zero in enumerate(zeros)}
+        self.faces = [self._face(each.chain) for each in self.components if each.blocks is not None]
+
+    def _face(self, chain: Chain) -> tuple[bool, ...]:
+        return tuple(state not in chain.zero for state in range(self.equations.shown))
+
+    def _is_special(self, chain: Chain) -> bool:
+        """Whether only `equilibria` can judge it: on a border, or sliding in an unusual way."""
+        if not isinstance(self.equations, RegionEquations):
+            return False
+        surfaces = self.equations.region.surfaces
+        is_absent = all(
+            state in chain.zero
+            for state, name in enumerate(self.equations.system.state_symbols)
+            if any(level.has(name) for level in surfaces)
+        )
+        is_thin = is_absent and not all(level.is_Symbol for level in surfaces)
+        return bool(
+            chain.zero & self.equations.borders or len(surfaces) > 1 or (surfaces and (chain.free or is_thin))
+        )
 
     def _add(self, chain: Chain) -> None:
         # What is zero at random parameters is zero at all, and no ball could show that.
@@ -99,7 +157,7 @@ class Census:
         if chain.free:
             self.components.append(_Component(chain, nonzero, containers, None, self._is_one_cell(chain)))
             return
-        blocks = matrices.diagonal_blocks(self.equations.jacobian(chain.zero))
+        blocks = matrices.diagonal_blocks(self.equations.jacobian(chain.zero, generic[0]))
         is_never_stable = all(
             any(spectrum.has_mirrored_pair(b, s, deadline) for b in blocks) for s in generic
         )
@@ -116,7 +174,6 @@ class Census:
 
     @property
     def size(self) -> int:
-        """Roughly how many operations on balls one cell takes, to foresee the time of compiling them."""
         links = [link for component in self.components for link in component.chain.links]
         links += [link for link, _ in self.coprime]
         blocks = [block for component in self.components for block in component.blocks or ()]
@@ -128,16 +185,8 @@ class Census:
             terms + minors + sum(len(link.equation) + 2 * (len(link.coefficients) - 2) ** 2 for link in links)
         )
 
-    def of_cells(self, values: np.ndarray) -> Counts:
-        """With NumPy, which needs no compilation. `values` has a row for each varied parameter."""
-        with np.errstate(all="ignore"):
-            return self._count(list(values), np.zeros(values.shape[1]))
-
-    def __call__(self, _: None, values: Sequence[jax.Array]) -> Counts:
-        """One cell, for `vmap`."""
-        return self._count(values, namespace(values[0]).zeros_like(values[0]))
-
-    def _count(self, values: Sequence[Any], zero: Any) -> Counts:
+    def count(self, values: Sequence[Any], zero: Any) -> tuple[Any, Any, dict[tuple[bool, ...], Any], Any]:
+        """As `Counts`, with the stable ones by face."""
         known = {index: self._ball(constant, values, zero) for index, constant in self.constants.items()}
         decided = zero == 0
         for index in self.positive:
@@ -148,21 +197,22 @@ class Census:
             roots = solve([link], [other], known, self.equations.signed, zero == 0)
             decided = decided & (roots.proved | ~roots.possible).all(0)
         n_points = n_continua = zero.astype(np.int16)
-        stable, present = [n_points] * max(1, len(self.faces)), list[Any]()
+        stable, present = dict.fromkeys(self.faces, n_points), list[Any]()
         for component in self.components:
             is_apart = reduce(operator.and_, (~present[place] for place in component.containers), zero == 0)
             counting = self._continuum if component.chain.free else self._points
             count, stable_count, is_sure = counting(component, known, zero)
             present.append(count > 0)
+            is_sure = is_sure & (count == 0) if self._is_special(component.chain) else is_sure
             decided = decided & (is_sure | ~is_apart)
             if component.chain.free:
                 n_continua = n_continua + count * is_apart
             else:
                 n_points = n_points + count * is_apart
             if component.blocks is not None:
-                face = self._face_numbers[component.chain.zero]
+                face = self._face(component.chain)
                 stable[face] = stable[face] + stable_count * is_apart
-        return Counts(n_points, n_continua, namespace(zero).stack(stable, axis=-1).astype(np.uint8), decided)
+        return n_points, n_continua, stable, decided
 
     def _points(self, component: _Component, known: dict[int, Ball], zero: Any) -> tuple[Any, Any, Any]:
         found = solve(component.chain.links, component.nonzero, known, self.equations.signed, zero == 0)

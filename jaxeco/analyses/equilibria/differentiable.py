@@ -1,6 +1,7 @@
 """One chosen equilibrium and its R0, as functions of the parameters that JAX can differentiate."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import jax.numpy as jnp
@@ -13,11 +14,14 @@ from jaxeco.analyses.equilibria.disease_free import disease_free_rest
 from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
 from jaxeco.analyses.equilibria.linearization import State, state_vector
 from jaxeco.analyses.equilibria.next_generation import infected_indices, next_generation
-from jaxeco.analyses.equilibria.result import Continuum
+from jaxeco.analyses.equilibria.polynomial_system import extended
+from jaxeco.analyses.equilibria.result import Continuum, Equilibrium, Piece
 from jaxeco.analyses.equilibria.steady_state import SteadyStateProblem
 from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced, prepare, rates, shared_jit, signed_mask
 from jaxeco.model.counters import without_counters
+from jaxeco.model.expressions import symbol
+from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
 
@@ -43,7 +47,15 @@ def r0(model: Model, near: State) -> Array:
     has_disease = state_vector(model, near)[infected_indices(model)].any()
     if not is_traced(has_disease) and has_disease:
         raise InputError("R0 is defined at a disease-free state. Choose one whose infected classes are zero.")
-    return _spectral_radius(model, _locate(model, near), is_autonomous & ~has_disease)
+    y = _locate(model, near)
+    if (
+        isinstance(near, Equilibrium)
+        and isinstance(model, SymbolicModel)
+        and near._piece
+        and near._piece.shares
+    ):
+        model = _nearby_sliding_root(model, near._piece, state_vector(model, near))[1]
+    return _spectral_radius(model, y, is_autonomous & ~has_disease)
 
 
 def _set_aside(whole: Model, near: State) -> tuple[Model, State]:
@@ -58,6 +70,13 @@ def _set_aside(whole: Model, near: State) -> tuple[Model, State]:
 def _locate(model: Model, near: State) -> Array:
     if isinstance(near, Continuum) and model.infected and near.reproduction:
         y = disease_free_rest(model)
+    elif (
+        isinstance(near, Equilibrium)
+        and isinstance(model, SymbolicModel)
+        and near._piece
+        and near._piece.shares
+    ):
+        y = _nearby_sliding_root(model, near._piece, state_vector(model, near))[0]
     else:
         y = _nearby_root(model, state_vector(model, near))
     if not is_traced(y) and jnp.isnan(y).any():
@@ -66,6 +85,24 @@ def _locate(model: Model, near: State) -> Array:
             "vanished or turned negative at these parameters: jaxeco.equilibria lists those that exist."
         )
     return y
+
+
+def _nearby_sliding_root(model: SymbolicModel, piece: Piece, guess: Array) -> tuple[Array, SymbolicModel]:
+    """The state on the same thresholds, and the mixture of their sides that rests there."""
+    size, system = len(guess), piece.system
+    # A definition that was given a value since has its old formula in the piece.
+    if set(model.system.parameters) - set(system.parameters):
+        raise InputError(
+            "This model has parameters that the sliding equilibrium's had not. Find it again here."
+        )
+    added = dict(zip(map(symbol, piece.shares), piece.surfaces, strict=True))
+    bordered = replace(extended(system, system.written_rates, added), parameters=model.system.parameters)
+    z = _nearby_root(
+        SymbolicModel(bordered, model.values), jnp.append(guess, jnp.array([*piece.shares.values()]))
+    )
+    holds = jnp.stack([*(1 - z[size:]), *model.evaluate(piece.sides, 0.0, z[:size])]).min() >= 0
+    mixed = SymbolicModel(system, model.values | dict(zip(piece.shares, z[size:], strict=True)))
+    return z[:size] * jnp.where(holds, 1.0, jnp.nan), mixed
 
 
 @shared_jit

@@ -8,17 +8,19 @@ import numpy as np
 
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
-from jaxeco.analyses.equilibria import exact
+from jaxeco.analyses.equilibria import piecewise
 from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
 from jaxeco.analyses.equilibria.disease_free import disease_free_rest, is_at_rest
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.many_groups import has_many_groups
 from jaxeco.analyses.equilibria.multistart import search
 from jaxeco.analyses.equilibria.next_generation import disease_free_start, reproduction
+from jaxeco.analyses.equilibria.regions import has_jumps
 from jaxeco.analyses.equilibria.result import (
     Continuum,
     Equilibria,
     Equilibrium,
+    PieceRoot,
     RootContinuum,
     RootSet,
     verdict,
@@ -41,21 +43,27 @@ TIME_LIMIT = 20.0
 def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     """Every equilibrium with no negative population, with its stability and R0.
 
-    Polynomial and rational rates are solved exactly, if that takes under `time_limit` seconds. All others
-    are searched numerically, and the result then says that it is not `complete`. States that only keep
+    Rational and piecewise rational rates are solved exactly, if that takes under `time_limit` seconds.
+    All others are
+    searched numerically, and the result then says that it is not `complete`. States that only keep
     count are set aside.
     """
     whole = concrete(model, time_limit)
     model, aside = without_counters(whole), counters(whole)
     refuse_if_forced(model)
     try:
-        found, method = exact.solve(symbolic(model), Deadline(time_limit)), "exact"
+        found, method = piecewise.solve(symbolic(model), Deadline(time_limit)), "exact"
     except (NotRational, TooLarge) as obstacle:
         found, method = search(model), "numerical"
         found.doubt = (
             f"A numerical search was used, because {why_not_exact(obstacle)}. It may miss equilibria."
         )
-    points = sorted((_equilibrium(model, *point) for point in found.points), key=_order)
+        if isinstance(model, SymbolicModel) and has_jumps(model.system):
+            found.doubt += (
+                " It does not look for those on a threshold where the rates jump: simulate shows them."
+            )
+    points = [_equilibrium(model, *point) for point in found.points]
+    points = sorted([*points, *(_in_piece(symbolic(model), root) for root in found.in_pieces)], key=_order)
     notes = [found.doubt] if found.doubt else []
     totals, remarks = written_totals(model, found.totals)
     if np.isnan(found.totals).any():
@@ -116,6 +124,18 @@ def _equilibrium(model: Model, coordinates: list[float], eigenvalues: list[compl
         reproduction=matrices,
         notes=notes,
     )
+
+
+def _in_piece(model: SymbolicModel, root: PieceRoot) -> Equilibrium:
+    """Slopes and R0 are those of the piece, since at a tie autodiff would mix the two sides of a switch."""
+    shares = {name: jnp.asarray(value) for name, value in root.piece.shares.items()}
+    point = _equilibrium(
+        SymbolicModel(root.piece.system, model.values | shares), root.y, root.eigenvalues or []
+    )
+    if root.eigenvalues is None and not root.sliding:
+        point = replace(point, reproduction=None, notes=(), _is_corner=True)
+    notes = (*filter(None, [root.note]), *point.notes)
+    return replace(point, stability=root.stability, notes=notes, sliding=root.sliding, _piece=root.piece)
 
 
 def _jacobian(model: Model, y: np.ndarray) -> np.ndarray:

@@ -1,10 +1,13 @@
 """Every non-negative equilibrium of a rational model, by exact algebra."""
 
+from contextlib import suppress
+
 import numpy as np
 import sympy
 from sympy import Expr
 
 from jaxeco.algebra import continua, spectrum
+from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.chains import Chain
 from jaxeco.algebra.points import Point, real_points
@@ -12,48 +15,62 @@ from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.equilibria.counting import Census
 from jaxeco.analyses.equilibria.polynomial_system import APPROXIMATE_DIGITS, Equations, Total
+from jaxeco.analyses.equilibria.population_totals import equations_of
 from jaxeco.analyses.equilibria.result import RootContinuum, RootSet
 from jaxeco.analyses.equilibria.totals import written_on_face
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.writing import as_text
 
+Solutions = list[tuple[Chain, Point]]
+
 
 def solve(model: SymbolicModel, deadline: Deadline) -> RootSet:
-    equations = Equations(model.system, model.exact_values(), deadline, approximate=True)
+    equations = equations_of(model.system, model.exact_values(), deadline, approximate=True)
     found = solve_equations(equations)
-    if equations.is_approximate and not _is_confirmed(model, found, deadline):
-        found.doubt = (
-            f"Irrational constants were rounded to {APPROXIMATE_DIGITS} digits. If their true values lie "
-            "exactly on a threshold, the list may differ."
-        )
+    if equations.is_approximate:
+        found.doubt = doubt_of_rounding(model, found, deadline)
     return found
 
 
-def _is_confirmed(model: SymbolicModel, found: RootSet, deadline: Deadline) -> bool:
-    """Whether the true constants give as many equilibria as their approximations did."""
-    try:
+def doubt_of_rounding(model: SymbolicModel, found: RootSet, deadline: Deadline) -> str:
+    """There is none if the true constants give as many equilibria as their approximations did."""
+    with suppress(TooLarge):
         counter = Census(model.system, model.exact_values(), (), (), deadline).of_cells(np.zeros((0, 1)))
-    except TooLarge:
-        return False
-    counts = (counter.n_equilibria[0], counter.n_continua[0])
-    return bool(counter.decided[0]) and counts == (len(found.points), len(found.continua))
+        counts = (counter.n_equilibria[0], counter.n_continua[0])
+        if counter.decided[0] and counts == (len(found.verdicts), len(found.continua)):
+            return ""
+    return (
+        f"Irrational constants were rounded to {APPROXIMATE_DIGITS} digits. If their true values lie "
+        "exactly on a threshold, the list may differ."
+    )
 
 
 def solve_equations(equations: Equations) -> RootSet:
-    chains, _ = equations.chains()
-    found = _continua(equations, chains)
+    isolated, _, found = points_and_continua(equations)
     points = [
-        _coordinates_and_eigenvalues(equations, chain, point)
-        for chain in chains
-        if not chain.free
-        for point in real_points(chain, {}, equations.signed, equations.deadline)
-        if not any(_lies_on(other, chain, point) for other, _ in found)
+        (
+            coordinates(equations, point),
+            eigenvalues(equations, equations.jacobian(chain.zero, point.solution), point),
+        )
+        for chain, point in isolated
     ]
     families = [
-        RootContinuum(len(chain.free), _coordinates(equations, point), _defining(equations, chain))
+        RootContinuum(len(chain.free), coordinates(equations, point), defining(equations, chain))
         for chain, point in found
     ]
-    return RootSet(points, families, _totals(equations, equations.totals))
+    return RootSet(points, families, totals_of(equations, equations.totals))
+
+
+def points_and_continua(equations: Equations) -> tuple[Solutions, Solutions, Solutions]:
+    """The isolated solutions, the special points of continua such as their ends, and one point of each."""
+    chains, _ = equations.chains()
+    found, isolated, ends = _continua(equations, chains), Solutions(), Solutions()
+    for chain in (chain for chain in chains if not chain.free):
+        for point in real_points(chain, {}, equations.signed, equations.deadline):
+            (ends if any(_lies_on(other, chain, point) for other, _ in found) else isolated).append(
+                (chain, point)
+            )
+    return isolated, ends, found
 
 
 def _lies_on(continuum: Chain, chain: Chain, point: Point) -> bool:
@@ -70,29 +87,39 @@ def _continua(equations: Equations, chains: list[Chain]) -> list[tuple[Chain, Po
     return found
 
 
-def _coordinates(equations: Equations, point: Point) -> list[float]:
-    return point.floats([point.solution.coordinates[state] for state in range(equations.size)])
+def coordinates(equations: Equations, point: Point) -> list[float]:
+    return point.floats([point.solution.coordinates[state] for state in range(equations.shown)])
 
 
-def _coordinates_and_eigenvalues(
-    equations: Equations, chain: Chain, point: Point
-) -> tuple[list[float], list[complex]]:
-    eigenvalues = spectrum.eigenvalues(equations.jacobian(chain.zero), point, equations.deadline)
+def eigenvalues(equations: Equations, matrix: list[list[Ratio]], point: Point) -> list[complex]:
+    values = spectrum.eigenvalues(matrix, point, equations.deadline)
     if equations.is_approximate:
         # A threshold that the true constants meet exactly is missed by their approximations.
-        noise = 1e-35 * max(map(abs, eigenvalues), default=0) + 1e-70
-        eigenvalues = [complex(0, value.imag) if abs(value.real) < noise else value for value in eigenvalues]
-    return _coordinates(equations, point), eigenvalues
+        noise = 1e-35 * max(map(abs, values), default=0) + 1e-70
+        values = [complex(0, value.imag) if abs(value.real) < noise else value for value in values]
+    return values
 
 
-def _defining(equations: Equations, chain: Chain) -> list[str]:
-    zero = [f"{equations.system.states[state]} = 0" for state in sorted(chain.zero)]
-    totals = _totals(equations, equations.fixed_totals)
-    totals[:, sorted(chain.zero)] = 0.0
-    # Each total holds here, so as many independent ones as there are links say all that the links do.
-    if len(sums := written_on_face(equations.system.states, totals)) == len(chain.links):
+def defining(equations: Equations, chain: Chain) -> list[str]:
+    states = equations.system.states[: equations.shown]
+    absent = sorted(state for state in chain.zero if state < equations.shown)
+    totals = totals_of(equations, equations.fixed_totals)
+    totals[:, absent] = 0.0
+    zero, sums = [f"{states[state]} = 0" for state in absent], written_on_face(states, totals)
+    # Each total holds here, so as many independent ones as the dimension leaves say all that the links do.
+    if len(zero) + len(sums) + len(chain.free) == len(states):
         return zero + sums
-    return zero + [_equation(equations, link.equation) for link in chain.links]
+    if equations.size == equations.shown:
+        return zero + [_equation(equations, link.equation) for link in chain.links]
+    # The links are in unknowns that the model does not have.
+    face = dict.fromkeys(chain.zero, 0)
+    tops = (rate.top.subs(face) for rate in equations.rates[: equations.shown])
+    tops = (top for top in tops if top and max(poly.variables(top), default=0) < equations.shown)
+    return (
+        zero
+        + sums
+        + list(dict.fromkeys(_equation(equations, top / top.leading_coefficient()) for top in tops))
+    )
 
 
 def _equation(equations: Equations, polynomial: Polynomial) -> str:
@@ -101,12 +128,12 @@ def _equation(equations: Equations, polynomial: Polynomial) -> str:
     return f"{_sum(terms)} = {as_text(-constant)}"
 
 
-def _totals(equations: Equations, totals: list[Total]) -> np.ndarray:
+def totals_of(equations: Equations, totals: list[Total]) -> np.ndarray:
     def number(ratio: Ratio | None) -> float:
         return np.nan if ratio is None else float(equations.ring.expression(ratio.top))
 
-    rows = [list(map(number, [*total.weights, total.value])) for total in totals]
-    return np.array(rows).reshape(-1, equations.size + 1)
+    rows = [list(map(number, [*total.weights[: equations.shown], total.value])) for total in totals]
+    return np.array(rows).reshape(-1, equations.shown + 1)
 
 
 def _sum(terms: list[Expr]) -> str:

@@ -14,6 +14,7 @@ from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.chain_cache import kept_chains
 from jaxeco.algebra.chains import Chain, Elimination
+from jaxeco.algebra.points import Solution
 from jaxeco.algebra.rational_functions import NotRational, Ratio, Ring, indivisible_parts
 from jaxeco.errors import InputError
 from jaxeco.model.expressions import has_no_value, substitute
@@ -38,23 +39,30 @@ class Equations:
     """The ring's variables are the states, then `constants`: all else that is not a rational number.
 
     Parameters left out of `values` stay symbolic. With `approximate`, constants such as π or exp(−2)
-    are replaced by close rationals.
+    are replaced by close rationals. The ring also holds the constants of `more`. A subclass may add unknowns
+    after the first `shown`, which are the states of the model.
     """
 
     def __init__(
-        self, system: System, values: Mapping[Expr, Expr], deadline: Deadline, approximate: bool = False
+        self,
+        system: System,
+        values: Mapping[Expr, Expr],
+        deadline: Deadline,
+        approximate: bool = False,
+        more: Sequence[Expr] = (),
     ) -> None:
         self.system, self.size, self.deadline = system, len(system.states), deadline
         rates, divisors = (_with_values(system, part, values) for part in (system.rates, system.divisors))
         starts = {state: substitute(formula, values) for state, formula in initial_formulas(system).items()}
-        self.constants = _constants(system, [*rates, *divisors, *starts.values()])
+        self.constants = _constants(system, [*rates, *divisors, *starts.values(), *more])
         self._close = {c: sympy.Rational(c.evalf(APPROXIMATE_DIGITS)) for c in self.constants if approximate}
         self.ring = Ring([*system.state_symbols, *(c for c in self.constants if c not in self._close)])
         self._starts = [self._ratio(starts[state]) if state in starts else None for state in system.states]
         self.rates = list(map(self._ratio, rates))
         self.divisors = [self._ratio(divisor).top for divisor in divisors]
         self.signed = frozenset(system.states.index(state) for state in system.signed)
-        self._written_constants = _constants(system, [*rates, *divisors])
+        self._written_constants = _constants(system, [*rates, *divisors, *more])
+        self.shown, self.fields = self.size, [self.rates]
 
     def _ratio(self, expression: Expr) -> Ratio:
         self.deadline.check()
@@ -89,8 +97,12 @@ class Equations:
             -reduced[i][state] if i in reduced else self.ring.constant(int(i == state))
             for i in range(self.size)
         ]
-        if matrices.total(weight * rate for weight, rate in zip(weights, self.rates, strict=True)):
-            raise TooLarge("it could not confirm a conserved total")
+        for field in self.fields:
+            if matrices.total(weight * rate for weight, rate in zip(weights, field, strict=True)):
+                raise TooLarge("it could not confirm a conserved total")
+        return self.valued(state, weights)
+
+    def valued(self, state: int, weights: list[Ratio]) -> Total:
         terms = [
             None if start is None else w * start for w, start in zip(weights, self._starts, strict=True) if w
         ]
@@ -126,8 +138,12 @@ class Equations:
                 rows[longest] = min(rows[longest], whole, key=lambda row: len(row.top))
         return rows
 
-    def jacobian(self, zero: frozenset[int]) -> list[list[Ratio]]:
-        """Valid at the equilibria where just these states are zero, and reduced to the fixed totals."""
+    def jacobian(self, zero: frozenset[int], at: Solution) -> list[list[Ratio]]:
+        """Valid at the equilibria, such as `at`, where just these unknowns are zero."""
+        return matrices.submatrix(self.full_jacobian(zero), range(self.shown - len(self.fixed_totals)))
+
+    def full_jacobian(self, zero: frozenset[int]) -> list[list[Ratio]]:
+        """In all unknowns but those that the fixed totals give."""
         full = [self._gradient(state, zero) for state in range(self.size)]
         kept = [i for i in range(self.size) if i not in {total.state for total in self.fixed_totals}]
         for total in self.fixed_totals:
@@ -144,6 +160,12 @@ class Equations:
         factor = context.gen(state) if is_per_capita else context.constant(1)
         inner, bottom = rate.top / factor, rate.bottom.subs(face)
         return [Ratio.of(factor * inner.derivative(other).subs(face), bottom) for other in range(self.size)]
+
+
+def extended(system: System, rates: Sequence[Expr], added: Mapping[Expr, Expr]) -> System:
+    """A system with these rates, and further states with theirs."""
+    states = (*system.states, *map(str, added))
+    return System(states, (*rates, *added.values()), system.parameters, system.definitions, system.signed)
 
 
 def _with_values(system: System, expressions: Sequence[Expr], values: Mapping[Expr, Expr]) -> list[Expr]:

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from sympy import Expr
 
 from jaxeco.algebra.spectrum import hurwitz_determinants
 from jaxeco.display.presentation import Result
 from jaxeco.model.base import Model
 from jaxeco.model.labels import label_prefix
 from jaxeco.model.names import resolve
+from jaxeco.model.system import System
 from jaxeco.text import counted, number
 
 
@@ -51,10 +53,24 @@ class _HasReproduction:
 
 
 @dataclass(frozen=True)
+class Piece:
+    """The smooth system that a piecewise model is at one point. On `surfaces` it mixes sides by `shares`.
+
+    The shares are parameters of the system. Each of `sides` is not negative while the piece holds.
+    """
+
+    system: System
+    shares: dict[str, float]
+    surfaces: tuple[Expr, ...]
+    sides: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
 class Equilibrium(_HasReproduction):
     """A point of rest. A real part of 0.0 is exactly zero, or after a numerical search too small to sign.
 
-    Each conserved total takes one eigenvalue away, while `jacobian` keeps its full size.
+    Each conserved total takes one eigenvalue away, while `jacobian` keeps its full size. So does each
+    threshold that a `sliding` point lies on: its eigenvalues are those of the motion along the threshold.
     """
 
     state: dict[str, float]
@@ -63,6 +79,9 @@ class Equilibrium(_HasReproduction):
     jacobian: np.ndarray = field(repr=False)
     reproduction: Reproduction | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
+    sliding: bool = False
+    _piece: Piece | None = field(default=None, repr=False, compare=False)
+    _is_corner: bool = field(default=False, repr=False)
 
     def __getitem__(self, name: str) -> float:
         return self.state[resolve(name, self.state, "state")]
@@ -73,11 +92,15 @@ class Equilibrium(_HasReproduction):
 
     @property
     def is_differentiable(self) -> bool:
-        return bool(self.eigenvalues) or self.stability == "stable"
+        return not (self.sliding or self._is_corner) and (
+            bool(self.eigenvalues) or self.stability == "stable"
+        )
 
     @property
     def kind(self) -> str:
-        """node, focus, saddle, saddle-focus, centre (of the linearisation) or non-hyperbolic."""
+        """node, focus, saddle, saddle-focus, centre (of the linearisation), non-hyperbolic or sliding."""
+        if self.sliding:
+            return "sliding"
         real_parts = [value.real for value in self.eigenvalues]
         if not real_parts:
             return "fixed by the totals" if self.is_differentiable else "not differentiable"
@@ -162,6 +185,26 @@ class RootSet:
     totals: np.ndarray
     """A row for each: a weight for each state, and then the value or NaN."""
     doubt: str = ""
+    in_pieces: list["PieceRoot"] = field(default_factory=list)
+
+    @property
+    def verdicts(self) -> list[tuple[list[float], str]]:
+        """Each isolated equilibrium, with its stability."""
+        return [(y, verdict(values)) for y, values in self.points] + [
+            (p.y, p.stability) for p in self.in_pieces
+        ]
+
+
+@dataclass
+class PieceRoot:
+    """An equilibrium of a piecewise model. Its stability need not follow from its eigenvalues alone."""
+
+    y: list[float]
+    eigenvalues: list[complex] | None
+    stability: str
+    piece: Piece
+    sliding: bool = False
+    note: str = ""
 
 
 @dataclass

@@ -53,6 +53,8 @@ def split_remarks(found: Equilibria) -> list[str]:
         dict(zip(model.infected, new_infections(model.system), strict=True)),
         contact_lines(model.system),
     )
+    if not lines:
+        return []
     left_out = "; ".join(f"{as_text(own[name] - kept)} into {name}" for name, kept in lines[:MOST_LINES])
     choice = "; ".join(f"new infections {name} = {exact_text(kept)}" for name, kept in lines[:MOST_LINES])
     more = ", and so on" * (len(lines) > MOST_LINES)
@@ -90,6 +92,7 @@ def _equilibrium(point: Equilibrium) -> Record:
         "state": point.state,
         "stability": point.stability,
         "type": point.kind,
+        "sliding": point.sliding,
         "eigenvalues": [{"re": value.real, "im": value.imag} for value in point.eigenvalues],
         "hurwitz": point.hurwitz,
         "jacobian": point.jacobian if point.is_differentiable else None,

@@ -10,9 +10,8 @@ from sympy import Expr
 
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
-from jaxeco.analyses.equilibria import exact
+from jaxeco.analyses.equilibria import piecewise
 from jaxeco.analyses.equilibria.counting import Census, Counts
-from jaxeco.analyses.equilibria.result import verdict
 from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.errors import InputError
 from jaxeco.grids.blocks import run_blocks
@@ -137,9 +136,9 @@ def _crowded_slices(grid: Grid, fixed: Values, cells: np.ndarray) -> Iterator[tu
 def _solve_cell(
     model: SymbolicModel, grid: Grid, results: CellResults, cell: int, deadline: Deadline
 ) -> None:
-    found = exact.solve(model.replace(dict(zip(grid.names, grid.values(cell), strict=True))), deadline)
-    stable = [tuple(map(bool, y)) for y, eigenvalues in found.points if verdict(eigenvalues) == "stable"]
+    found = piecewise.solve(model.replace(dict(zip(grid.names, grid.values(cell), strict=True))), deadline)
+    stable = [tuple(map(bool, y)) for y, stability in found.verdicts if stability == "stable"]
     faces = list(dict.fromkeys(stable))
-    row = len(found.points), len(found.continua), list(map(stable.count, faces)) or [0], True
+    row = len(found.verdicts), len(found.continua), list(map(stable.count, faces)) or [0], True
     counts = Counts(*(np.array([part]) for part in row))
     results.record(np.array([cell]), counts, faces, is_proof=not found.doubt)
