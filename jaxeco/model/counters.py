@@ -162,7 +162,7 @@ def _in_totals(sampled: np.ndarray, unread: np.ndarray) -> np.ndarray:
     from scipy.optimize import nnls
 
     # Weights of a total have no part along the other directions.
-    others = directions[rank:]
+    others = np.where(np.abs(directions[rank:]) > 1e-8, directions[rank:], 0.0)
     return np.array([nnls(others, -column)[1] < 1e-7 for column in others.T])
 
 

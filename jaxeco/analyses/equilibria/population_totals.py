@@ -4,7 +4,7 @@ Multiplied out, a total such as N = S + E + I + R spreads every state over every
 the rates short and nearly linear, as they are when a paper solves them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import sympy
@@ -33,15 +33,25 @@ def equations_of(
 
 
 def _groups(system: System) -> list[list[int]]:
-    """The states of the longest plain sums in the rates that share no state."""
+    """The states of each total: a long sum with equal weights, which shares no state with another."""
     places = {state: i for i, state in enumerate(system.state_symbols) if state.name not in system.signed}
-    sums = (node for rate in system.rates for node in rate.atoms(sympy.Add))
-    found = {tuple(sorted(places[term] for term in node.args if term in places)) for node in sums}
+
+    def sums(expressions: Iterable[Expr]) -> set[frozenset[int]]:
+        found: dict[tuple[Expr, Expr], set[int]] = {}
+        for node in (node for node in expressions if node.is_Add):
+            for weight, state in (term.as_coeff_Mul() for term in node.args):
+                found.setdefault((node, weight), set()).update([places[state]] if state in places else [])
+        return {frozenset(group) for group in found.values() if len(group) > 1}
+
+    named = sums(system.expand(value) for _, value in system.definitions)
+    found = named | sums(node for rate in system.rates for node in rate.atoms(sympy.Add))
     groups: list[list[int]] = []
-    for group in sorted(found, key=lambda group: (-len(group), group)):
-        if len(group) > 1 and not any(set(group) & set(other) for other in groups):
-            groups.append(list(group))
-    return groups
+    for group in sorted(found, key=lambda group: (group not in named, -len(group), sorted(group))):
+        is_union = any(part < group and group - part in named for part in named)
+        if not is_union and not any(group.intersection(other) for other in groups):
+            groups.append(sorted(group))
+    # Two states, such as healthy and sick prey, are as quick to solve as they are.
+    return groups if any(len(group) > 2 for group in groups) else []
 
 
 class _WithTotals(Equations):

@@ -133,12 +133,36 @@ def test_random_predators_in_random_units(seed):
 
 @pytest.mark.thorough
 def test_a_stall_is_reported_and_the_rest_is_kept():
-    diagram = diagram_of("x' = x*(1 - x) - p*min(1, x/0.15)\np = 0.1", 0, 0.4)
+    class Harvest(jaxeco.Model):
+        p: float = 0.1
+        states = ("x",)
+
+        def vector_field(self, t, y):
+            return y * (1 - y) - self.p * jax.numpy.minimum(1, y / 0.15)
+
+    diagram = jaxeco.bifurcations(Harvest(), {"p": (0, 0.4)})
     assert [(p.kind, round(p["p"], 9)) for p in diagram.points] == [("branch", 0.15), ("fold", 0.25)]
     assert not diagram.consistent
     assert any("stalls" in note and "p = 0.1275, where x = 0.15" in note for note in diagram.notes)
     assert any("no listed point explains it" in note for note in diagram.notes)
     assert "may be incomplete" in diagram.summary
+
+
+def test_a_branch_turns_at_a_corner():
+    text = "x' = x*(1 - x) - p*min(1, x/c)\np = 0.1; c = 0.15"
+    diagram = diagram_of(text, 0, 0.4)
+    points = [(p.kind, round(p["p"], 9)) for p in diagram.points]
+    assert points == [("border-collision", 0.1275), ("branch", 0.15), ("fold", 0.25)]
+    assert diagram.consistent and diagram.points[0].detail == "non-smooth fold"
+    assert jaxeco.threshold(jaxeco.parse(text).replace(c=0.16), diagram.points[1]) == pytest.approx(0.16)
+
+
+def test_a_branch_slides_along_a_threshold():
+    diagram = diagram_of("x' = x*(1 - x/10) - if(x > p, 0.8*x, 0)\np = 6", 0.5, 12)
+    (sliding,) = (branch for branch in diagram.branches if branch.sliding)
+    assert sliding["x"] == pytest.approx(sliding["p"]) and set(sliding.stability) == {"stable"}
+    assert [(p.detail, round(p["p"], 8)) for p in diagram.points] == [("persistence", 2), ("persistence", 10)]
+    assert diagram.consistent
 
 
 def test_thresholds_have_gradients_and_can_be_batched():

@@ -178,9 +178,38 @@ def test_r0_of_a_continuum_is_taken_where_the_start_comes_to_rest(births, vector
         assert slope == pytest.approx(-line.r0 / 0.1)
 
 
-def test_a_count_of_cases_is_named():
-    found = jaxeco.equilibria(jaxeco.parse("I' = 2*I*(1 - I) - I\nC' = 2*I*(1 - I)"))
-    assert "No rate depends on C" in found.notes[0]
+CHOLERA = """
+S' = n*(H - S) - a*B/(K + B)*S
+I' = a*B/(K + B)*S - r*I
+B' = B*(nb - mb) + e*I
+H = 10000; n = 0.001; a = 1; K = 1e6; r = 0.2; nb = 0.4; mb = 0.73; e = 10
+infected I, B
+"""
+
+
+def test_shedding_is_a_transition_in_r0_by_contact():
+    model = jaxeco.parse(CHOLERA)
+    found, codeco = jaxeco.equilibria(model), 10000 * 10 / (1e6 * 0.2 * 0.33)
+    assert found[0].r0 == pytest.approx(max(np.roots([1, -0.4 / 0.73, -0.01 * 50 / 0.73])))
+    assert found[0].r0_by_contact == pytest.approx(codeco)
+    chosen = jaxeco.equilibria(jaxeco.parse(CHOLERA + str(found).rpartition("add: ")[2]))[0]
+    assert (chosen.r0, chosen.r0_by_contact) == (pytest.approx(codeco), None)
+    assert jaxeco.sensitivity(model, "r0_by_contact").value == pytest.approx(codeco)
+    assert jaxeco.equilibria(model.replace(nb=0.8))[0].r0_by_contact is None
+
+
+def test_a_closed_epidemic_with_two_outcomes_shows_its_plain_total():
+    text = "S' = -b*S*I/N\nI' = b*S*I/N - (g + d)*I\nR' = g*I\nD' = d*I\nN = S + I + R\ninfected I\n"
+    found = jaxeco.equilibria(
+        jaxeco.parse(text + "b = 0.5; g = 0.1; d = 0.013; S(0) = 990; I(0) = 10; R(0) = 0; D(0) = 0")
+    )
+    assert (found.totals, found.counters) == (("S + I + R + D = 1000",), ())
+    assert found.continua[0].equations == ("I = 0", "S + R + D = 1000", "D - 0.13*R = 0")
+    assert found.continua[0].r0 == pytest.approx(0.5 / 0.113)
+
+
+def test_labels_avoid_the_names_of_the_model():
+    assert list(jaxeco.equilibria(jaxeco.parse("E1' = E1*(1 - E1)")).labelled()) == ["EQ1", "EQ2"]
 
 
 def test_linearized_refuses_a_state_that_is_not_at_rest():
