@@ -23,6 +23,7 @@ from jaxeco.model.policy import follows_policy
 from jaxeco.model.pytrees import with_fields
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import System
+from jaxeco.model.variants import variant
 
 RANK_TOLERANCE = 1e-11
 
@@ -47,8 +48,7 @@ def without_counters(model: Model) -> Model:
         return model
     if not isinstance(model, SymbolicModel):
         return _Subsystem(model, tuple(state for state in model.states if state not in found))
-    system = _subsystem(model.system, found)
-    return SymbolicModel(system, {name: model.values[name] for name in system.parameters})
+    return variant(model, _subsystem(model.system, found))
 
 
 def counter_notes(found: Collection[str]) -> list[str]:
@@ -63,7 +63,10 @@ def counter_notes(found: Collection[str]) -> list[str]:
 
 @cache
 def _system_counters(system: System) -> tuple[str, ...]:
-    return _counters(SymbolicModel(system, dict.fromkeys(system.parameters, np.ones(()))))  # type: ignore[arg-type]
+    values = np.random.default_rng(1).uniform(0.1, 0.9, len(system.parameters))
+    return _counters(
+        SymbolicModel(system, dict(zip(system.parameters, map(np.asarray, values), strict=True)))
+    )  # type: ignore[arg-type]
 
 
 def _counters(model: Model) -> tuple[str, ...]:
@@ -183,7 +186,7 @@ def _subsystem(system: System, dropped: tuple[str, ...]) -> System:
     ]
     lists = {
         field: tuple(name for name in getattr(system, field) if name not in gone)
-        for field in ("states", "parameters", "signed", "infected")
+        for field in ("states", "signed", "infected")
     }
     return dataclasses.replace(
         system,

@@ -30,6 +30,8 @@ from jaxeco.report.folder import checked_folder, write_folder
 from jaxeco.report.result import FACTORS, Analysis, Settings
 
 RUN_POINTS = 4001
+STIFF_FROM = 10_000
+"""The length of a run, in units of its fastest time scale."""
 SWEEP_CELLS = 4096
 NEARBY_SECONDS = 6.0
 NEARBY_ALGEBRA = 2
@@ -70,7 +72,7 @@ def analyze(
         )
     with _part(result, "Run"):
         until = _duration(result, until)
-        result.run = _resolved_run(model, until)
+        result.run = _resolved_run(model, until, _method(result, until))
     if grid is None:
         _scan_each_parameter(result)
     else:
@@ -122,16 +124,23 @@ def _duration(result: Analysis, until: float | None) -> float:
     return telling_duration(result.model, result.equilibria)
 
 
-def _resolved_run(model: Model, until: float) -> Run:
+def _method(result: Analysis, until: float) -> str:
+    """A run that rests for long is stiff. Knowing that spares compiling the explicit method too."""
+    stable = result.equilibria.stable if result.equilibria is not None else []
+    fastest = max((abs(value) for point in stable for value in point.eigenvalues), default=0.0)
+    return "stiff" if fastest * until > STIFF_FROM else "auto"
+
+
+def _resolved_run(model: Model, until: float, method: str) -> Run:
     """Half of the times go where the states move, so that a brief epidemic in a long run keeps its peak."""
     even = np.linspace(0, until, RUN_POINTS // 2 + 1)
-    run = simulate(model, at=np.linspace(0, until, RUN_POINTS))
+    run = simulate(model, at=np.linspace(0, until, RUN_POINTS), method=method)
     for _ in range(2):
         times, states = np.asarray(run.t), np.asarray(run.states)
         moves = np.abs(np.diff(states, axis=0) / (np.ptp(states, axis=0) + 1e-300)).sum(axis=1)
         path = np.cumsum([0, *(moves + 0.01 * np.diff(times) / until)])
         dense = np.interp((np.arange(RUN_POINTS // 2) + 0.5) / (RUN_POINTS // 2) * path[-1], path, times)
-        run = simulate(model, at=np.sort(np.concatenate([even, dense])))
+        run = simulate(model, at=np.sort(np.concatenate([even, dense])), method=method)
     return run
 
 

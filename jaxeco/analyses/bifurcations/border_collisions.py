@@ -27,6 +27,7 @@ from jaxeco.errors import InputError
 from jaxeco.model.counters import counters
 from jaxeco.model.expressions import substitute, symbol
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.variants import variant
 
 BORDER = "meets a threshold"
 SAME_PLACE = 1e-6
@@ -141,7 +142,7 @@ def _smooth_model(model: SymbolicModel, region: Region) -> tuple[SymbolicModel, 
         sides += [1 - weight for weight in region.shares]
     added |= {symbol(f"slack {index}"): side - symbol(f"slack {index}") for index, side in enumerate(sides)}
     smooth = replace(extended(system, rates, added), infected=system.infected)
-    return SymbolicModel(smooth, model.values), bool(held) or not region.surfaces
+    return variant(model, smooth), bool(held) or not region.surfaces
 
 
 def _held(model: SymbolicModel, region: Region) -> tuple[tuple[Expr, ...], Expr] | None:

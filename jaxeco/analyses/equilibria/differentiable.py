@@ -22,6 +22,7 @@ from jaxeco.model.base import Model, is_traced, prepare, rates, shared_jit, sign
 from jaxeco.model.counters import without_counters
 from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.variants import variant
 from jaxeco.solvers.implicit import differentiable_root, stop_gradient
 
 
@@ -97,11 +98,9 @@ def _nearby_sliding_root(model: SymbolicModel, piece: Piece, guess: Array) -> tu
         )
     added = dict(zip(map(symbol, piece.shares), piece.surfaces, strict=True))
     bordered = replace(extended(system, system.written_rates, added), parameters=model.system.parameters)
-    z = _nearby_root(
-        SymbolicModel(bordered, model.values), jnp.append(guess, jnp.array([*piece.shares.values()]))
-    )
+    z = _nearby_root(variant(model, bordered), jnp.append(guess, jnp.array([*piece.shares.values()])))
     holds = jnp.stack([*(1 - z[size:]), *model.evaluate(piece.sides, 0.0, z[:size])]).min() >= 0
-    mixed = SymbolicModel(system, model.values | dict(zip(piece.shares, z[size:], strict=True)))
+    mixed = variant(model, system, dict(zip(piece.shares, z[size:], strict=True)))
     return z[:size] * jnp.where(holds, 1.0, jnp.nan), mixed
 
 

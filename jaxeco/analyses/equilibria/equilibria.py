@@ -35,6 +35,7 @@ from jaxeco.model.counters import (
     without_counters,
 )
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.variants import variant
 from jaxeco.model.writing import as_text
 
 TIME_LIMIT = 20.0
@@ -128,10 +129,7 @@ def _equilibrium(model: Model, coordinates: list[float], eigenvalues: list[compl
 
 def _in_piece(model: SymbolicModel, root: PieceRoot) -> Equilibrium:
     """Slopes and R0 are those of the piece, since at a tie autodiff would mix the two sides of a switch."""
-    shares = {name: jnp.asarray(value) for name, value in root.piece.shares.items()}
-    point = _equilibrium(
-        SymbolicModel(root.piece.system, model.values | shares), root.y, root.eigenvalues or []
-    )
+    point = _equilibrium(variant(model, root.piece.system, root.piece.shares), root.y, root.eigenvalues or [])
     if root.eigenvalues is None and not root.sliding:
         point = replace(point, reproduction=None, notes=(), _is_corner=True)
     notes = (*filter(None, [root.note]), *point.notes)

@@ -12,6 +12,7 @@ from jaxeco.analyses.equilibria.autonomy import autonomous
 from jaxeco.analyses.equilibria.result import Continuum, Equilibrium
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model.base import Model, as_number, is_traced, prepare, rates, rates_at_each, shared_jit
+from jaxeco.model.counters import counters
 from jaxeco.model.names import resolve
 from jaxeco.solvers.implicit import stop_gradient
 
@@ -53,7 +54,12 @@ def linearized(model: Model, about: State, start: State, at: Any) -> dict[str, A
     model, is_autonomous = autonomous(prepare(model))
     rest, matrix = state_vector(model, about), jacobian(model, about)
     offset, times = state_vector(model, start) - rest, _times(at)
-    is_defined = is_autonomous & _is_at_rest(*stop_gradient((model, rest, matrix)))
+    is_counter = np.isin(model.states, counters(model))
+    is_defined = is_autonomous & _is_at_rest(*stop_gradient((model, rest, matrix)), is_counter)
+    if is_counter.any():
+        # A counter drifts at its rate there. A further state that stays at one carries that constant.
+        drift = jnp.where(is_counter, rates_at_each(model, rest[None])[0], 0.0)
+        matrix, offset = jnp.pad(jnp.column_stack([matrix, drift]), ((0, 1), (0, 0))), jnp.append(offset, 1.0)
     flow = _flow(matrix, offset, times.ravel(), is_defined)
     return {name: (rest[i] + flow[:, i]).reshape(times.shape) for i, name in enumerate(model.states)}
 
@@ -71,9 +77,10 @@ def _times(times: Any) -> Array:
         raise InputError(f"The times must be numbers, not '{excerpt(str(times))}'.") from None
 
 
-def _is_at_rest(model: Model, y: Array, matrix: Array) -> Array:
+def _is_at_rest(model: Model, y: Array, matrix: Array, is_counter: np.ndarray) -> Array:
     """Raises instead of saying no, if the values are known."""
     flow, is_moving = _motion(model, y, matrix)
+    is_moving = is_moving & ~is_counter if is_counter.any() else is_moving
     if not is_traced((flow, is_moving)) and is_moving.any():
         place = int(is_moving.argmax())
         raise InputError(

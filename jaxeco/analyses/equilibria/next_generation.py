@@ -14,6 +14,7 @@ from jaxeco.model.base import Model, initial_state, rates, shared_jit
 from jaxeco.model.counters import gives_new_infections
 from jaxeco.model.infection import by_contact, origins
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.variants import variant
 
 
 def infected_indices(model: Model) -> np.ndarray:
@@ -60,8 +61,9 @@ def reproduction(model: Model, y: np.ndarray) -> tuple[Reproduction | None, tupl
 
 def contact_model(model: Model) -> Model | None:
     """The model whose R0 is this one's R0 by contact, if their splits differ."""
-    system = by_contact(model.system) if isinstance(model, SymbolicModel) else None
-    return system and SymbolicModel(system, model.values)
+    if isinstance(model, SymbolicModel) and (system := by_contact(model.system)):
+        return variant(model, system)
+    return None
 
 
 def _split(model: Model, y: np.ndarray) -> tuple[Reproduction, tuple[str, ...]]:
