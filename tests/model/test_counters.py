@@ -63,7 +63,7 @@ def test_counters_and_shedding_with_many_groups():
         index i, j = 1..12
         S[i]' = 1 - S[i]*sum(j, c[i, j]*W[j]) - S[i]
         I[i]' = S[i]*sum(j, c[i, j]*W[j]) - I[i]
-        W[i]' = I[i] - W[i]
+        W[i]' = 2*I[i] - 2*W[i]
         C[i]' = I[i]
         c[i, j] = 0.25; C[i](0) = 0
         infected I, W
