@@ -1,5 +1,6 @@
 """A ring for a model's formulas, with the signs of its variables and a way to write its elements."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -40,10 +41,10 @@ class Domain:
         self.stars = {state: starred(state) for state in ode.states} if at_equilibrium else {}
         schedules = {} if at_equilibrium else _schedules(ode)
         symbols = [
-            schedules.get(part, ex.substitute_as_written(_ordered(part), self.stars))
+            schedules.get(part, ex.substitute_as_written(in_reading_order(part), self.stars))
             for part in self.ring.generators
         ]
-        order = [self._rank(index, part) for index, part in enumerate(self.ring.generators)]
+        order = [rank(p, i < self.size or p == self.eigenvalue, i) for i, p in enumerate(self.ring.generators)]
         self.writer = Writer(symbols, order, self._named_sums("*" * at_equilibrium), self.deadline)
 
     @cached_property
@@ -73,14 +74,6 @@ class Domain:
             return self.writer.total(apart)
         return min([self.writer.ratio(whole), self.writer.total(apart)], key=size)
 
-    def _rank(self, index: int, part: Expr) -> tuple[int, int, str]:
-        """Numbers such as π, then Greek letters, small ones, capitals, states, and functions."""
-        if index < self.size or not part.is_Symbol or part == self.eigenvalue:
-            return (4 if part.is_Symbol else 5 if part.free_symbols else 0), index, ""
-        name = canonical(str(part))
-        is_greek = name.rstrip("0123456789").partition("_")[0].lower() in GREEK_WORDS
-        return (1 if is_greek else 2 if name[0].islower() else 3), 0, name
-
     def _named_sums(self, mark: str) -> dict[str, Expr]:
         """Such as N = S + I + R."""
         named = {}
@@ -94,6 +87,19 @@ class Domain:
         return named
 
 
+def rank(part: Expr, varies: bool, index: int) -> tuple[int, int, str]:
+    """The order in a product: numbers such as π, Greek letters, small ones, capitals, states, functions."""
+    if part.is_Add:
+        return 0, index, ""
+    if varies and str(part).startswith("lambda") and str(part).endswith("*"):
+        return 4, -1, str(part)
+    if varies or not part.is_Symbol:
+        return (4 if part.is_Symbol else 5 if part.free_symbols else 0), index, ""
+    name = canonical(str(part))
+    is_greek = re.split(r"[\d_[]", name)[0].lower() in GREEK_WORDS
+    return (1 if is_greek else 2 if name[0].islower() else 3), 0, re.sub(r"\d+", lambda n: n[0].zfill(3), name)
+
+
 def _schedules(ode: ParametricODE) -> dict[Expr, Expr]:
     """The names of rates that switch in time, such as beta = if(t < 20, 0.5, 0.1)."""
     meanings = {ex.symbol(n): ex.substitute(ode.as_written(v)) for n, v in ode.system.definitions}
@@ -104,11 +110,11 @@ def _schedules(ode: ParametricODE) -> dict[Expr, Expr]:
     }
 
 
-def _ordered(node: Expr) -> Expr:
+def in_reading_order(node: Expr) -> Expr:
     """The inside of an irrational part, with gains before losses."""
     parts = list(node.args)
     if node.is_Add or node.is_Mul:
         parts.sort(key=sympy.default_sort_key)
     if node.is_Add:
         parts.sort(key=lambda part: part.could_extract_minus_sign())
-    return node.func(*map(_ordered, parts), evaluate=False) if parts else node
+    return node.func(*map(in_reading_order, parts), evaluate=False) if parts else node

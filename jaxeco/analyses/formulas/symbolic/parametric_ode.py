@@ -11,9 +11,9 @@ from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.rational_functions import Ratio, Ring, indivisible_parts
 from jaxeco.analyses.equilibria.autonomy import forcing
 from jaxeco.analyses.equilibria.polynomial_system import Equations
+from jaxeco.analyses.formulas.symbolic.glossary import Glossary
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import new_infections
-from jaxeco.model.names import canonical
 from jaxeco.model.symbolic import SymbolicModel, initial_formulas
 from jaxeco.model.system import System
 from jaxeco.model.writing import terms
@@ -40,9 +40,7 @@ class ParametricODE:
         self.states, self.size = model.system.state_symbols, len(model.states)
         self.signed = frozenset(model.states.index(name) for name in model.signed)
         self.held, self.keeps_names = _held(model, self.values), keeps_names
-        self._taken = {
-            canonical(n) for n in (*model.states, *model.system.parameters, *dict(model.system.definitions))
-        }
+        self.glossary = Glossary(model.system)
         self.names = self._positive_definitions() if keeps_names else {}
         self.system = model.system.with_parameters(map(str, self.names))
         self.written = [self.as_written(rate) for rate in self.system.written_rates]
@@ -60,8 +58,8 @@ class ParametricODE:
         return ex.substitute(self.spelled_out(constant), self.values)
 
     def unused_name(self, *choices: str) -> str:
-        """A name that the model has not taken, with or without a number after it."""
-        stems = {name.rstrip("0123456789_") for name in self._taken}
+        """A name that is not taken, with or without a number after it."""
+        stems = self.glossary.stems
         return next((name for name in choices if name not in stems), None) or self.unused_name(
             choices[0] + "x"
         )
@@ -150,7 +148,7 @@ class ParametricODE:
             return value
         same = (n for n, meaning in self.names.items() if meaning == value and _uses_a_start(self.model, n))
         name = next(same, None) or ex.symbol(self.unused_name("N", "T", "C", "M", "H", "P", "Q"))
-        self._taken.add(str(name))
+        self.glossary.reserve([name])
         self.names[name] = value
         return name
 

@@ -1,0 +1,1 @@
+"""Equilibria as papers derive them: in named parts, and through one polynomial."""
