@@ -68,6 +68,8 @@ class Compartments:
         self._linear = list(self.rates)
         self._name_forces()
         self._name_outflows()
+        for _, weights, value in ode.fixed_totals:
+            list(map(self.ring.ratio, [*weights, value]))
 
     def _name_complements(self) -> list[Inequality]:
         ode, ring, assumed = self.ode, self.ring, []

@@ -208,8 +208,8 @@ class _Eliminator:
         ring = self.ring
         rest, slope = poly.coefficients(equation, unknown)
         others = {key: other for key, other in stage.equations.items() if other is not equation}
-        if self._possible_factors(slope, stage.nonzero) and self._possible_factors(rest, stage.nonzero):
-            self._rule_out(stage, [*others.values(), rest, slope])
+        if all(doubts := [self._possible_factors(part, stage.nonzero) for part in (slope, rest)]):
+            self._rule_out(stage, [*others.values(), *map(math.prod, doubts)])
         value = Ratio.of(-rest, slope)
         value = ring.shortened(value, LONGEST_FACTOR) if others and term_count(value) > 6 else value
 
@@ -235,8 +235,8 @@ class _Eliminator:
             raise TooLarge("they do not reduce to one polynomial of a moderate degree")
         unknown, lower, higher = min(options, key=lambda o: [poly.degree(e, o[0]) for e in o[1:]])
         parts = poly.coefficients(lower, unknown)
-        if self._possible_factors(parts[-1], stage.nonzero):
-            self._rule_out(stage, [*stage.equations.values(), parts[-1]])
+        if doubts := self._possible_factors(parts[-1], stage.nonzero):
+            self._rule_out(stage, [*stage.equations.values(), math.prod(doubts)])
         leading = [factor for factor in irreducible(parts[-1]) if self.ring.unknowns_in(factor)]
         equations = {k: poly.remainder(e, unknown, parts) if e is higher else e for k, e in stage.equations.items()}
         return replace(stage, equations=equations, nonzero=distinct([*stage.nonzero, *leading]))
