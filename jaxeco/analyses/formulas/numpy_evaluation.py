@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from jaxeco.analyses.formulas.symbolic.minors import Minors, minors
 from jaxeco.model import expressions as ex
 
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
@@ -20,6 +21,7 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     },
     sympy.cot: lambda x: 1 / np.tan(x),
     sympy.atan: np.arctan,
+    Minors: minors,
     ex.Floor: np.floor,
     sympy.Abs: np.abs,
     ex.Absolute: np.abs,

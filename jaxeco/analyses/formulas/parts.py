@@ -1,11 +1,15 @@
 """The parts of what `formulas` returns. Expressions keep the order in which they are meant to be read."""
 
+import itertools
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy
 from sympy import Expr
 
+from jaxeco.analyses.formulas.symbolic.glossary import resolved
 from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
 from jaxeco.analyses.formulas.symbolic.simplification import size
 from jaxeco.model import expressions as ex
@@ -31,14 +35,30 @@ class Inequality:
 
 
 @dataclass(frozen=True)
+class MinorBlock:
+    """A block of the Jacobian whose `coefficients`, and Hurwitz `determinants` of some orders, are minors."""
+
+    states: list[str]
+    coefficients: list[Expr]
+    determinants: dict[Expr, int]
+
+
+@dataclass(frozen=True)
 class Linearisation:
-    """The Jacobian at an equilibrium. Its other eigenvalues are the roots of `polynomials` in `variable`."""
+    """The Jacobian at an equilibrium. Its other eigenvalues are the roots of `polynomials` in `variable`.
+
+    Those of the `compartmental` blocks, and of the states that are judged `by_threshold`, are not listed.
+    """
 
     jacobian: Rows
     eigenvalues: list[Expr]
     polynomials: list[Expr]
     coefficients: dict[Expr, Expr]
     variable: Expr
+    states: list[str] = field(default_factory=list)
+    by_threshold: list[str] = field(default_factory=list)
+    compartmental: list[list[str]] = field(default_factory=list)
+    minors: list[MinorBlock] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -49,7 +69,125 @@ class NextGeneration:
     V: Rows
     radius: Expr
     provided: list[Inequality]
-    anywhere: Expr
+    anywhere: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Route:
+    """The new cases that a case causes while in the class `source`, which it reaches by `paths`, if they are few."""
+
+    value: Expr
+    source: str
+    paths: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """The new cases `into` some classes that one case causes which began in those of `start`."""
+
+    name: Expr
+    into: list[str]
+    start: list[str]
+    routes: list[Route]
+
+
+@dataclass(frozen=True)
+class Number:
+    """The reproduction number of one strain: one transmission, or the spectral radius of a `matrix` of them.
+
+    If that has no closed form, it is below one just where `below_one` holds.
+    """
+
+    name: Expr
+    classes: list[str]
+    transmissions: list[Transmission]
+    matrix: Rows | None = None
+    below_one: list[Inequality] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The greatest of `numbers`. F and V have the right signs where `provided` holds.
+
+    V is then an M-matrix where `leaving` holds.
+    """
+
+    name: Expr
+    classes: list[str]
+    gains: dict[str, Expr]
+    F: Rows
+    V: Rows
+    numbers: list[Number]
+    has_formula: bool
+    provided: list[Inequality]
+    leaving: list[Inequality]
+
+    @property
+    def conditions(self) -> list[Inequality]:
+        """That F − V is stable."""
+        each = (number.below_one or [Inequality(sympy.S.One, number.name)] for number in self.numbers)
+        return [*self.leaving, *itertools.chain(*each)]
+
+    @property
+    def next_generation(self) -> NextGeneration | None:
+        return NextGeneration(self.F, self.V, self.name, self.provided + self.leaving) if self.has_formula else None
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """An absent population grows while rare just where `value` is above one."""
+
+    state: str
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """Where `number` is one, it is backward if the coefficient of this `name` is positive. `sign` is proved, or 0.
+
+    `at_values` has a parameter, its value that makes the number one, and the coefficient there.
+    """
+
+    number: Expr
+    pivot: str
+    name: Expr
+    sign: int
+    checks: int = 0
+    at_values: tuple[Expr, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class SignTable:
+    """The proved sign, or 0, of each coefficient from the first. The last has that of 1 − `threshold`.
+
+    With `is_exact` every positive root gives an equilibrium. Two roots are real above `subthreshold`.
+    """
+
+    variable: Expr
+    signs: dict[Expr, int]
+    threshold: Expr | None
+    is_exact: bool
+    subthreshold: Expr | None
+
+    def cases(self) -> Iterator[tuple[tuple[int, ...], list[int]]]:
+        """Each pattern of signs, with the counts of positive roots that the rule of Descartes allows."""
+        for signs in itertools.product(*([sign] if sign else [1, -1] for sign in self.signs.values())):
+            changes = sum(a != b for a, b in itertools.pairwise(signs))
+            yield signs, list(range(changes % 2, changes + 1, 2))
+
+
+@dataclass(frozen=True)
+class FinalSize:
+    """For each susceptible class, log(start/end) is its entry in `exposures`. `outcomes` are the other `ends`.
+
+    The `totals` are held at their first values, which is an approximation unless it `is_exact`.
+    """
+
+    ends: dict[str, Expr]
+    exposures: dict[str, Expr]
+    outcomes: dict[str, Expr]
+    totals: dict[Expr, Expr]
+    is_exact: bool
 
 
 @dataclass(frozen=True)
@@ -79,23 +217,29 @@ class EquilibriumFormula:
     existence: list[Inequality] = field(repr=False)
     stability: Stability | None = field(repr=False)
     reproduction: NextGeneration | None = field(repr=False)
-    names: dict[Expr, Expr] = field(repr=False)
+    names: Mapping[Expr, Expr] = field(repr=False)
     root: Expr = field(repr=False)
     times_seen: int = 0
+    signs: SignTable | None = field(default=None, repr=False)
+    threshold: Threshold | None = field(default=None, repr=False)
+    by_contact: Threshold | None = field(default=None, repr=False)
+    strains: Threshold | None = field(default=None, repr=False)
+    invasions: tuple[Invasion, ...] = field(default=(), repr=False)
+    bifurcations: tuple[Bifurcation, ...] = field(default=(), repr=False)
 
     @cached_property
-    def _meanings(self) -> dict[Expr, Expr]:
+    def meanings(self) -> Mapping[Expr, Expr]:
         linear = self.stability and self.stability.linearisation
-        meanings = {starred(state): sympy.S.Zero for state in self.states}
-        for name, value in (self.steps | (linear.coefficients if linear else {})).items():
-            meanings[name] = self.root if value is None else self._put(value, meanings)
-        return meanings
+        own = {starred(state): sympy.S.Zero for state in self.states}
+        own |= {name: self.root if value is None else value for name, value in self.steps.items()}
+        return ChainMap(own, linear.coefficients if linear else {}, self.names)  # type: ignore[arg-type]
+
+    @cached_property
+    def _spelled(self) -> dict[Expr, Expr]:
+        return {}
 
     def spelled_out(self, expression: Expr) -> Expr:
-        return self._put(expression, self._meanings)
-
-    def _put(self, expression: Expr, meanings: dict[Expr, Expr]) -> Expr:
-        return ex.substitute_as_written(ex.substitute_as_written(expression, self.names), meanings)
+        return resolved(expression, self.meanings, self._spelled)
 
     @property
     def present(self) -> list[str]:
@@ -103,7 +247,7 @@ class EquilibriumFormula:
 
     @property
     def state(self) -> dict[str, Expr]:
-        return {state: self._meanings[starred(state)] for state in self.states}
+        return {state: self.spelled_out(starred(state)) for state in self.states}
 
     @property
     def polynomial(self) -> Expr | None:
@@ -133,7 +277,13 @@ class EquilibriumFormula:
 
     @property
     def r0(self) -> Expr | None:
-        return None if self.reproduction is None else self.spelled_out(self.reproduction.anywhere)
+        found = self.reproduction
+        return found and self.spelled_out(found.radius if found.anywhere is None else found.anywhere)
+
+    @property
+    def r0_by_contact(self) -> Expr | None:
+        other = self.by_contact
+        return self.spelled_out(other.name) if other and other.has_formula else None
 
 
 @dataclass(frozen=True)
@@ -147,6 +297,8 @@ class Locus:
     zero: list[str]
     equations: list[tuple[Expr, Expr]]
     reproduction: NextGeneration | None = None
+    threshold: Threshold | None = None
+    by_contact: Threshold | None = None
 
 
 @dataclass(frozen=True)

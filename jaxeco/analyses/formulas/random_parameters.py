@@ -55,6 +55,12 @@ def random_draws(result: Formulas) -> Point:
         point[name] = (
             np.full(DRAWS, float(value)) if name in result.held else signs * np.round(sizes / unit) * unit
         )
+    for _ in range(12 * bool(result.assumed)):
+        # Shares are drawn down until they are below one.
+        for need in result.assumed:
+            is_over = values_of([margin := result.spelled_out(need.margin)], point)[0] <= 0
+            for name in margin.free_symbols:
+                point[name] = np.where(is_over, point[name] / 2, point[name])
     return point
 
 
@@ -63,7 +69,10 @@ def predictions(
 ) -> list[Prediction]:
     found = []
     for entry in entries:
-        margins = [c.margin for c in (entry.stability and entry.stability.conditions) or ()]
+        linear = entry.stability and entry.stability.linearisation
+        # Minors cost too much to be taken at every draw.
+        conditions = () if linear and linear.minors else (entry.stability and entry.stability.conditions)
+        margins = [condition.margin for condition in conditions or ()]
         groups = (list(entry.state.values()), entry.exists, list(map(entry.spelled_out, margins)))
         for root in _roots(entry, point, count):
             values = iter(
@@ -79,16 +88,18 @@ def _roots(entry: EquilibriumFormula, point: Point, count: int) -> np.ndarray:
     if entry.polynomial is None:
         return np.zeros((1, count))
     parts: dict[int, np.ndarray] = {}
-    for term in terms(entry.polynomial):
-        one, two = (values_of([term], point | {entry.root: np.full(count, x)})[0] for x in (1.0, 2.0))
+    summands = list(map(entry.spelled_out, terms(entry.equation)))
+    at_each = (values_of(summands, point | {entry.root: np.full(count, x)}) for x in (1.0, 2.0))
+    for one, two in zip(*at_each, strict=True):
         with np.errstate(all="ignore"):
-            power = int(np.rint(np.nanmedian(np.log2(two / one))))
+            powers = np.log2(two / one)
+        power = int(np.rint(np.median(powers[np.isfinite(powers)]))) if np.isfinite(powers).any() else 0
         parts[power] = parts.get(power, 0) + one
-    degree = max(parts)
+    degree = max(1, *parts)
     companion = np.tile(np.eye(degree, k=-1), (count, 1, 1))
     with np.errstate(all="ignore"):
         for power in range(degree):
-            companion[:, power, -1] = np.nan_to_num(-parts.get(power, 0) / parts[degree], posinf=0, neginf=0)
+            companion[:, power, -1] = np.nan_to_num(-parts.get(power, 0) / parts.get(degree, np.nan), posinf=0, neginf=0)
     roots = np.linalg.eigvals(companion)
     return np.sort(np.where(roots.imag == 0, roots.real, np.nan), axis=1).T
 

@@ -1,11 +1,16 @@
 """What `formulas` returns."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import sympy
 from sympy import Expr
 
-from jaxeco.analyses.formulas.parts import Boundedness, EquilibriumFormula, Invariance, Locus, Rows
+from jaxeco.algebra.budget import TooLarge
+from jaxeco.algebra.rational_functions import NotRational
+from jaxeco.analyses.formulas.parts import Boundedness, EquilibriumFormula, FinalSize, Inequality, Invariance, Locus, Rows
+from jaxeco.analyses.formulas.symbolic.glossary import resolved
 from jaxeco.display.presentation import Result, as_blocks
 from jaxeco.model import expressions as ex
 from jaxeco.model.symbolic import SymbolicModel
@@ -17,6 +22,8 @@ class Formulas(Result):
 
     `names` are the definitions and totals that the written forms use, and `held` the parameters that were
     given their values. The formulas agreed with `equilibria` at `checks` random sets of parameters.
+    `parts` are the names that the formulas introduce. `shares` says that each p of a flow with 1 − p is below
+    one, which the thresholds take for granted. If the equilibria do too, it is also `assumed`.
     """
 
     model: SymbolicModel
@@ -31,6 +38,12 @@ class Formulas(Result):
     equilibria: list[EquilibriumFormula] = field(default_factory=list)
     continua: list[Locus] = field(default_factory=list)
     unsolved: list[Locus] = field(default_factory=list)
+    parts: dict[Expr, Expr] = field(default_factory=dict)
+    shares: list[Inequality] = field(default_factory=list)
+    assumed: list[Inequality] = field(default_factory=list)
+    final_size: FinalSize | None = None
+    counters: tuple[str, ...] = ()
+    r0_stem: str = "R0"
     searched: int = -1
     checks: int = 0
     _gaps: dict[tuple[str, str], list[str]] = field(default_factory=dict)
@@ -38,6 +51,13 @@ class Formulas(Result):
     def add_gap(self, what: str, which: str, why: str) -> None:
         cases = self._gaps.setdefault((what, why), [])
         cases += [which] * (which not in cases)
+
+    def close_gap(self, what: str, which: str) -> None:
+        for key, cases in list(self._gaps.items()):
+            if key[0] == what and which in cases:
+                cases.remove(which)
+                if not cases:
+                    del self._gaps[key]
 
     @property
     def gaps(self) -> list[str]:
@@ -60,10 +80,10 @@ class Formulas(Result):
     def notes(self) -> list[str]:
         return self.gaps
 
-    def spelled_out(self, expression: Expr) -> Expr:
+    def spelled_out(self, expression: Expr, with_held: bool = True) -> Expr:
         """In parameters and states alone."""
-        system = self.model.system
-        return ex.substitute_as_written(system.inline(expression), self.names | self.held | self.starred_sums)
+        meanings = self.parts | self.names | self.starred_sums | (self.held if with_held else {})
+        return resolved(self.model.system.inline(expression) if with_held else expression, meanings, {})
 
     def latex(self) -> str:
         """A document that compiles by itself."""
@@ -76,3 +96,14 @@ class Formulas(Result):
         from jaxeco.display.typeset.web import as_html
 
         return as_html(as_blocks(self), title=self.model.title)
+
+
+@contextmanager
+def attempt(result: Formulas, what: str, which: str = "") -> Iterator[None]:
+    """A part that fails is named, and the others stand."""
+    try:
+        yield
+    except TooLarge as obstacle:
+        result.add_gap(what, which, f"not derived, because {obstacle}")
+    except NotRational:
+        result.add_gap(what, which, "not derived, because of a function that the algebra cannot handle")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from sympy import Expr
@@ -10,9 +11,10 @@ from sympy import Expr
 from jaxeco.algebra.budget import Deadline
 from jaxeco.analyses.equilibria.equilibria import equilibria
 from jaxeco.analyses.equilibria.linearization import slopes
-from jaxeco.analyses.equilibria.result import Equilibria, Equilibrium, Reproduction, who_persists
+from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium, Reproduction, who_persists
+from jaxeco.analyses.formulas import threshold_checks as checks
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
-from jaxeco.analyses.formulas.parts import Boundedness, Linearisation, Locus, NextGeneration
+from jaxeco.analyses.formulas.parts import Boundedness, EquilibriumFormula, Linearisation, Locus, NextGeneration
 from jaxeco.analyses.formulas.random_parameters import (
     Evaluator,
     Point,
@@ -29,7 +31,18 @@ from jaxeco.model.base import Model, rates_at_each
 
 STATES = 200
 WITHHELD = "withheld, because the formula disagreed with the numerical result"
+UNCONFIRMED = "withheld, because no numerical result confirmed it"
+SHARE_OF_A_CHECK = 0.1
 MISSED = "the formulas miss one that the numerical path finds"
+
+_PARTS = {
+    "stability": "The stability of",
+    "reproduction": "R0 at",
+    "threshold": "The routes of infection at",
+    "by_contact": "R0 by contact at",
+    "strains": "The invasion numbers at",
+    "invasions": "The invasion numbers at",
+}
 
 Values = dict[Expr, float]
 Mismatches = set[tuple[str, str]]
@@ -44,7 +57,34 @@ def confirm(result: Formulas, seconds: float, tries_exact: bool) -> bool:
         _check_vector_field(result, values, values is own)
     if result.searched >= 0:
         _check_equilibria(result, point, seconds, tries_exact)
+        _check_thresholds(result, point, own)
     return result.gaps == gaps
+
+
+def _shares_hold(result: Formulas, values: dict) -> np.ndarray:
+    return (_numbers([result.spelled_out(need.margin) for need in result.shares], values) > 0).all(axis=0)
+
+
+def _check_thresholds(result: Formulas, point: Point, own: Values) -> None:
+    is_valid = np.broadcast_to(_shares_hold(result, point), len(next(iter(point.values()), [0])))
+    draws = [own, *(at_draw(point, draw) for draw in np.flatnonzero(is_valid)[:2])]
+    for place, entry in enumerate(result.equilibria):
+        found = [checks.checked_bifurcation(result, entry, b, draws) for b in entry.bifurcations if entry.threshold]
+        if None in found:
+            result.add_gap("The direction of the bifurcation at", entry.label, UNCONFIRMED)
+        table = entry.signs
+        there = partial(_spelled_numbers, entry, point)
+        if table and checks.has_signs(table, there)[is_valid].mean() < 0.98:
+            table = None
+            result.add_gap("The table of signs of", entry.label, WITHHELD)
+        result.equilibria[place] = replace(entry, bifurcations=tuple(filter(None, found)), signs=table)
+    if result.final_size and not all(checks.is_invariant(result, result.final_size, v) for v in draws):
+        result.final_size = None
+        result.add_gap("The final size", "", WITHHELD)
+
+
+def _spelled_numbers(entry: EquilibriumFormula, values: dict, expressions: Iterable[Expr]) -> np.ndarray:
+    return _numbers(map(entry.spelled_out, expressions), values)
 
 
 def _model_at(result: Formulas, values: Values) -> Model:
@@ -119,16 +159,15 @@ def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exac
             break
         values = at_draw(point, draw)
         try:
-            found = equilibria(_model_at(result, values), time_limit=seconds if tries_exact else 0)
+            found = equilibria(_model_at(result, values), time_limit=SHARE_OF_A_CHECK * seconds * tries_exact)
         except InputError:
             continue
         # Exact algebra that gave up at some values would take as long to give up at the next.
         tries_exact = found.method == "exact"
         matched = _matched([p for p in predicted if p.exists[draw]], draw, found, mismatches)
         for prediction, equilibrium in matched:
-            mismatches |= {
-                (prediction.entry.label, part) for part in _mismatches(prediction, draw, values, equilibrium)
-            }
+            wrong = _mismatches(prediction, draw, values, equilibrium, bool(_shares_hold(result, values)))
+            mismatches |= {(prediction.entry.label, part) for part in wrong}
             seen[prediction.entry.label] += 1
         _check_completeness(result, values, found, [equilibrium for _, equilibrium in matched], mismatches)
         result.checks += 1
@@ -154,7 +193,7 @@ def _matched(
     return pairs
 
 
-def _mismatches(prediction: Prediction, draw: int, values: Values, equilibrium: Equilibrium) -> list[str]:
+def _mismatches(prediction: Prediction, draw: int, values: Values, equilibrium: Equilibrium, shares_hold: bool) -> list[str]:
     entry, mismatches = prediction.entry, []
 
     def there(expressions: Iterable[Expr], **more: object) -> np.ndarray:
@@ -164,13 +203,22 @@ def _mismatches(prediction: Prediction, draw: int, values: Values, equilibrium: 
         return _numbers(map(entry.spelled_out, expressions), given)
 
     if (stability := entry.stability) is not None:
-        holds = stability.conditions is not None and (prediction.stability[:, draw] > 0).all()
+        margins = [entry.spelled_out(condition.margin) for condition in stability.conditions or ()]
+        given = values | {entry.root: prediction.root[draw]}
+        first, second = (np.array(values_of(margins, given, noise)) for noise in (0, 1e-12))
+        holds = stability.conditions is not None and (first > 0).all()
         verdict = "unstable" if not holds else "marginal" if stability.is_neutral else "stable"
         linear = stability.linearisation
-        if verdict != equilibrium.stability or (linear and not _has_spectrum(linear, there, equilibrium)):
+        is_wrong = verdict != equilibrium.stability and np.allclose(first, second, rtol=0.1, atol=0, equal_nan=True)
+        if is_wrong or (linear and not _has_spectrum(linear, there, equilibrium)):
             mismatches.append("stability")
     if entry.reproduction and not _reproduces(entry.reproduction, there, equilibrium.reproduction):
         mismatches.append("reproduction")
+    for part in ("threshold", "by_contact", "strains") if shares_hold else ():
+        if (own := getattr(entry, part)) and not checks.has_radius(own, there, equilibrium.jacobian, entry.states):
+            mismatches.append(part)
+    if shares_hold and not checks.has_invasions(entry, there, equilibrium.jacobian):
+        mismatches.append("invasions")
     return mismatches
 
 
@@ -182,6 +230,9 @@ def _has_spectrum(linear: Linearisation, there: Evaluator, equilibrium: Equilibr
         factored = np.prod(z - there(linear.eigenvalues)) * np.prod(
             there(linear.polynomials, **{str(linear.variable): z})
         )
+        for block in [linear.by_threshold, *linear.compartmental]:
+            places = list(map(linear.states.index, block))
+            factored *= np.linalg.det(z * np.eye(len(places)) - matrix[np.ix_(places, places)])
         if not np.allclose(
             [factored, np.linalg.det(z * np.eye(size) - matrix)], np.prod(z - expected), rtol=1e-3, atol=0
         ):
@@ -193,7 +244,7 @@ def _reproduces(formula: NextGeneration, there: Evaluator, numbers: Reproduction
     if numbers is None or numbers.r0 is None:
         return numbers is not None
     radii = [
-        formula.anywhere,
+        *[formula.anywhere] * (formula.anywhere is not None),
         *[formula.radius] * bool((there([c.margin for c in formula.provided]) > 0).all()),
     ]
     pairs = ((formula.F, numbers.F), (formula.V, numbers.V), ([radii], [numbers.r0] * len(radii)))
@@ -219,13 +270,21 @@ def _check_completeness(
         if locus is None:
             result.unsolved.append(Locus(0, [name for name in states if not continuum.point[name]], []))
             result.add_gap("A continuum of equilibria", "", MISSED)
-        elif locus.reproduction and not _reproduces(
-            locus.reproduction,
-            lambda es, given=given: _numbers(map(result.spelled_out, es), given),
-            continuum.reproduction,
-        ):
-            result.continua[result.continua.index(locus)] = replace(locus, reproduction=None)
+        elif _shares_hold(result, values) and not _holds_on(result, locus, given, found, continuum):
+            bare = replace(locus, reproduction=None, threshold=None, by_contact=None)
+            result.continua[result.continua.index(locus)] = bare
             result.add_gap("R0 on a continuum", "", WITHHELD)
+
+
+def _holds_on(result: Formulas, locus: Locus, given: Values, found: Equilibria, continuum: Continuum) -> bool:
+    def there(expressions: Iterable[Expr]) -> np.ndarray:
+        return _numbers(map(result.spelled_out, expressions), given)
+
+    jacobian = np.asarray(slopes(found.model, np.zeros(()), np.array(list(continuum.point.values()))))
+    splits = filter(None, [locus.threshold, locus.by_contact])
+    if not all(checks.has_radius(split, there, jacobian, found.model.states) for split in splits):
+        return False
+    return not locus.reproduction or _reproduces(locus.reproduction, there, continuum.reproduction)
 
 
 def _continuum_through(result: Formulas, values: Values, point: dict[str, float]) -> Locus | None:
@@ -245,9 +304,9 @@ def _withhold(result: Formulas, mismatches: Mismatches, seen: Counter[str]) -> N
             result.unsolved += [locus] * (locus not in result.unsolved)
             result.add_gap("Equilibria with", who_persists(entry.present), WITHHELD)
             continue
-        for part, what in (("stability", "The stability of"), ("reproduction", "R0 at")):
+        for part, what in _PARTS.items():
             if (entry.label, part) in mismatches:
-                entry = replace(entry, **{part: None})  # type: ignore[arg-type]
+                entry = replace(entry, **{part: () if part == "invasions" else None})  # type: ignore[arg-type]
                 result.add_gap(what, entry.label, WITHHELD)
         kept.append(replace(entry, times_seen=seen[entry.label]))
     result.equilibria = kept

@@ -63,7 +63,9 @@ class _Choice:
 def closed_forms(branch: Branch) -> Iterator[ClosedForm]:
     """One for each choice among the roots of quadratics, leaving out those that never exist."""
     domain = branch.domain
-    for choices in itertools.product(*(_choices(branch, step) for step in _shortest_order(branch))):
+    order = _shortest_order(branch)
+    for picks in itertools.product(*(enumerate(_choices(branch, step)) for step in order)):
+        choices = [choice for _, choice in picks]
         polynomials = [choice.polynomial for choice in choices if choice.polynomial is not None]
         if len(polynomials) > 1:
             raise TooLarge("they need the roots of more than one long polynomial")
@@ -71,6 +73,8 @@ def closed_forms(branch: Branch) -> Iterator[ClosedForm]:
         conditions = simplified(branch, constraints, [], domain.signs)
         if conditions is not None:
             domain.writer.prefer(form for condition in conditions for form in condition.shown)
+            # Written again, with each difference the way round in which it is positive.
+            choices = [_choices(branch, step)[place] for step, (place, _) in zip(order, picks, strict=True)]
             implied = [
                 domain.interior.condition(value) for constraint in constraints for value in constraint.implies
             ]

@@ -5,6 +5,7 @@ A face of the non-negative orthant is where a given set of populations is zero.
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from jaxeco.algebra import continua
@@ -28,13 +29,17 @@ class Faces:
     """`searched` is the most populations up to which every face was looked at."""
 
     searched: int
+    only: list[frozenset[int]] | None = None
     branches: list[Branch] = field(default_factory=list)
     continua: list[Branch] = field(default_factory=list)
     unsolved: list[Unsolved] = field(default_factory=list)
 
 
-def find(ode: ParametricODE, seconds: float) -> Faces:
-    found = Faces(ode.size)
+def find(ode: ParametricODE, seconds: float, only: list[frozenset[int]] | None = None) -> Faces:
+    """On the faces where `only` these sets of states are zero, or on all."""
+    found = Faces(ode.size, only)
+    if only == []:
+        return found
     if not ode.irrational_parts:
         _eliminate(ode, found, seconds)
         return found
@@ -65,12 +70,13 @@ def _key(part: Branch | Unsolved) -> str:
 
 def _faces(ode: ParametricODE, found: Faces, deadline: Deadline) -> Iterator[frozenset[int]]:
     """Those with the fewest populations first: they are the simplest, and hold R0."""
-    for present in range(ode.size + 1):
-        for zero in itertools.combinations(range(ode.size), ode.size - present):
-            if deadline.has_passed:
-                found.searched = present - 1
-                return
-            yield frozenset(zero)
+    every = (itertools.combinations(range(ode.size), count) for count in range(ode.size, -1, -1))
+    wanted = itertools.chain(*every) if found.only is None else sorted(found.only, key=len, reverse=True)
+    for zero in wanted:
+        if deadline.has_passed:
+            found.searched = ode.size - len(zero) - 1
+            return
+        yield frozenset(zero)
 
 
 def _eliminate(ode: ParametricODE, found: Faces, seconds: float) -> None:
@@ -80,10 +86,12 @@ def _eliminate(ode: ParametricODE, found: Faces, seconds: float) -> None:
     doubtful = [
         i for i in range(domain.size, len(equations.ring.generators)) if not _is_never_negative(domain, i)
     ]
-    try:
-        equations.deadline = Deadline(SHARE_OF_THE_WHOLE * seconds)
-        chains = equations.chains(doubtful)[0]
-    except TooLarge:
+    chains = None
+    if found.only is None:
+        with suppress(TooLarge):
+            equations.deadline = Deadline(SHARE_OF_THE_WHOLE * seconds)
+            chains = equations.chains(doubtful)[0]
+    if chains is None:
         chains, equations.deadline = [], ode.deadline
         for zero in _faces(ode, found, Deadline(SHARE_OF_ALL_FACES * seconds)):
             try:

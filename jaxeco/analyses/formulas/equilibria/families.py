@@ -1,38 +1,24 @@
 """The formulas of each equilibrium, from its branch. A part that fails is named, and the others stand."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from sympy import Expr
 
 from jaxeco.algebra import polynomials as poly
-from jaxeco.algebra.budget import TooLarge
-from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.equilibria.result import who_persists
-from jaxeco.analyses.formulas.equilibria import faces, next_generation, stability
+from jaxeco.analyses.formulas.equilibria import next_generation, stability
 from jaxeco.analyses.formulas.equilibria.branches import Branch, Unsolved
 from jaxeco.analyses.formulas.equilibria.constraints import SimplifiedConstraint, simplified
-from jaxeco.analyses.formulas.equilibria.existence import ClosedForm, closed_forms
+from jaxeco.analyses.formulas.equilibria.existence import ClosedForm
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Inequality, Locus, NextGeneration, Stability
-from jaxeco.analyses.formulas.result import Formulas
-from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE, starred
+from jaxeco.analyses.formulas.result import Formulas, attempt
+from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
 from jaxeco.analyses.formulas.symbolic.signs import SignCondition
 from jaxeco.model import expressions as ex
 
 
-@contextmanager
-def attempt(result: Formulas, what: str, which: str = "") -> Iterator[None]:
-    try:
-        yield
-    except TooLarge as obstacle:
-        result.add_gap(what, which, f"not derived, because {obstacle}")
-    except NotRational:
-        result.add_gap(what, which, "not derived, because of a function that the algebra cannot handle")
-
-
 @dataclass
-class _Family:
+class Family:
     label: str
     branch: Branch
     form: ClosedForm
@@ -43,28 +29,7 @@ class _Family:
     is_judged: bool = False
 
 
-def add_equilibria(result: Formulas, ode: ParametricODE, seconds: float) -> None:
-    """The simplest first, so that they are done if the time runs out."""
-    found, families = faces.find(ode, seconds), list[_Family]()
-    result.searched = found.searched
-    if found.searched < ode.size:
-        result.add_gap(
-            f"Equilibria with more than {found.searched} populations", "", "there was no time for them"
-        )
-    result.continua = [_continuum(result, branch) for branch in found.continua]
-    for branch in sorted(found.branches, key=lambda branch: _order(branch.zero, ode.size)):
-        try:
-            places = list(closed_forms(branch))
-        except TooLarge as obstacle:
-            found.unsolved.append(Unsolved(Branch(branch.domain, branch.zero), [], str(obstacle)))
-            continue
-        for place in places:
-            families.append(_analysed(result, _Family(f"P{len(families) + 1}", branch, place)))
-    result.unsolved = [_unsolved(result, part) for part in found.unsolved]
-    result.equilibria = [_written(family, families, ode) for family in families]
-
-
-def _analysed(result: Formulas, family: _Family) -> _Family:
+def analysed(result: Formulas, family: Family) -> Family:
     if next_generation.is_disease_free(family.branch):
         with attempt(result, "R0 at", family.label):
             _add_reproduction(family)
@@ -78,11 +43,13 @@ def _analysed(result: Formulas, family: _Family) -> _Family:
     return family
 
 
-def _written(family: _Family, families: list[_Family], ode: ParametricODE) -> EquilibriumFormula:
+def written(family: Family, families: list[Family]) -> EquilibriumFormula:
+    ode = family.branch.domain.ode
     verdict = Stability([], True, None) if family.is_judged else None
     if family.is_judged and family.spectrum is not None:
         conditions = None if family.stable is None else _inequalities(family.stable, family, families)
         verdict = Stability(conditions, family.spectrum.is_neutral, family.spectrum.written)
+        ode.glossary.reserve(family.spectrum.written.coefficients, is_local=True)
     return EquilibriumFormula(
         label=family.label,
         states=ode.model.states,
@@ -91,16 +58,12 @@ def _written(family: _Family, families: list[_Family], ode: ParametricODE) -> Eq
         existence=_inequalities(family.form.conditions, family, families),
         stability=verdict,
         reproduction=family.generation,
-        names=ode.names | ode.starred_sums,
+        names=ode.meanings,
         root=ex.symbol(ode.unused_name("root")),
     )
 
 
-def _order(zero: frozenset[int], size: int) -> tuple[int, list[bool]]:
-    return -len(zero), [state in zero for state in range(size)]
-
-
-def _add_reproduction(family: _Family) -> None:
+def _add_reproduction(family: Family) -> None:
     branch = family.branch
     family.generation, excess = next_generation.next_generation(branch, family.form.facts) or (None, None)
     explicit = None if excess is None else branch.explicit_if_small(excess)
@@ -109,7 +72,7 @@ def _add_reproduction(family: _Family) -> None:
 
 
 def _inequalities(
-    conditions: list[SimplifiedConstraint], owner: _Family, families: list[_Family]
+    conditions: list[SimplifiedConstraint], owner: Family, families: list[Family]
 ) -> list[Inequality]:
     """Each marked if it says that an R0 is above or below one. One in starred states is the owner's alone."""
     domain = owner.branch.domain
@@ -136,18 +99,18 @@ def _absent(branch: Branch) -> list[str]:
     return [branch.domain.ode.model.states[index] for index in sorted(branch.zero)]
 
 
-def _unsolved(result: Formulas, part: Unsolved) -> Locus:
+def unsolved(result: Formulas, part: Unsolved) -> Locus:
     branch, ode = part.branch, part.branch.domain.ode
     present = [name for name in ode.model.states if name not in _absent(branch)]
     result.add_gap("Equilibria with", who_persists(present), f"no formula, because {part.reason}")
     return Locus(0, _absent(branch), _equations(branch, part.equations) if part.equations else [])
 
 
-def _continuum(result: Formulas, branch: Branch) -> Locus:
+def continuum(result: Formulas, branch: Branch, with_r0: bool) -> Locus:
     locus = Locus(branch.domain.size - len(branch.solved), _absent(branch), [])
     with attempt(result, "A continuum of equilibria"):
         locus = replace(locus, equations=_equations(branch, []))
-        if next_generation.is_disease_free(branch):
+        if with_r0 and next_generation.is_disease_free(branch):
             found = next_generation.next_generation(replace(branch, values={}), [])
             locus = replace(locus, reproduction=found[0] if found else None)
     return locus

@@ -5,18 +5,19 @@ Routh–Hurwitz criterion, in the shorter form of Liénard and Chipart (1914).
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy
 from sympy import Expr
 
 from jaxeco.algebra import matrices
 from jaxeco.algebra import polynomials as poly
-from jaxeco.algebra.budget import TooLarge
+from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import Ratio, Ring
 from jaxeco.analyses.formulas.equilibria.branches import Branch
 from jaxeco.analyses.formulas.equilibria.constraints import SHORT, Constraint
 from jaxeco.analyses.formulas.equilibria.existence import times_power
-from jaxeco.analyses.formulas.parts import Linearisation
+from jaxeco.analyses.formulas.parts import Inequality, Linearisation
 from jaxeco.analyses.formulas.symbolic.signs import SignCondition
 from jaxeco.analyses.formulas.symbolic.simplification import Writer, size, term_count
 from jaxeco.model import expressions as ex
@@ -161,16 +162,10 @@ def _hurwitz(
     branch: Branch, parts: list[Ratio], names: list[Expr], named: dict[Expr, Expr]
 ) -> list[Constraint]:
     """Every other coefficient from the last, and every other determinant from the last but one."""
-    degree, values = len(parts) - 1, parts[-2::-1]
-    ring = Ring(names or [ex.symbol(f"a{index}") for index in range(degree)])
-    letters = [ring.constant(1), *map(ring.ratio, ring.generators)]
-    tests = [letters[k] for k in range(degree, 0, -2)] + [
-        _determinant(letters, k) for k in range(degree - 1, 0, -2)
-    ]
-    writer = Writer(ring.generators, range(degree), {}, branch.domain.deadline)
-    constraints = []
-    for test in sorted(tests, key=lambda test: test.top.total_degree()):
-        name = writer.inequality(SignCondition(1, (test.top,))) if names and names[0] in named else None
+    values, constraints = parts[-2::-1], []
+    letters = names or [ex.symbol(f"a{index}") for index in range(len(values))]
+    for test, written in hurwitz_tests(letters, branch.domain.deadline):
+        name = (written.greater, written.lesser) if names and names[0] in named else None
         if name is not None and _products(test, values) > MOST_PRODUCTS:
             constraints.append(Constraint([], name))
         else:
@@ -178,10 +173,24 @@ def _hurwitz(
     return constraints
 
 
-def _determinant(letters: list[Ratio], order: int) -> Ratio:
+def hurwitz_tests(names: list[Expr], deadline: Deadline) -> list[tuple[Ratio, Inequality]]:
+    """What must be positive, as polynomials in the coefficients of these names, and as written."""
+    degree, ring = len(names), Ring(names)
+    letters = [ring.constant(1), *map(ring.ratio, names)]
+    tests = [letters[k] for k in range(degree, 0, -2)]
+    tests += [_determinant(letters, k) for k in range(degree - 1, 0, -2)]
+    writer = Writer(names, range(degree), {}, deadline)
+    tests.sort(key=lambda test: test.top.total_degree())
+    return [(test, Inequality(*writer.inequality(SignCondition(1, (test.top,))))) for test in tests]
+
+
+def hurwitz_matrix(letters: list[Any], order: int, zero: Any) -> list[list[Any]]:
     places = [[2 * column - row + 1 for column in range(order)] for row in range(order)]
-    matrix = [[letters[k] if 0 <= k < len(letters) else None for k in row] for row in places]
-    value = matrices.characteristic(matrix, letters[0])[0]
+    return [[letters[k] if 0 <= k < len(letters) else zero for k in row] for row in places]
+
+
+def _determinant(letters: list[Ratio], order: int) -> Ratio:
+    value = matrices.characteristic(hurwitz_matrix(letters, order, None), letters[0])[0]
     return -value if order % 2 else value
 
 

@@ -1,13 +1,14 @@
 """A model made ready for algebra in its parameters, and what the formulas then assume."""
 
-from collections.abc import Iterable
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import sympy
 from sympy import Expr
 
 from jaxeco.algebra import matrices
-from jaxeco.algebra.budget import Deadline
+from jaxeco.algebra.budget import MAX_TERMS, Deadline, at_most
 from jaxeco.algebra.rational_functions import Ratio, Ring, indivisible_parts
 from jaxeco.analyses.equilibria.autonomy import forcing
 from jaxeco.analyses.equilibria.polynomial_system import Equations
@@ -90,6 +91,11 @@ class ParametricODE:
         meanings = {name: self.as_written(value) for name, value in self.system.definitions}
         return {starred(n): ex.substitute_as_written(v, stars) for n, v in meanings.items() if self.varies(v)}
 
+    @property
+    def meanings(self) -> Mapping[Expr, Expr]:
+        """Of every name in the written forms, also of those that are yet to be made."""
+        return ChainMap(self.names, self.starred_sums, self.glossary.definitions)
+
     @cached_property
     def new_infections(self) -> list[Expr]:
         return [ex.substitute(rate, self.held) for rate in new_infections(self.system)]
@@ -127,7 +133,10 @@ class ParametricODE:
         system = System((*self.model.states, *map(str, opaque.values())), tuple(rates), ())
         equations = Equations(system, {}, self.deadline)
         found = []
-        for total in (total for total in equations.totals if total.state < self.size):
+        # The weights come from an elimination whose steps are far longer than its result.
+        with at_most(MAX_TERMS):
+            every = equations.totals
+        for total in (total for total in every if total.state < self.size):
             weights = [as_expression(equations.ring, weight) for weight in total.weights[: self.size]]
             found.append((total.state, weights, self._total_value(weights)))
         return found

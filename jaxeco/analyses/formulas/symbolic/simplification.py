@@ -93,6 +93,7 @@ class Writer:
         for turn, (_, power) in zip(turns, factors, strict=True):
             sign *= turn ** abs(power)
         free = [i for i, (f, power) in enumerate(factors) if power % 2 and self._may_turn(f, insists)]
+        free.sort(key=lambda i: (str(factors[i][0]) in self._preferred, self._leads_with_a_gain(factors[i][0], turns[i])))
         if sign != wanted and free:
             turns[free[0]], sign = -turns[free[0]], wanted
         written = [
@@ -112,6 +113,10 @@ class Writer:
 
     def _place(self, entry: tuple[Polynomial, int]) -> tuple[int, int]:
         return len(entry[0]), min(map(self._order.index, poly.variables(entry[0])))
+
+    def _leads_with_a_gain(self, factor: Polynomial, turn: int) -> bool:
+        """As a - b - c does, which reads better than b + c - a."""
+        return sum(turn * value > 0 for value in factor.coeffs()) < len(factor) / 2
 
     def _may_turn(self, factor: Polynomial, insists: bool) -> bool:
         is_complement = len(factor) == 2 and not any(factor.monoms()[-1])
