@@ -85,7 +85,8 @@ def _listed(plan: Survey, found: faces.Faces) -> Iterator[Found]:
         except TooLarge as obstacle:
             found.unsolved.append(Unsolved(Branch(branch.domain, branch.zero), [], str(obstacle)))
     spare = {part.branch.zero for part in found.unsolved if not part.equations} & set(plan.reduced)
-    spare = {face for face in spare if not any(each.forces for each in plan.reduced[face]) or plan.named}
+    # Without a name for its force of infection, a face cannot be written in named parts.
+    spare = {face for face in spare if plan.named or not any(each.forces for each in plan.reduced[face])}
     found.unsolved = [part for part in found.unsolved if part.branch.zero not in spare]
     yield from (item for item in forms if item[0] not in spare)
     yield from ((face, each) for face in {*plan.named, *spare} for each in plan.reduced[face])

@@ -65,7 +65,8 @@ def checked_bifurcation(
     result: Formulas, entry: EquilibriumFormula, found: Bifurcation, draws: list[Values]
 ) -> Bifurcation | None:
     """With its place at the model's own values, which are the first draw. None if it is wrong."""
-    name = _transmission_parameter(result, entry, found, draws[0])
+    names = (_transmission_parameter(result, entry, found, values) for values in draws)
+    name = next(filter(None, names), None)
     for values in draws if name is not None else ():
         if (given := _critical(entry, found, values, name)) is None:
             continue

@@ -21,6 +21,7 @@ from jaxeco.analyses.formulas.random_parameters import (
     Prediction,
     at_draw,
     choose_draws,
+    predictions,
     random_draws,
     with_states,
 )
@@ -33,6 +34,7 @@ STATES = 200
 WITHHELD = "withheld, because the formula disagreed with the numerical result"
 UNCONFIRMED = "withheld, because no numerical result confirmed it"
 SHARE_OF_A_CHECK = 0.1
+HIGHEST_EXACT_DEGREE = 5
 MISSED = "the formulas miss one that the numerical path finds"
 
 _PARTS = {
@@ -69,7 +71,11 @@ def _check_thresholds(result: Formulas, point: Point, own: Values) -> None:
     is_valid = np.broadcast_to(_shares_hold(result, point), len(next(iter(point.values()), [0])))
     draws = [own, *(at_draw(point, draw) for draw in np.flatnonzero(is_valid)[:2])]
     for place, entry in enumerate(result.equilibria):
-        found = [checks.checked_bifurcation(result, entry, b, draws) for b in entry.bifurcations if entry.threshold]
+        found = []
+        if entry.bifurcations and entry.threshold:
+            exists = np.any([p.exists for p in predictions([entry], point, len(is_valid))], axis=0)
+            usable = [own, *(at_draw(point, draw) for draw in np.flatnonzero(exists & is_valid)[:2])]
+            found = [checks.checked_bifurcation(result, entry, each, usable) for each in entry.bifurcations]
         if None in found:
             result.add_gap("The direction of the bifurcation at", entry.label, UNCONFIRMED)
         table = entry.signs
@@ -154,6 +160,8 @@ def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exac
     picked, predicted = choose_draws(result.equilibria, point)
     mismatches = {(p.entry.label, "state") for p in predicted if p.is_ever_unreal}
     seen, deadline = Counter[str](), None
+    # Exact algebra on roots of a high degree can spend minutes in one call, which no deadline stops.
+    tries_exact &= all(len(entry.signs.signs) <= HIGHEST_EXACT_DEGREE + 1 for entry in result.equilibria if entry.signs)
     for draw in picked:
         if result.checks >= 3 and deadline and deadline.has_passed:
             break
@@ -265,7 +273,7 @@ def _check_completeness(
             result.unsolved.append(Locus(0, absent, []))
             result.add_gap("Equilibria with", who_persists(present), MISSED)
     for continuum in found.continua if result.complete else ():
-        locus = _continuum_through(result, values, continuum.point)
+        locus = _continuum_through(result, values, continuum.point) or _disease_free(result, continuum)
         given = with_states(values, states, list(continuum.point.values()), "*")
         if locus is None:
             result.unsolved.append(Locus(0, [name for name in states if not continuum.point[name]], []))
@@ -274,6 +282,13 @@ def _check_completeness(
             bare = replace(locus, reproduction=None, threshold=None, by_contact=None)
             result.continua[result.continua.index(locus)] = bare
             result.add_gap("R0 on a continuum", "", WITHHELD)
+
+
+def _disease_free(result: Formulas, continuum: Continuum) -> Locus | None:
+    """Its point has the infected put back, which keeps the plain total but not the shares of the outcomes."""
+    alike = (locus for locus in result.continua if locus.dimension == continuum.dimension)
+    is_free = continuum.reproduction is not None
+    return next((c for c in alike if is_free and not any(continuum.point[name] for name in c.zero)), None)
 
 
 def _holds_on(result: Formulas, locus: Locus, given: Values, found: Equilibria, continuum: Continuum) -> bool:

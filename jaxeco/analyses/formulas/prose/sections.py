@@ -28,6 +28,7 @@ from jaxeco.display.typeset.document import (
 )
 from jaxeco.model import expressions as ex
 from jaxeco.model.counters import counter_notes
+from jaxeco.model.writing import terms
 from jaxeco.text import Table, counted
 
 IN_THE_TABLE = 34
@@ -114,7 +115,7 @@ def _equilibria(found: Formulas, parts: Definitions) -> Iterator[Block]:
         later = {n.name for e in found.equilibria if e.strains for n in e.strains.numbers}
         yield from parts.where([*tabled, *(c.margin for c in conditions if c.lesser not in later)])  # type: ignore[list-item]
     for locus in [*found.continua, *(locus for locus in found.unsolved if locus.equations)]:
-        yield from _locus(locus)
+        yield from _outcomes(found, locus) if found.final_size and locus.threshold and found.totals else _locus(locus)
     for entry in found.equilibria:
         yield from _details(entry, parts, is_reduced=any(value is not None for _, value in found.totals))
 
@@ -160,6 +161,15 @@ def _condition(condition: Inequality, found: Formulas) -> Line:
 
 def _has_star(expression: Expr) -> bool:
     return any(str(name).endswith("*") for name in expression.free_symbols)
+
+
+def _outcomes(found: Formulas, locus: Locus) -> Iterator[Block]:
+    """A closed epidemic ends anywhere within its plain total."""
+    stars = {ex.symbol(s): sympy.S.Zero if s in locus.zero else starred(s) for s in found.model.states}
+    sums = [(ex.sum_of(*(ex.substitute(term, stars) for term in terms(total))), v) for total, v in found.totals]
+    yield Paragraph(f"A continuum of equilibria of dimension {locus.dimension}, among the non-negative states where")
+    yield Display([*(Math(starred(name), "=", sympy.S.Zero) for name in locus.zero), *(Math(s, "=", v) for s, v in sums if v is not None)])
+    yield Paragraph("The final-size relation says at which of them the epidemic ends.")
 
 
 def _locus(locus: Locus) -> Iterator[Block]:

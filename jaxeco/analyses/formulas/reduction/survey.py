@@ -17,7 +17,7 @@ SMALL_MODEL = 4
 SMALL_FACE = 3
 LARGEST_TO_EXPAND = 6
 """In states. A face of a larger model that does not reduce is not tried again in expanded form."""
-SHORT = 90
+SHORT, PLAIN = 90, 10
 """In terms."""
 MOST_FACES = 40
 """That hold equilibria. Nobody reads of more."""
@@ -61,6 +61,10 @@ def survey(model: Compartments, seconds: float) -> Survey:
                 found.failed[face] = str(obstacle)
             else:
                 found.to_expand.append(face)
+    if found.named:
+        # Where some face needs names, proofs about square roots would take long too.
+        slow = {face for face, each in found.reduced.items() if any(s.degree > 1 and s.terms > PLAIN for s in each)}
+        found.to_expand = [face for face in found.to_expand if face not in slow]
     # A point on the edge of a continuum is no isolated one, which the other method can tell.
     found.to_expand += [face for face in found.named if any(larger < face for larger in continua)]
     return found

@@ -16,7 +16,7 @@ Series = tuple[str, ...]
 
 def _key(name: str) -> str:
     """k1, k_1 and k[1] are all set as k₁."""
-    return re.sub(r"[\W_]", "", canonical(name))
+    return re.sub(r"[][,_]", "", canonical(name))
 
 
 def _stem(name: str) -> str:

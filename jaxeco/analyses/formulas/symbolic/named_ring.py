@@ -9,6 +9,7 @@ import math
 import random
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import lru_cache
 from typing import Self
 
@@ -30,6 +31,7 @@ from jaxeco.analyses.formulas.symbolic.simplification import Writer, term_count
 from jaxeco.model import expressions as ex
 
 MOST_NAMES = 120
+MOST_BITS = 6000
 MOST_EXPANDED = 1500
 """In terms. A sign or a tie that needs a longer expansion is not looked for."""
 
@@ -142,7 +144,7 @@ class NamedRing(Ring):
             return self.add(Variable(label, is_positive))
         own = ode.value(node)
         generic = fmpq(random.Random(len(self.variables)).getrandbits(30) + 2)
-        values = generic, fmpq(*float(own).as_integer_ratio()) if own.is_comparable else generic
+        values = generic, _short_fraction(own) if own.is_comparable else generic
         return self.add(Variable(label, is_positive, values=values))
 
     def at(self, expression: Expr) -> Ratio:
@@ -168,6 +170,9 @@ class NamedRing(Ring):
 
     def _number(self, value: Ratio, own: int) -> fmpq:
         top, bottom = (sum(self.with_numbers(p, own).coeffs(), fmpq()) for p in (value.top, value.bottom))
+        self.deadline.check()
+        if max(top.height_bits(), bottom.height_bits()) > MOST_BITS:
+            raise TooLarge("the named parts nest too deeply")
         return top / bottom if bottom else fmpq()
 
     def collected(self, polynomial: Polynomial) -> Iterator[tuple[Polynomial, Polynomial]]:
@@ -329,6 +334,11 @@ class NamedRing(Ring):
             return Inequality(sympy.Integer(sign), sympy.S.Zero)
         writer, moved = self._writer(doubtful)
         return Inequality(*writer.inequality(SignCondition(sign, tuple(factor.top for factor in moved))))
+
+
+def _short_fraction(number: Expr) -> fmpq:
+    """Close enough to keep the zeros and the equal values among the parameters."""
+    return fmpq(*Fraction(f"{float(number):.6g}").as_integer_ratio())
 
 
 def variables_of(value: Ratio | Polynomial) -> list[int]:
