@@ -25,6 +25,7 @@ from jaxeco.analyses.formulas.random_parameters import (
     random_draws,
     with_states,
 )
+from jaxeco.analyses.formulas.reduction.survey import LARGEST_TO_EXPAND
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.errors import InputError
 from jaxeco.model import expressions as ex
@@ -161,6 +162,7 @@ def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exac
     mismatches = {(p.entry.label, "state") for p in predicted if p.is_ever_unreal}
     seen, deadline = Counter[str](), None
     # Exact algebra on roots of a high degree can spend minutes in one call, which no deadline stops.
+    tries_exact &= not (result.unsolved and len(result.model.states) > LARGEST_TO_EXPAND)
     tries_exact &= all(len(entry.signs.signs) <= HIGHEST_EXACT_DEGREE + 1 for entry in result.equilibria if entry.signs)
     for draw in picked:
         if result.checks >= 3 and deadline and deadline.has_passed:

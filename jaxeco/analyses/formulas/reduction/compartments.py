@@ -219,6 +219,7 @@ class Compartments:
         equations = dict(enumerate(self._state_equations(ring, rates)))
         balances = {total: _balance(ring, rates, total) for total in totals}
         equations |= {total: self._total_equation(ring, total, *balances[total]) for total in totals}
+        divisors += [deaths.top for _, deaths in balances.values() if ring.sign(deaths) > 0]
         equations |= {index: ring.variable(index) - force for index, force in forces.items()}
         if any(ring.irrational.intersection(variables_of(equation)) for equation in equations.values()):
             raise NotRational

@@ -195,6 +195,7 @@ class _Eliminator:
                         ring.with_numbers(slope, own=1).is_zero(),
                         len(unknowns) > 1,
                         key in self.definitions,
+                        not (key == self.last and key in ring.totals),
                         key != unknown,
                         signs[0] * signs[1] >= 0,
                         not any(signs) and bool(ring.unknowns_in(slope)),

@@ -1,5 +1,6 @@
 """A model made ready for algebra in its parameters, and what the formulas then assume."""
 
+import random
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -131,15 +132,19 @@ class ParametricODE:
         opaque = {part: ex.symbol(f"part {index}") for index, part in enumerate(self.irrational_parts)}
         rates = [*(ex.substitute(rate, opaque) for rate in self.rates), *[sympy.S.Zero] * len(opaque)]
         system = System((*self.model.states, *map(str, opaque.values())), tuple(rates), ())
-        equations = Equations(system, {}, self.deadline)
-        found = []
-        # The weights come from an elimination whose steps are far longer than its result.
+        names = sorted(set().union(*(rate.free_symbols for rate in rates)) - {*system.state_symbols}, key=str)
+
+        def weights_at(values: dict[Expr, Expr]) -> list[tuple[int, list[Expr]]]:
+            equations = Equations(system, values, self.deadline)
+            own = (total for total in equations.totals if total.state < self.size)
+            return [(t.state, [as_expression(equations.ring, w) for w in t.weights[: self.size]]) for t in own]
+
+        # Weights that are the same at two random sets of parameters need no algebra in them.
+        draw = random.Random(0).getrandbits
+        first, second = (weights_at({n: sympy.Rational(draw(20) + 1, 1 << 20) for n in names}) for _ in "12")
         with at_most(MAX_TERMS):
-            every = equations.totals
-        for total in (total for total in every if total.state < self.size):
-            weights = [as_expression(equations.ring, weight) for weight in total.weights[: self.size]]
-            found.append((total.state, weights, self._total_value(weights)))
-        return found
+            found = first if first == second else weights_at({})
+        return [(state, weights, self._total_value(weights)) for state, weights in found]
 
     @property
     def fixed_totals(self) -> list[tuple[int, list[Expr], Expr]]:
