@@ -97,7 +97,9 @@ def _order(zero: Face, size: int) -> tuple[int, list[bool]]:
 
 
 class _Deriver:
-    def __init__(self, result: Formulas, ode: ParametricODE, model: Compartments | None, listed: list[Found]) -> None:
+    def __init__(
+        self, result: Formulas, ode: ParametricODE, model: Compartments | None, listed: list[Found]
+    ) -> None:
         self.result, self.ode, self.model = result, ode, model
         self.infected = {ode.model.states.index(name) for name in ode.model.infected}
         self.families: list[families.Family] = []
@@ -138,7 +140,9 @@ class _Deriver:
         if entry is None:
             result.unsolved.append(Locus(0, [self.ode.model.states[state] for state in sorted(face)], []))
         else:
-            result.equilibria.append(self._completed(entry, site, isinstance(item, Reduced)) if site else entry)
+            result.equilibria.append(
+                self._completed(entry, site, isinstance(item, Reduced)) if site else entry
+            )
 
     def _named(self, label: str, site: Site, found: Reduced) -> EquilibriumFormula:
         ode = self.ode

@@ -111,7 +111,9 @@ def _plainest(ode: ParametricODE) -> list[tuple[list[Expr], Expr | None]]:
     totals = [(weights, value) for _, weights, value in ode.totals]
     is_plain = [all(weight in (0, 1) for weight in weights) for weights, _ in totals]
     mixed = [total for total, plain in zip(totals, is_plain, strict=True) if not plain]
-    whole = [sympy.cancel(sympy.Add(*column)) for column in zip(*(weights for weights, _ in mixed), strict=True)]
+    whole = [
+        sympy.cancel(sympy.Add(*column)) for column in zip(*(weights for weights, _ in mixed), strict=True)
+    ]
     if len(mixed) < 2 or not all(weight in (0, 1) for weight in whole):
         return totals
     values = [value for _, value in mixed]

@@ -130,7 +130,11 @@ class Threshold:
 
     @property
     def next_generation(self) -> NextGeneration | None:
-        return NextGeneration(self.F, self.V, self.name, self.provided + self.leaving) if self.has_formula else None
+        return (
+            NextGeneration(self.F, self.V, self.name, self.provided + self.leaving)
+            if self.has_formula
+            else None
+        )
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,9 @@ def _roots(entry: EquilibriumFormula, point: Point, count: int) -> np.ndarray:
     companion = np.tile(np.eye(degree, k=-1), (count, 1, 1))
     with np.errstate(all="ignore"):
         for power in range(degree):
-            companion[:, power, -1] = np.nan_to_num(-parts.get(power, 0) / parts.get(degree, np.nan), posinf=0, neginf=0)
+            companion[:, power, -1] = np.nan_to_num(
+                -parts.get(power, 0) / parts.get(degree, np.nan), posinf=0, neginf=0
+            )
     roots = np.linalg.eigvals(companion)
     return np.sort(np.where(roots.imag == 0, roots.real, np.nan), axis=1).T
 

@@ -9,10 +9,17 @@ from sympy import Expr
 
 from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.rational_functions import NotRational
-from jaxeco.analyses.formulas.parts import Boundedness, EquilibriumFormula, FinalSize, Inequality, Invariance, Locus, Rows
+from jaxeco.analyses.formulas.parts import (
+    Boundedness,
+    EquilibriumFormula,
+    FinalSize,
+    Inequality,
+    Invariance,
+    Locus,
+    Rows,
+)
 from jaxeco.analyses.formulas.symbolic.glossary import resolved
 from jaxeco.display.presentation import Result, as_blocks
-from jaxeco.model import expressions as ex
 from jaxeco.model.symbolic import SymbolicModel
 
 

@@ -111,7 +111,9 @@ def _equilibrium(entry: EquilibriumFormula) -> Record:
         found["descartes"] = {"coefficients": list(map(str, table.signs)), "cases": cases}
         found["subthreshold"] = text(table.subthreshold)
     numbers = entry.strains.numbers if entry.strains and entry.strains.has_formula else []
-    found["invasion"] = text({n.classes[0]: n.name for n in numbers} | {i.state: i.value for i in entry.invasions})
+    found["invasion"] = text(
+        {n.classes[0]: n.name for n in numbers} | {i.state: i.value for i in entry.invasions}
+    )
     found["bifurcations"] = [_bifurcation(each, text) for each in entry.bifurcations]
     return found | {"named": _named(entry)}
 
@@ -123,7 +125,9 @@ def _named(entry: EquilibriumFormula) -> Record:
     where = entry.steps | (linear.coefficients if linear else {})
     minors = {name: value for name, value in where.items() if isinstance(value, Minors)}
     named = {
-        "where": {str(n).rstrip("*"): entry.root if v is None else v for n, v in where.items() if n not in minors},
+        "where": {
+            str(n).rstrip("*"): entry.root if v is None else v for n, v in where.items() if n not in minors
+        },
         "minors": {name: {"order": value.order, "matrix": value.rows} for name, value in minors.items()},
         "exists": [condition.margin for condition in entry.existence],
         "stable": None if conditions is None else [condition.margin for condition in conditions],
@@ -139,7 +143,12 @@ def _splits(owner: EquilibriumFormula | Locus, text: Any) -> Record:
                 "classes": number.classes,
                 "r0": text(number.name),
                 "routes": [
-                    {"into": each.into, "from": each.start, "while_in": route.source, "value": text(route.value)}
+                    {
+                        "into": each.into,
+                        "from": each.start,
+                        "while_in": route.source,
+                        "value": text(route.value),
+                    }
                     for each in number.transmissions
                     for route in each.routes
                 ],
@@ -153,10 +162,19 @@ def _splits(owner: EquilibriumFormula | Locus, text: Any) -> Record:
 
 def _bifurcation(found: Bifurcation, text: Any) -> Record:
     directions = {1: "backward", -1: "forward", 0: None}
-    record = {"number": text(found.number), "a": text(found.name), "always": directions[found.sign], "at_values": None}
+    record = {
+        "number": text(found.number),
+        "a": text(found.name),
+        "always": directions[found.sign],
+        "at_values": None,
+    }
     if found.at_values:
         name, value, a = found.at_values
-        record["at_values"] = {"parameter": str(name), "value": value, "direction": directions[1 if a > 0 else -1]}
+        record["at_values"] = {
+            "parameter": str(name),
+            "value": value,
+            "direction": directions[1 if a > 0 else -1],
+        }
     return record
 
 

@@ -99,10 +99,16 @@ def _critical(entry: EquilibriumFormula, found: Bifurcation, values: Values, nam
     for _ in range(6):
         point = {key: np.full(GRID, value) for key, value in values.items()} | {name: grid}
         for each in predictions([bare], point, GRID):
-            excess = np.where(each.exists, values_of([number], point | {entry.root: each.root})[0] - 1, np.nan)
+            excess = np.where(
+                each.exists, values_of([number], point | {entry.root: each.root})[0] - 1, np.nan
+            )
             if len(crossings := np.flatnonzero(excess[:-1] * excess[1:] <= 0)):
                 place = crossings[0]
-                grid, root, miss = np.linspace(grid[place], grid[place + 1], GRID), each.root[place], excess[place]
+                grid, root, miss = (
+                    np.linspace(grid[place], grid[place + 1], GRID),
+                    each.root[place],
+                    excess[place],
+                )
                 break
         else:
             return None
@@ -143,7 +149,11 @@ def is_invariant(result: Formulas, found: FinalSize, values: Values) -> bool:
 
     given = values | dict.fromkeys(found.ends.values(), 0.3)
     given |= dict(zip(found.totals, values_of(found.totals.values(), at(start)), strict=True))
-    sides = [result.spelled_out(side, with_held=False) for side in (found.exposures | found.outcomes).values()]
+    sides = [
+        result.spelled_out(side, with_held=False) for side in (found.exposures | found.outcomes).values()
+    ]
     before, after = (np.array(values_of(sides, given | at(y))) for y in (start, start + step * flow))
-    expected = [step * (flow / start)[states.index(name)] for name in found.exposures] + [0] * len(found.outcomes)
+    expected = [step * (flow / start)[states.index(name)] for name in found.exposures] + [0] * len(
+        found.outcomes
+    )
     return bool(np.allclose(after - before, expected, rtol=1e-6, atol=1e-10 * np.abs(before).max()))

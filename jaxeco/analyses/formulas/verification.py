@@ -14,7 +14,13 @@ from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium, Reproduction, who_persists
 from jaxeco.analyses.formulas import threshold_checks as checks
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
-from jaxeco.analyses.formulas.parts import Boundedness, EquilibriumFormula, Linearisation, Locus, NextGeneration
+from jaxeco.analyses.formulas.parts import (
+    Boundedness,
+    EquilibriumFormula,
+    Linearisation,
+    Locus,
+    NextGeneration,
+)
 from jaxeco.analyses.formulas.random_parameters import (
     Evaluator,
     Point,
@@ -163,7 +169,9 @@ def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exac
     seen, deadline = Counter[str](), None
     # Exact algebra on roots of a high degree can spend minutes in one call, which no deadline stops.
     tries_exact &= not (result.unsolved and len(result.model.states) > LARGEST_TO_EXPAND)
-    tries_exact &= all(len(entry.signs.signs) <= HIGHEST_EXACT_DEGREE + 1 for entry in result.equilibria if entry.signs)
+    tries_exact &= all(
+        len(entry.signs.signs) <= HIGHEST_EXACT_DEGREE + 1 for entry in result.equilibria if entry.signs
+    )
     for draw in picked:
         if result.checks >= 3 and deadline and deadline.has_passed:
             break
@@ -203,7 +211,9 @@ def _matched(
     return pairs
 
 
-def _mismatches(prediction: Prediction, draw: int, values: Values, equilibrium: Equilibrium, shares_hold: bool) -> list[str]:
+def _mismatches(
+    prediction: Prediction, draw: int, values: Values, equilibrium: Equilibrium, shares_hold: bool
+) -> list[str]:
     entry, mismatches = prediction.entry, []
 
     def there(expressions: Iterable[Expr], **more: object) -> np.ndarray:
@@ -219,13 +229,17 @@ def _mismatches(prediction: Prediction, draw: int, values: Values, equilibrium: 
         holds = stability.conditions is not None and (first > 0).all()
         verdict = "unstable" if not holds else "marginal" if stability.is_neutral else "stable"
         linear = stability.linearisation
-        is_wrong = verdict != equilibrium.stability and np.allclose(first, second, rtol=0.1, atol=0, equal_nan=True)
+        is_wrong = verdict != equilibrium.stability and np.allclose(
+            first, second, rtol=0.1, atol=0, equal_nan=True
+        )
         if is_wrong or (linear and not _has_spectrum(linear, there, equilibrium)):
             mismatches.append("stability")
     if entry.reproduction and not _reproduces(entry.reproduction, there, equilibrium.reproduction):
         mismatches.append("reproduction")
     for part in ("threshold", "by_contact", "strains") if shares_hold else ():
-        if (own := getattr(entry, part)) and not checks.has_radius(own, there, equilibrium.jacobian, entry.states):
+        if (own := getattr(entry, part)) and not checks.has_radius(
+            own, there, equilibrium.jacobian, entry.states
+        ):
             mismatches.append(part)
     if shares_hold and not checks.has_invasions(entry, there, equilibrium.jacobian):
         mismatches.append("invasions")

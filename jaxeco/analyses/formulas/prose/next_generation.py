@@ -18,7 +18,17 @@ from jaxeco.analyses.formulas.parts import (
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.glossary import needed
 from jaxeco.analyses.formulas.symbolic.minors import Minors
-from jaxeco.display.typeset.document import Block, Bullets, Display, Glyph, Line, Math, Matrix, Paragraph, comma_list
+from jaxeco.display.typeset.document import (
+    Block,
+    Bullets,
+    Display,
+    Glyph,
+    Line,
+    Math,
+    Matrix,
+    Paragraph,
+    comma_list,
+)
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import contact_lines
 from jaxeco.model.names import initial_name
@@ -65,20 +75,29 @@ def _gains(gains: dict[str, Expr]) -> list:
 
 
 def reproduction(found: Formulas, parts: Definitions) -> Iterator[Block]:
-    yield Paragraph("It is the spectral radius of ", RADIUS, ". New infections are ", *_gains(found.new_infections), ".")
+    yield Paragraph(
+        "It is the spectral radius of ", RADIUS, ". New infections are ", *_gains(found.new_infections), "."
+    )
     places = [(entry, ["At ", Math(ex.symbol(entry.label))]) for entry in found.equilibria]
-    for owner, where in [*places, *((locus, ["At each point of the disease-free continuum"]) for locus in found.continua)]:
+    for owner, where in [
+        *places,
+        *((locus, ["At each point of the disease-free continuum"]) for locus in found.continua),
+    ]:
         if not (owner.threshold or owner.reproduction):
             continue
         steps = {n: v for n, v in getattr(owner, "steps", {}).items() if v is not None}
         if owner.threshold and not owner.threshold.numbers:
             yield Paragraph(*where, " nobody can be infected, and the number is zero.")
         elif owner.threshold:
-            yield Paragraph(*where, ", in the order ", Math(sympy.Tuple(*map(ex.symbol, owner.threshold.classes))), ":")
+            yield Paragraph(
+                *where, ", in the order ", Math(sympy.Tuple(*map(ex.symbol, owner.threshold.classes))), ":"
+            )
             yield from _threshold(owner.threshold, parts)
             yield from _hypotheses(found, owner.threshold, is_isolated=bool(steps) or hasattr(owner, "label"))
         else:
-            yield from _generation([*where, ":"], owner.reproduction, r0_name(found, getattr(owner, "label", "")))
+            yield from _generation(
+                [*where, ":"], owner.reproduction, r0_name(found, getattr(owner, "label", ""))
+            )
         if owner.by_contact:
             yield from _by_contact(found, owner.by_contact, parts)
 
@@ -88,7 +107,9 @@ def _by_contact(found: Formulas, other: Threshold, parts: Definitions) -> Iterat
         "By contact, only gains that involve an uninfected state are new infections, so shedding is a transition:"
     )
     yield from _threshold(other, parts)
-    lines = "; ".join(f"new infections {n} = {exact_text(rate)}" for n, rate in contact_lines(found.model.system))
+    lines = "; ".join(
+        f"new infections {n} = {exact_text(rate)}" for n, rate in contact_lines(found.model.system)
+    )
     yield Paragraph(f"Both numbers pass 1 together. To make this one the model's own, add: {lines}")
 
 
@@ -100,10 +121,14 @@ def _threshold(found: Threshold, parts: Definitions, with_matrices: bool = True)
         yield from (Matrix(Math(F), found.F), Matrix(Math(V), found.V))
     yield from parts.where(entry for row in found.F + found.V for entry in row if with_matrices)
     if len(found.numbers) > 1 and found.has_formula:
-        yield Paragraph("Each strain has its own number, and ", Math(found.name, "=", parts.meanings[found.name]), ".")
+        yield Paragraph(
+            "Each strain has its own number, and ", Math(found.name, "=", parts.meanings[found.name]), "."
+        )
         parts.seen.add(found.name)
     for number in found.numbers:
-        yield from [Paragraph("For infections that begin in ", *listed(number.classes), ":")] * (len(found.numbers) > 1)
+        yield from [Paragraph("For infections that begin in ", *listed(number.classes), ":")] * (
+            len(found.numbers) > 1
+        )
         yield from _number(number, parts)
 
 
@@ -115,7 +140,9 @@ def _number(number: Number, parts: Definitions) -> Iterator[Block]:
         parts.seen |= {route.value for route in named}
         yield from parts.stated(number.name)
         if not named:
-            yield from [Paragraph("All new cases are ", *_meaning(routes[0]), ".")] * (len(routes[0].paths) > 0 and len(routes[0].paths[0]) > 1)
+            yield from [Paragraph("All new cases are ", *_meaning(routes[0]), ".")] * (
+                len(routes[0].paths) > 0 and len(routes[0].paths[0]) > 1
+            )
             return
         yield Paragraph("with one term for each route, the new cases that one case causes:")
         yield Bullets([[Math(r.value, "=", parts.meanings[r.value]), ", ", *_meaning(r), "."] for r in named])
@@ -127,14 +154,27 @@ def _number(number: Number, parts: Definitions) -> Iterator[Block]:
         yield Paragraph(Math(number.name), " has no closed form. It is the spectral radius of")
         yield Matrix(Math(ex.symbol("K")), number.matrix)
         minors = comma_list(Math(need.greater) for need in number.below_one)
-        yield Paragraph("It is below 1 just where ", *minors, ", the leading principal minors of the identity less this matrix, are positive.")
+        yield Paragraph(
+            "It is below 1 just where ",
+            *minors,
+            ", the leading principal minors of the identity less this matrix, are positive.",
+        )
     else:
         yield Paragraph("Then")
         yield from parts.stated(number.name)
     yield Paragraph("Each part counts the new cases of one kind that a case of one kind causes:")
     yield Bullets(
         [
-            [Math(t.name, "=", parts.meanings[t.name]), ": in ", *listed(t.into), " by one that begins in ", *listed(t.start), ", while in ", *listed(r.source for r in t.routes), "."]
+            [
+                Math(t.name, "=", parts.meanings[t.name]),
+                ": in ",
+                *listed(t.into),
+                " by one that begins in ",
+                *listed(t.start),
+                ", while in ",
+                *listed(r.source for r in t.routes),
+                ".",
+            ]
             for t in number.transmissions
         ]
     )
@@ -142,14 +182,21 @@ def _number(number: Number, parts: Definitions) -> Iterator[Block]:
 
 
 def _meaning(route: Route) -> list:
-    ways = [Math(*[part for name in path for part in (Glyph(" -> ", r" \to "), ex.symbol(name))][1:]) for path in route.paths if len(path) > 1]
+    ways = [
+        Math(*[part for name in path for part in (Glyph(" -> ", r" \to "), ex.symbol(name))][1:])
+        for path in route.paths
+        if len(path) > 1
+    ]
     is_direct = len(ways) < len(route.paths)
     reached = [", reached " + "directly or " * is_direct + "by ", *comma_list(ways, " or ")] if ways else []
     return ["caused while in ", Math(ex.symbol(route.source)), *reached]
 
 
 def _needs(needs: list[Inequality]) -> list:
-    return comma_list(Math(n.lesser, "<", n.greater) if n.greater.is_Number else Math(n.greater, ">", n.lesser) for n in needs)
+    return comma_list(
+        Math(n.lesser, "<", n.greater) if n.greater.is_Number else Math(n.greater, ">", n.lesser)
+        for n in needs
+    )
 
 
 def _hypotheses(found: Formulas, own: Threshold, is_isolated: bool) -> Iterator[Block]:
@@ -158,7 +205,9 @@ def _hypotheses(found: Formulas, own: Threshold, is_isolated: bool) -> Iterator[
     line += [" where ", *_needs(needs)] if needs else []
     line += [": F has no negative entry, and V is a non-singular M-matrix. So a rare infection dies out if "]
     line += [Math(own.name, "<", ONE), " and grows if ", Math(own.name, ">", ONE), "."]
-    yield Paragraph(*line, " What the uninfected classes need is among the conditions of stability below." * is_isolated)
+    yield Paragraph(
+        *line, " What the uninfected classes need is among the conditions of stability below." * is_isolated
+    )
 
 
 def _generation(where: Line, generation: NextGeneration, name: Expr) -> Iterator[Block]:
@@ -176,32 +225,63 @@ def _generation(where: Line, generation: NextGeneration, name: Expr) -> Iterator
 
 def invasions(entry: EquilibriumFormula, parts: Definitions) -> Iterator[Block]:
     if entry.strains:
-        yield Paragraph("The absent infection can invade where its invasion number ", Math(entry.strains.name), " is above 1.")
+        yield Paragraph(
+            "The absent infection can invade where its invasion number ",
+            Math(entry.strains.name),
+            " is above 1.",
+        )
         yield from _threshold(entry.strains, parts, with_matrices=False)
     for each in entry.invasions:
-        yield Paragraph(Math(ex.symbol(each.state)), " can invade where its invasion number ", Math(each.value), " is above 1.")
+        yield Paragraph(
+            Math(ex.symbol(each.state)),
+            " can invade where its invasion number ",
+            Math(each.value),
+            " is above 1.",
+        )
         yield from parts.where([each.value])
 
 
 def bifurcation(entry: EquilibriumFormula, found: Bifurcation, parts: Definitions) -> Iterator[Block]:
     a, level = found.name, Math(found.number, "=", ONE)
     yield Paragraph(
-        "At ", Math(ex.symbol(entry.label)), " and ", level, ", with both null vectors of the Jacobian scaled to 1 in ",
-        Math(ex.symbol(found.pivot)), ", the coefficient of Castillo-Chavez and Song (2004) is",
+        "At ",
+        Math(ex.symbol(entry.label)),
+        " and ",
+        level,
+        ", with both null vectors of the Jacobian scaled to 1 in ",
+        Math(ex.symbol(found.pivot)),
+        ", the coefficient of Castillo-Chavez and Song (2004) is",
     )
     yield from parts.stated(a)
     backward = ["backward: an unstable endemic equilibrium exists just below ", level]
     forward = ["forward: a stable endemic equilibrium appears just above ", level]
     if found.sign:
-        line = [f"It is always {'positive' if found.sign > 0 else 'negative'}, so the bifurcation is ", *(backward if found.sign > 0 else forward), "."]
+        line = [
+            f"It is always {'positive' if found.sign > 0 else 'negative'}, so the bifurcation is ",
+            *(backward if found.sign > 0 else forward),
+            ".",
+        ]
     else:
-        line = ["Where ", Math(a, ">", ZERO), " the bifurcation is ", *backward, ". Where ", Math(a, "<", ZERO), " it is forward."]
+        line = [
+            "Where ",
+            Math(a, ">", ZERO),
+            " the bifurcation is ",
+            *backward,
+            ". Where ",
+            Math(a, "<", ZERO),
+            " it is forward.",
+        ]
     yield Paragraph(*line, " This holds where the other eigenvalues have negative real parts.")
     if found.at_values:
         name, value, number = found.at_values
         yield Paragraph(
-            "With the model's other values, ", level, " at ", Math(name, "=", sympy.Float(f"{value:.5g}")), ". There ",
-            Math(a, "=", sympy.Float(f"{number:.4g}")), f", so it is {'backward' if number > 0 else 'forward'}.",
+            "With the model's other values, ",
+            level,
+            " at ",
+            Math(name, "=", sympy.Float(f"{value:.5g}")),
+            ". There ",
+            Math(a, "=", sympy.Float(f"{number:.4g}")),
+            f", so it is {'backward' if number > 0 else 'forward'}.",
         )
 
 
@@ -214,8 +294,15 @@ def final_size(found: FinalSize, parts: Definitions) -> Iterator[Block]:
     yield Paragraph("When the epidemic is over the infected classes are empty, and the others satisfy")
     yield Display(lines)
     if named := parts.new([*found.exposures.values(), *found.outcomes.values()]):
-        yield from (Paragraph("where the time spent in each class, by all who pass through it, is"), Display(named))
+        yield from (
+            Paragraph("where the time spent in each class, by all who pass through it, is"),
+            Display(named),
+        )
     if found.totals:
         totals = comma_list(Math(name, "=", value) for name, value in found.totals.items())
-        caveat = "" if found.is_exact else " The total changes during the epidemic, and is held at its first value here. So this is an approximation, which is good if few die."
+        caveat = (
+            ""
+            if found.is_exact
+            else " The total changes during the epidemic, and is held at its first value here. So this is an approximation, which is good if few die."
+        )
         yield Paragraph("Here ", *totals, ".", caveat)

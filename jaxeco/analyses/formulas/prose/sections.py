@@ -7,7 +7,15 @@ from sympy import Expr
 
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Inequality, Linearisation, Locus, SignTable
 from jaxeco.analyses.formulas.prose.invariance import bounds, positivity, totals
-from jaxeco.analyses.formulas.prose.next_generation import Definitions, bifurcation, final_size, invasions, listed, r0_name, reproduction
+from jaxeco.analyses.formulas.prose.next_generation import (
+    Definitions,
+    bifurcation,
+    final_size,
+    invasions,
+    listed,
+    r0_name,
+    reproduction,
+)
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.minors import Minors
 from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
@@ -59,7 +67,10 @@ def sections(found: Formulas) -> list[Block]:
             Paragraph("The model has no equilibrium with non-negative populations."),
         ]
     if pairs := [(entry, each) for entry in found.equilibria for each in entry.bifurcations]:
-        blocks += [section("Direction of the bifurcation"), *(b for pair in pairs for b in bifurcation(*pair, parts))]
+        blocks += [
+            section("Direction of the bifurcation"),
+            *(b for pair in pairs for b in bifurcation(*pair, parts)),
+        ]
     if found.final_size:
         blocks += [section("Final size"), *final_size(found.final_size, parts)]
     return blocks
@@ -111,11 +122,19 @@ def _equilibria(found: Formulas, parts: Definitions) -> Iterator[Block]:
         yield Paragraph(f"{families} of isolated equilibria. {is_all}")
         yield overview(found)
         tabled = [value for entry in found.equilibria if _is_tabled(entry) for value in entry.steps.values()]
-        conditions = [c for e in found.equilibria for c in [*e.existence, *((e.stability and e.stability.conditions) or ())]]
+        conditions = [
+            c
+            for e in found.equilibria
+            for c in [*e.existence, *((e.stability and e.stability.conditions) or ())]
+        ]
         later = {n.name for e in found.equilibria if e.strains for n in e.strains.numbers}
         yield from parts.where([*tabled, *(c.margin for c in conditions if c.lesser not in later)])  # type: ignore[list-item]
     for locus in [*found.continua, *(locus for locus in found.unsolved if locus.equations)]:
-        yield from _outcomes(found, locus) if found.final_size and locus.threshold and found.totals else _locus(locus)
+        yield from (
+            _outcomes(found, locus)
+            if found.final_size and locus.threshold and found.totals
+            else _locus(locus)
+        )
     for entry in found.equilibria:
         yield from _details(entry, parts, is_reduced=any(value is not None for _, value in found.totals))
 
@@ -166,9 +185,18 @@ def _has_star(expression: Expr) -> bool:
 def _outcomes(found: Formulas, locus: Locus) -> Iterator[Block]:
     """A closed epidemic ends anywhere within its plain total."""
     stars = {ex.symbol(s): sympy.S.Zero if s in locus.zero else starred(s) for s in found.model.states}
-    sums = [(ex.sum_of(*(ex.substitute(term, stars) for term in terms(total))), v) for total, v in found.totals]
-    yield Paragraph(f"A continuum of equilibria of dimension {locus.dimension}, among the non-negative states where")
-    yield Display([*(Math(starred(name), "=", sympy.S.Zero) for name in locus.zero), *(Math(s, "=", v) for s, v in sums if v is not None)])
+    sums = [
+        (ex.sum_of(*(ex.substitute(term, stars) for term in terms(total))), v) for total, v in found.totals
+    ]
+    yield Paragraph(
+        f"A continuum of equilibria of dimension {locus.dimension}, among the non-negative states where"
+    )
+    yield Display(
+        [
+            *(Math(starred(name), "=", sympy.S.Zero) for name in locus.zero),
+            *(Math(s, "=", v) for s, v in sums if v is not None),
+        ]
+    )
     yield Paragraph("The final-size relation says at which of them the epidemic ends.")
 
 
@@ -210,7 +238,7 @@ def _details(entry: EquilibriumFormula, parts: Definitions, is_reduced: bool) ->
     elif is_reduced:
         yield Paragraph("With each total fixed, its last state follows from the others, and")
     stem = entry.label.rstrip("0123456789")
-    yield Matrix(Math(Glyph(f"J({label})", f"J({stem}_{{{entry.label[len(stem):]}}})")), linear.jacobian)
+    yield Matrix(Math(Glyph(f"J({label})", f"J({stem}_{{{entry.label[len(stem) :]}}})")), linear.jacobian)
     yield from parts.where(entry for row in linear.jacobian for entry in row)
     yield from _spectrum(linear)
 
@@ -224,41 +252,78 @@ def _descartes(table: SignTable, parts: Definitions) -> Iterator[Block]:
     if not table.is_exact:
         line += [" A root gives an equilibrium only where the other conditions of existence hold too."]
     if sum(not sign for sign in table.signs.values()) > MOST_OPEN_SIGNS:
-        yield Paragraph(*line, " The roots are as many as the changes of sign along the coefficients, or fewer by an even number.")
+        yield Paragraph(
+            *line,
+            " The roots are as many as the changes of sign along the coefficients, or fewer by an even number.",
+        )
         return
     yield Paragraph(*line)
     threshold = [] if table.threshold is None else [str(table.threshold)]
     rows = [
-        [*("+" if s > 0 else "-" for s in signs), *["< 1" if signs[-1] > 0 else "> 1"] * len(threshold), " or ".join(map(str, counts))]
+        [
+            *("+" if s > 0 else "-" for s in signs),
+            *["< 1" if signs[-1] > 0 else "> 1"] * len(threshold),
+            " or ".join(map(str, counts)),
+        ]
         for signs, counts in table.cases()
     ]
     yield Table([*map(str, table.signs), *threshold, what], rows)
     if table.subthreshold is not None:
         middle = Math(list(table.signs)[1], "<", sympy.S.Zero)
         between = Math(table.subthreshold, "<", table.threshold, "<", sympy.S.One)
-        yield Paragraph("There are two just where ", middle, " and ", between, ". The subthreshold, taken as 0 where it is not real, is")
+        yield Paragraph(
+            "There are two just where ",
+            middle,
+            " and ",
+            between,
+            ". The subthreshold, taken as 0 where it is not real, is",
+        )
         yield from parts.stated(table.subthreshold)
 
 
 def _spectrum(linear: Linearisation) -> Iterator[Block]:
     if linear.by_threshold:
-        yield Paragraph("The block of ", *listed(linear.by_threshold), " is stable just where its reproduction number is below 1.")
+        yield Paragraph(
+            "The block of ",
+            *listed(linear.by_threshold),
+            " is stable just where its reproduction number is below 1.",
+        )
     for block in linear.compartmental:
-        yield Paragraph("The block of ", *listed(block), " is stable: it only moves members about and loses some.")
+        yield Paragraph(
+            "The block of ", *listed(block), " is stable: it only moves members about and loses some."
+        )
     items: list[str | Math] = [*map(Math, linear.eigenvalues), *["the roots of"] * bool(linear.polynomials)]
     if not items:
         return
     other = "other " * bool(linear.by_threshold or linear.compartmental)
-    start = f"The {other}eigenvalue is " if len(items) == len(linear.eigenvalues) == 1 else f"The {other}eigenvalues are "
+    start = (
+        f"The {other}eigenvalue is "
+        if len(items) == len(linear.eigenvalues) == 1
+        else f"The {other}eigenvalues are "
+    )
     yield Paragraph(start, *comma_list(items), "" if linear.polynomials else ".")
     if linear.polynomials:
-        named = [Math(n, "=", v) for n, v in linear.coefficients.items() if v != 0 and not isinstance(v, Minors)]
+        named = [
+            Math(n, "=", v) for n, v in linear.coefficients.items() if v != 0 and not isinstance(v, Minors)
+        ]
         yield Display([*(Math(polynomial, "=", sympy.S.Zero) for polynomial in linear.polynomials), *named])
     for each in linear.minors:
         first, last = Math(each.coefficients[0]), Math(each.coefficients[-1])
-        line = ["The coefficients ", first, " to ", last, f" are the sums of the principal minors of order 1 to {len(each.states)}"]
+        line = [
+            "The coefficients ",
+            first,
+            " to ",
+            last,
+            f" are the sums of the principal minors of order 1 to {len(each.states)}",
+        ]
         line += [" of minus the block of ", *listed(each.states), "."]
         if each.determinants:
             orders = comma_list(map(str, each.determinants.values()))
-            line += [" The Hurwitz determinants of this polynomial of orders ", *orders, " are ", *comma_list(map(Math, each.determinants)), "."]
+            line += [
+                " The Hurwitz determinants of this polynomial of orders ",
+                *orders,
+                " are ",
+                *comma_list(map(Math, each.determinants)),
+                ".",
+            ]
         yield Paragraph(*line)

@@ -101,7 +101,9 @@ class Compartments:
 
     def _new_total(self, members: frozenset[int]) -> Expr:
         name = starred(self.ode.glossary.new("N", "M", "T"))
-        self.ode.glossary.definitions[name] = ex.sum_of(*(starred(self.ode.states[i]) for i in sorted(members)))
+        self.ode.glossary.definitions[name] = ex.sum_of(
+            *(starred(self.ode.states[i]) for i in sorted(members))
+        )
         return name
 
     @cached_property
@@ -190,12 +192,17 @@ class Compartments:
             if count == self.ode.size:
                 yield frozenset(state for state in range(count) if absent >> state & 1)
             else:
-                waiting += [(count + 1, present | 1 << count, absent), (count + 1, present, absent | 1 << count)]
+                waiting += [
+                    (count + 1, present | 1 << count, absent),
+                    (count + 1, present, absent | 1 << count),
+                ]
 
     def _terms(self, polynomial: Polynomial) -> set[tuple[int, tuple[int, ...]]]:
         """Each with its sign, or 0, and for each factor the bits of the states of which it needs one."""
         ring, found = self.ring, set()
-        bits = {i: 1 << i for i in range(self.ode.size)} | {i: sum(1 << s for s in m) for i, m in ring.totals.items()}
+        bits = {i: 1 << i for i in range(self.ode.size)} | {
+            i: sum(1 << s for s in m) for i, m in ring.totals.items()
+        }
         for powers, value in polynomial.terms():
             term = ring.context.from_dict({powers: value})
             used = poly.variables(term)
@@ -224,7 +231,14 @@ class Compartments:
         if any(ring.irrational.intersection(variables_of(equation)) for equation in equations.values()):
             raise NotRational
         unknowns = [*(state for state in range(ode.size) if state not in zero), *totals, *forces]
-        return FaceSystem(ring, unknowns, {u: e.top for u, e in equations.items() if e}, divisors, forces, {t: rate.top for t, (rate, _) in balances.items()})
+        return FaceSystem(
+            ring,
+            unknowns,
+            {u: e.top for u, e in equations.items() if e},
+            divisors,
+            forces,
+            {t: rate.top for t, (rate, _) in balances.items()},
+        )
 
     def _on_face(self, ring: NamedRing, state: int, forces: dict[int, Ratio]) -> Ratio:
         if ring.irrational.intersection(variables_of(self._linear[state])):

@@ -90,7 +90,9 @@ class _Stage:
     values: tuple[tuple[int, Ratio], ...] = ()
 
 
-def triangulate(system: FaceSystem, last: int | None, is_linear: bool) -> list[tuple[Triangular, GenericPoint]]:
+def triangulate(
+    system: FaceSystem, last: int | None, is_linear: bool
+) -> list[tuple[Triangular, GenericPoint]]:
     """All solutions at which no unknown is zero. `last` is solved for last, if it can be."""
     ring = system.ring.fork()
     nonzero = [f for d in system.divisors for f in irreducible(d) if ring.unknowns_in(f)]
@@ -102,7 +104,9 @@ def triangulate(system: FaceSystem, last: int | None, is_linear: bool) -> list[t
         if not all(map(point.value, sizes)):
             continue
         is_simple = point.modulus.gcd(point.modulus.derivative()).degree() == 0
-        if not (is_simple and all(map(point.is_never_zero, sizes))) or any(map(point.value, system.equations.values())):
+        if not (is_simple and all(map(point.is_never_zero, sizes))) or any(
+            map(point.value, system.equations.values())
+        ):
             raise TooLarge("the elimination left a false root")
         confirmed.append((found, point))
     return confirmed
@@ -218,7 +222,9 @@ class _Eliminator:
             return poly.substituted(polynomial, unknown, value.top, value.bottom)
 
         short = [other for other in stage.nonzero if len(other) < 60]
-        nonzero = distinct(f for p in [value.top, value.bottom, *map(changed, short)] if p for f in irreducible(p))
+        nonzero = distinct(
+            f for p in [value.top, value.bottom, *map(changed, short)] if p for f in irreducible(p)
+        )
         nonzero = [factor for factor in nonzero if ring.unknowns_in(factor) and len(factor) > 1]
         values = (*stage.values, (unknown, value))
         return _Stage(stage.unknowns - {unknown}, {k: changed(e) for k, e in others.items()}, nonzero, values)
@@ -232,14 +238,20 @@ class _Eliminator:
             holders = [e for e in stage.equations.values() if poly.degree(e, unknown) > 0]
             holders.sort(key=lambda equation: (poly.degree(equation, unknown), len(equation)))
             options += [(unknown, *holders[:2])] if len(holders) > 1 else []
-        if not options or max(self.ring.with_numbers(e).total_degree() for e in stage.equations.values()) > HIGHEST_DEGREE:
+        if (
+            not options
+            or max(self.ring.with_numbers(e).total_degree() for e in stage.equations.values())
+            > HIGHEST_DEGREE
+        ):
             raise TooLarge("they do not reduce to one polynomial of a moderate degree")
         unknown, lower, higher = min(options, key=lambda o: [poly.degree(e, o[0]) for e in o[1:]])
         parts = poly.coefficients(lower, unknown)
         if doubts := self._possible_factors(parts[-1], stage.nonzero):
             self._rule_out(stage, [*stage.equations.values(), math.prod(doubts)])
         leading = [factor for factor in irreducible(parts[-1]) if self.ring.unknowns_in(factor)]
-        equations = {k: poly.remainder(e, unknown, parts) if e is higher else e for k, e in stage.equations.items()}
+        equations = {
+            k: poly.remainder(e, unknown, parts) if e is higher else e for k, e in stage.equations.items()
+        }
         return replace(stage, equations=equations, nonzero=distinct([*stage.nonzero, *leading]))
 
     def _rule_out(self, stage: _Stage, equations: list[Polynomial]) -> None:

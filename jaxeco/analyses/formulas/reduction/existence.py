@@ -39,7 +39,10 @@ class Rewriter:
     def __init__(self, site: Site, powers: Sequence[Power]) -> None:
         ring = self.ring = site.ring
         outflows = (outflow for state, outflow in ring.outflows.items() if state in site.model.infected)
-        self._levels = [[*ring.complements, *(v for o in outflows for v in variables_of(o))] * site.has_names, []]
+        self._levels = [
+            [*ring.complements, *(v for o in outflows for v in variables_of(o))] * site.has_names,
+            [],
+        ]
         self.powers = [(power, self._variable(power)) for power in powers]
 
     def _variable(self, power: Power) -> Ratio:
@@ -122,7 +125,9 @@ def _positive_root(site: Site, parts: list[Ratio]) -> Expr:
     return ex.product_of(top, ex.power_of(ring.written(ring.constant(2) * a), -1))
 
 
-def _polynomial(site: Site, parts: list[Ratio], name: Expr, rewriter: Rewriter, is_exact: bool) -> tuple[Expr, SignTable]:
+def _polynomial(
+    site: Site, parts: list[Ratio], name: Expr, rewriter: Rewriter, is_exact: bool
+) -> tuple[Expr, SignTable]:
     """Its constant term has the sign of 1 − R0 if it can, and otherwise its first term is positive."""
     ring, glossary = site.ring, site.ode.glossary
     scale = math.lcm(*(int(number.q) for part in parts for number in part.top.coeffs()))
@@ -142,7 +147,9 @@ def _polynomial(site: Site, parts: list[Ratio], name: Expr, rewriter: Rewriter, 
     if excess and is_exact and len(names) == len(parts) == 3 and signs[2] > 0 and not signs[1]:
         below = ex.product_of(sympy.Integer(4), names[2], ring.written(factor))
         drop = ex.product_of(ex.power_of(names[1], 2), ex.power_of(below, -1))
-        level = ex.power_of(ex.sum_of(sympy.S.One, ex.negative_of(drop)), sympy.Rational(1, excess[1].exponent))
+        level = ex.power_of(
+            ex.sum_of(sympy.S.One, ex.negative_of(drop)), sympy.Rational(1, excess[1].exponent)
+        )
         subthreshold = glossary.define(glossary.unused("R_c", "R_sub"), level)
     polynomial = ex.sum_of(*(times_power(names[power], name, power) for power in reversed(names)))
     known = {names[power]: signs[power] for power in reversed(names)}

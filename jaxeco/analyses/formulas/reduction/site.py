@@ -36,15 +36,23 @@ class Site:
     Without `has_names`, the model is small enough to go without names for its outflows and forces.
     """
 
-    def __init__(self, model: Compartments, ring: NamedRing, steps: Mapping[int, Ratio], has_names: bool) -> None:
+    def __init__(
+        self, model: Compartments, ring: NamedRing, steps: Mapping[int, Ratio], has_names: bool
+    ) -> None:
         self.model, self.ode, self.ring, self.has_names = model, model.ode, ring, has_names
         self.zero = ring.zero_states
         self.values: dict[int, Ratio] = {}
         totals = {total: ring.variables[total].meaning for total in ring.totals if total not in steps}
         for unknown, value in [*steps.items(), *totals.items()]:
-            if value and set(ring.unknowns_in(value)) <= set(self.values) and term_count(value) <= LONGEST_VALUE:
+            if (
+                value
+                and set(ring.unknowns_in(value)) <= set(self.values)
+                and term_count(value) <= LONGEST_VALUE
+            ):
                 explicit = self.explicit(value)
-                self.values |= {unknown: ring.tidied(explicit)} if term_count(explicit) <= LONGEST_VALUE else {}
+                self.values |= (
+                    {unknown: ring.tidied(explicit)} if term_count(explicit) <= LONGEST_VALUE else {}
+                )
 
     @staticmethod
     def of_formulas(model: Compartments, zero: frozenset[int], steps: Mapping[Expr, Expr | None]) -> "Site":
@@ -77,7 +85,10 @@ class Site:
         """The values are not put in where that would hide the sign."""
         first, *others = self.forms(value)
         for other in others:
-            if not other or (weight(other) <= weight(first) + EXPLICIT_BONUS and (self.ring.sign(other) or not self.ring.sign(first))):
+            if not other or (
+                weight(other) <= weight(first) + EXPLICIT_BONUS
+                and (self.ring.sign(other) or not self.ring.sign(first))
+            ):
                 return other
         return first
 
@@ -103,7 +114,10 @@ class Site:
     def summands(self) -> list[list[Summands]]:
         """The Jacobian, each entry as the slopes of the terms of a rate."""
         rows = [[list(filter(None, map(self.at, entry))) for entry in row] for row in self.ode.jacobian_terms]
-        return [[self._tidied(entry, i if i == j else None) for j, entry in enumerate(row)] for i, row in enumerate(rows)]
+        return [
+            [self._tidied(entry, i if i == j else None) for j, entry in enumerate(row)]
+            for i, row in enumerate(rows)
+        ]
 
     @cached_property
     def jacobian(self) -> list[list[Ratio]]:

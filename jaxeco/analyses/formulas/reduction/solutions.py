@@ -53,7 +53,9 @@ def reduce_face(system: FaceSystem) -> list[Reduced]:
     states = [unknown for unknown in system.unknowns if unknown < ring.ode.size]
     totals = [unknown for unknown in system.unknowns if unknown in ring.totals]
     # A total that sets the death rates stands in every equation, and to a high power in the end.
-    crowding = [total for total in totals if poly.degree(system.equations.get(total, ring.one.top), total) > 1]
+    crowding = [
+        total for total in totals if poly.degree(system.equations.get(total, ring.one.top), total) > 1
+    ]
     crowding = [total for total in crowding if len(ring.unknowns_in(system.equations[total])) > 1]
     if len(system.forces) > MOST_FORCES:
         raise TooLarge(f"they hang on {len(system.forces)} forces of infection at once")

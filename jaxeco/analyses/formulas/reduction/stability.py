@@ -31,11 +31,16 @@ def stability(site: Site, invaders: Threshold | None) -> Stability:
 
 def _reduced(site: Site) -> tuple[list[int], list[list[Summands]]]:
     """Each fixed total takes a state away."""
-    rows = [[site.with_outflow(e, i) if i == j else e for j, e in enumerate(row)] for i, row in enumerate(site.summands)]
+    rows = [
+        [site.with_outflow(e, i) if i == j else e for j, e in enumerate(row)]
+        for i, row in enumerate(site.summands)
+    ]
     fixed = site.model.conserved(site.ring)
     for state, (weights, _) in fixed.items():
         shares = [-weight / weights[state] for weight in weights]
-        rows = [[e + [s * term for term in row[state]] for e, s in zip(row, shares, strict=True)] for row in rows]
+        rows = [
+            [e + [s * term for term in row[state]] for e, s in zip(row, shares, strict=True)] for row in rows
+        ]
     kept = [state for state in range(site.ode.size) if state not in fixed]
     return kept, matrices.submatrix(rows, kept)
 
@@ -55,7 +60,9 @@ class _Judge:
 
     def _written(self, entry: Summands) -> Expr:
         total = self.site.total(entry)
-        if len(total.top) <= 2 and (len(entry) == 1 or len(total.bottom) == 1 and not self.ring.unknowns_in(total.bottom)):
+        if len(total.top) <= 2 and (
+            len(entry) == 1 or (len(total.bottom) == 1 and not self.ring.unknowns_in(total.bottom))
+        ):
             return self.ring.written(self.site.short(total))
         return self.ring.written_sum(list(map(self.site.short, filter(None, entry))))
 
@@ -95,7 +102,12 @@ class _Judge:
     def _is_compartmental(self, matrix: list[list[Ratio]]) -> bool:
         """An irreducible one is stable if some column adds up to a loss and none to a gain."""
         site = self.site
-        if any(entry and site.sign(entry) <= 0 for i, row in enumerate(matrix) for j, entry in enumerate(row) if i != j):
+        if any(
+            entry and site.sign(entry) <= 0
+            for i, row in enumerate(matrix)
+            for j, entry in enumerate(row)
+            if i != j
+        ):
             return False
         sums = [self.ring.expanded(site.total(list(column))) for column in zip(*matrix, strict=True)]
         return any(sums) and all(site.sign(total) < 0 for total in sums if total)
@@ -111,16 +123,22 @@ class _Judge:
             definitions = [Minors.of(order, negated) for order in range(1, degree + 1)]
         self.linear.coefficients.update(zip(names, definitions, strict=True))
         powers = enumerate([sympy.S.One, *names])
-        self.linear.polynomials.append(ex.sum_of(*(times_power(name, self.variable, degree - k) for k, name in powers)))
+        self.linear.polynomials.append(
+            ex.sum_of(*(times_power(name, self.variable, degree - k) for k, name in powers))
+        )
         if degree <= LARGEST_EXPANDED:
             determinants = {}
             for test, named in hurwitz_tests(names, self.ring.deadline):
-                is_small = values and sum(map(term_count, values)) ** int(test.top.total_degree()) < LONGEST_PROOF
+                is_small = (
+                    values and sum(map(term_count, values)) ** int(test.top.total_degree()) < LONGEST_PROOF
+                )
                 self._require(test.evaluate(values, self.ring.constant) if is_small else None, named)
         else:
             determinants = self._add_determinants(names, matrix)
         if not is_short:
-            self.linear.minors.append(MinorBlock([self.states[place] for place in block], names, determinants))
+            self.linear.minors.append(
+                MinorBlock([self.states[place] for place in block], names, determinants)
+            )
 
     def _add_determinants(self, names: list[Expr], matrix: list[list[Ratio]]) -> dict[Expr, int]:
         degree, letters = len(names), [sympy.S.One, *names]
@@ -139,7 +157,9 @@ class _Judge:
         if len(matrix) > LARGEST_EXPANDED:
             return None
         try:
-            return matrices.characteristic([[entry or None for entry in row] for row in matrix], self.ring.one)[-2::-1]
+            return matrices.characteristic(
+                [[entry or None for entry in row] for row in matrix], self.ring.one
+            )[-2::-1]
         except TooLarge:
             self.ring.deadline.check()
             return None

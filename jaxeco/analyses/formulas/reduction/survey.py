@@ -63,7 +63,11 @@ def survey(model: Compartments, seconds: float) -> Survey:
                 found.to_expand.append(face)
     if found.named:
         # Where some face needs names, proofs about square roots would take long too.
-        slow = {face for face, each in found.reduced.items() if any(s.degree > 1 and s.terms > PLAIN for s in each)}
+        slow = {
+            face
+            for face, each in found.reduced.items()
+            if any(s.degree > 1 and s.terms > PLAIN for s in each)
+        }
         found.to_expand = [face for face in found.to_expand if face not in slow]
     # A point on the edge of a continuum is no isolated one, which the other method can tell.
     found.to_expand += [face for face in found.named if any(larger < face for larger in continua)]

@@ -44,7 +44,9 @@ class Domain:
             schedules.get(part, ex.substitute_as_written(in_reading_order(part), self.stars))
             for part in self.ring.generators
         ]
-        order = [rank(p, i < self.size or p == self.eigenvalue, i) for i, p in enumerate(self.ring.generators)]
+        order = [
+            rank(p, i < self.size or p == self.eigenvalue, i) for i, p in enumerate(self.ring.generators)
+        ]
         self.writer = Writer(symbols, order, self._named_sums("*" * at_equilibrium), self.deadline)
 
     @cached_property
@@ -97,7 +99,11 @@ def rank(part: Expr, varies: bool, index: int) -> tuple[int, int, str]:
         return (4 if part.is_Symbol else 5 if part.free_symbols else 0), index, ""
     name = canonical(str(part))
     is_greek = re.split(r"[\d_[]", name)[0].lower() in GREEK_WORDS
-    return (1 if is_greek else 2 if name[0].islower() else 3), 0, re.sub(r"\d+", lambda n: n[0].zfill(3), name)
+    return (
+        (1 if is_greek else 2 if name[0].islower() else 3),
+        0,
+        re.sub(r"\d+", lambda n: n[0].zfill(3), name),
+    )
 
 
 def _schedules(ode: ParametricODE) -> dict[Expr, Expr]:

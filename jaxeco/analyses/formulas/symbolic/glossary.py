@@ -47,7 +47,9 @@ class Glossary:
 
     def unused(self, *choices: str) -> str:
         """The first choice that is free, or else the first with a letter after it."""
-        marks = ("".join(m) for count in itertools.count(1) for m in itertools.product("bcdefg", repeat=count))
+        marks = (
+            "".join(m) for count in itertools.count(1) for m in itertools.product("bcdefg", repeat=count)
+        )
         options = itertools.chain(choices, (f"{choices[0]}_{mark}" for mark in marks))
         return next(name for name in options if _key(name) not in self._taken)
 

@@ -27,7 +27,9 @@ def solve(matrix: Rows, right: Sequence[Ratio], kept: Callable[[int, Ratio], Rat
         if not any(sides):
             known |= dict(zip(block, sides, strict=True))
             continue
-        rows = [[*(matrix[row][column] for column in block), side] for row, side in zip(block, sides, strict=True)]
+        rows = [
+            [*(matrix[row][column] for column in block), side] for row, side in zip(block, sides, strict=True)
+        ]
         reduced = matrices.row_reduce(rows)
         if set(reduced) != set(range(len(block))):
             raise TooLarge("a matrix in it is singular")
@@ -42,5 +44,7 @@ def _rest(row: Sequence[Ratio], side: Ratio, known: Mapping[int, Ratio]) -> Rati
 def leading_minors(matrix: Rows, one: Ratio) -> list[Ratio]:
     """Of each diagonal block. With no positive entry off the diagonal, all are positive just in an M-matrix."""
     parts = (block[:count] for block in blocks(matrix) for count in range(1, len(block) + 1))
-    negated = ([[-entry or None for entry in row] for row in matrices.submatrix(matrix, part)] for part in parts)
+    negated = (
+        [[-entry or None for entry in row] for row in matrices.submatrix(matrix, part)] for part in parts
+    )
     return [matrices.characteristic(rows, one)[0] for rows in negated]

@@ -72,7 +72,9 @@ class NamedRing(Ring):
     def fork(self, zero: Iterable[int] | None = None) -> Self:
         """A copy whose new names leave this one as it is, on a face if one is given."""
         other = copy.copy(self)
-        vars(other).update({k: copy.copy(v) for k, v in vars(self).items() if isinstance(v, list | dict | set)})
+        vars(other).update(
+            {k: copy.copy(v) for k, v in vars(self).items() if isinstance(v, list | dict | set)}
+        )
         if zero is not None:
             other.zero_states, other._signs = frozenset(zero), {}
             for total, members in self.totals.items():
@@ -274,7 +276,9 @@ class NamedRing(Ring):
 
     def _tidied(self, factor: Polynomial) -> Ratio:
         forms = [Ratio.of(factor)]
-        if 1 < len(factor) <= 8 and (not self.termwise(factor) or set(self.complements) & {*variables_of(factor)}):
+        if 1 < len(factor) <= 8 and (
+            not self.termwise(factor) or set(self.complements) & {*variables_of(factor)}
+        ):
             try:
                 forms.append(self.expanded(forms[0]))
             except TooLarge:
@@ -385,7 +389,9 @@ def put(value: Ratio, variable: int, known: Ratio) -> Ratio:
     if term_count(value) * math.comb(term_count(known) + max(above, below), max(above, below)) > 2_000_000:
         raise TooLarge("the formulas grew too long")
     top, bottom = (poly.substituted(p, variable, known.top, known.bottom) for p in (value.top, value.bottom))
-    return Ratio.of(top * known.bottom ** max(0, below - above), bottom * known.bottom ** max(0, above - below))
+    return Ratio.of(
+        top * known.bottom ** max(0, below - above), bottom * known.bottom ** max(0, above - below)
+    )
 
 
 def slope_of(value: Ratio, variable: int) -> Ratio:

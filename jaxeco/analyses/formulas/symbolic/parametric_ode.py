@@ -137,7 +137,9 @@ class ParametricODE:
         def weights_at(values: dict[Expr, Expr]) -> list[tuple[int, list[Expr]]]:
             equations = Equations(system, values, self.deadline)
             own = (total for total in equations.totals if total.state < self.size)
-            return [(t.state, [as_expression(equations.ring, w) for w in t.weights[: self.size]]) for t in own]
+            return [
+                (t.state, [as_expression(equations.ring, w) for w in t.weights[: self.size]]) for t in own
+            ]
 
         # Weights that are the same at two random sets of parameters need no algebra in them.
         draw = random.Random(0).getrandbits

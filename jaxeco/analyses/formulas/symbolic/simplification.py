@@ -93,7 +93,12 @@ class Writer:
         for turn, (_, power) in zip(turns, factors, strict=True):
             sign *= turn ** abs(power)
         free = [i for i, (f, power) in enumerate(factors) if power % 2 and self._may_turn(f, insists)]
-        free.sort(key=lambda i: (str(factors[i][0]) in self._preferred, self._leads_with_a_gain(factors[i][0], turns[i])))
+        free.sort(
+            key=lambda i: (
+                str(factors[i][0]) in self._preferred,
+                self._leads_with_a_gain(factors[i][0], turns[i]),
+            )
+        )
         if sign != wanted and free:
             turns[free[0]], sign = -turns[free[0]], wanted
         written = [

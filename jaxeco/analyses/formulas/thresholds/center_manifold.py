@@ -23,7 +23,10 @@ def bifurcation(site: Site, number: Number) -> Bifurcation | None:
     """Both vectors are one in the first class of the strain. None if a is always zero."""
     ode, ring = site.ode, site.ring
     pivot = ode.model.states.index(number.classes[0])
-    rows = [[site.total(site.with_outflow(e, i) if i == j else e) for j, e in enumerate(row)] for i, row in enumerate(site.summands)]
+    rows = [
+        [site.total(site.with_outflow(e, i) if i == j else e) for j, e in enumerate(row)]
+        for i, row in enumerate(site.summands)
+    ]
     for state, (weights, _) in site.model.conserved(ring).items():
         rows[state] = weights
     infected = site.model.infected
@@ -41,11 +44,15 @@ def bifurcation(site: Site, number: Number) -> Bifurcation | None:
     return Bifurcation(number.name, number.classes[0], name, sign)
 
 
-def _null_vector(site: Site, rows: list[list[Ratio]], states: list[int], pivot: int, letter: str) -> dict[int, Ratio]:
+def _null_vector(
+    site: Site, rows: list[list[Ratio]], states: list[int], pivot: int, letter: str
+) -> dict[int, Ratio]:
     """The equation of the pivot is left out: it says that R0 is one."""
     others = [state for state in states if state != pivot]
     entries = linear_systems.solve(
-        matrices.submatrix(rows, others), [-rows[state][pivot] for state in others], _namer(site, others, letter)
+        matrices.submatrix(rows, others),
+        [-rows[state][pivot] for state in others],
+        _namer(site, others, letter),
     )
     return {pivot: site.ring.one, **dict(zip(others, entries, strict=True))}
 

@@ -33,7 +33,11 @@ def final_size(model: Compartments) -> FinalSize | None:
     forces = {s: _linear(ring, -rates[s] / ring.variable(s), infected) for s in susceptible}
     if not susceptible or not all(force and any(force) for force in forces.values()):
         return None
-    flows = {state: _flows(ring, rates, state, susceptible, infected) for state in range(ode.size) if state not in susceptible}
+    flows = {
+        state: _flows(ring, rates, state, susceptible, infected)
+        for state in range(ode.size)
+        if state not in susceptible
+    }
     if not all(flows.values()):
         return None
     names = ode.model.states
@@ -43,7 +47,9 @@ def final_size(model: Compartments) -> FinalSize | None:
     for s in susceptible:
         written = ex.sum_of(ex.symbol(initial_name(names[s])), ex.negative_of(ends[s]))
         cases[s] = ring.add(Variable(written, True, values=(fmpq(s + 7919), fmpq(1))))
-    entering = {state: starts[state] + _dot(shares, list(cases.values())) for state, (shares, _) in flows.items()}  # type: ignore[misc]
+    entering = {
+        state: starts[state] + _dot(shares, list(cases.values())) for state, (shares, _) in flows.items()
+    }  # type: ignore[misc]
 
     def kept(place: int, value: Ratio) -> Ratio:
         value = ring.tidied(value)
@@ -55,10 +61,14 @@ def final_size(model: Compartments) -> FinalSize | None:
         ends={names[state]: end for state, end in ends.items()},
         exposures={names[s]: ring.written(_dot(force, times)) for s, force in forces.items()},  # type: ignore[arg-type]
         outcomes={
-            names[s]: ring.written_sum([entering[s], _dot(flows[s][1], times)]) for s in ends if s not in susceptible  # type: ignore[index]
+            names[s]: ring.written_sum([entering[s], _dot(flows[s][1], times)])
+            for s in ends
+            if s not in susceptible  # type: ignore[index]
         },
         totals={ring.written(start): _sum_at_start(names, ring.totals[t]) for t, start in totals.items()},
-        is_exact=not any(ring.expanded(matrices.total(rates[s] for s in members)) for members in ring.totals.values()),
+        is_exact=not any(
+            ring.expanded(matrices.total(rates[s] for s in members)) for members in ring.totals.values()
+        ),
     )
 
 
@@ -88,7 +98,9 @@ def _flows(
     rate, shares = rates[state], []
     for source in susceptible:
         is_fed = source in variables_of(rate)
-        shares.append(-slope_of(rate, source) * ring.variable(source) / rates[source] if is_fed else ring.zero)
+        shares.append(
+            -slope_of(rate, source) * ring.variable(source) / rates[source] if is_fed else ring.zero
+        )
         rate += shares[-1] * rates[source]
     slopes = _linear(ring, rate, infected)
     return None if slopes is None or any(map(ring.unknowns_in, shares)) else (shares, slopes)

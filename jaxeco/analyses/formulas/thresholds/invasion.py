@@ -12,7 +12,9 @@ def absent_strains(site: Site, label: str) -> Threshold | None:
     absent = site.zero.intersection(site.model.infected)
     if not absent:
         return None
-    apart = {state for block in linear_systems.blocks(site.jacobian) if set(block) <= absent for state in block}
+    apart = {
+        state for block in linear_systems.blocks(site.jacobian) if set(block) <= absent for state in block
+    }
     classes = [state for state in site.model.infected if state in apart]
     name = subscripted("R", "inv", label)
     found = threshold(site, site.ode.new_infections, classes, name) if classes else None

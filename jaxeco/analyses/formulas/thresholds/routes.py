@@ -53,8 +53,13 @@ def threshold(
     ode, ring = site.ode, site.ring
     rates = dict(zip(site.model.infected, gains, strict=True))
     F = [[site.at(rates[i].diff(ode.states[j])) for j in classes] for i in classes]
-    V = [[gain - site.at(sympy.Add(*ode.jacobian_terms[i][j])) for j, gain in zip(classes, row, strict=True)] for i, row in zip(classes, F, strict=True)]
-    V = [[_outflow(site, entry) if i == j else entry for j, entry in enumerate(row)] for i, row in enumerate(V)]
+    V = [
+        [gain - site.at(sympy.Add(*ode.jacobian_terms[i][j])) for j, gain in zip(classes, row, strict=True)]
+        for i, row in zip(classes, F, strict=True)
+    ]
+    V = [
+        [_outflow(site, entry) if i == j else entry for j, entry in enumerate(row)] for i, row in enumerate(V)
+    ]
     transfers = [-entry for i, row in enumerate(V) for j, entry in enumerate(row) if i != j]
     signed = [entry for entry in [*itertools.chain(*F), *transfers] if entry]
     pivots = linear_systems.leading_minors(V, ring.one)
@@ -135,18 +140,24 @@ class _Builder:
             powers += [power] if power else []
         return numbers, powers
 
-    def _number(self, terms: list[list[dict[int, Ratio]]], strain: list[int], wanted: str) -> tuple[Number, Power | None]:
+    def _number(
+        self, terms: list[list[dict[int, Ratio]]], strain: list[int], wanted: str
+    ) -> tuple[Number, Power | None]:
         ring, glossary = self.ring, self.site.ode.glossary
         entered = [self._entered(self.types[kind]) for kind in strain]
         classes = [name for names in entered for name in names]
         if len(strain) == 1:
-            value, transmission = self._transmission(terms[0][0], strain[0], strain[0], wanted, has_named_routes=True)
+            value, transmission = self._transmission(
+                terms[0][0], strain[0], strain[0], wanted, has_named_routes=True
+            )
             return Number(transmission.name, classes, [transmission]), Power(transmission.name, 1, value)
         matrix, transmissions = [[ring.zero] * len(strain) for _ in strain], []
         for (i, target), (j, source) in itertools.product(enumerate(strain), repeat=2):
             if terms[i][j]:
                 label = subscripted("R", entered[i][0], entered[j][0])
-                matrix[i][j], transmission = self._transmission(terms[i][j], target, source, label, has_named_routes=False)
+                matrix[i][j], transmission = self._transmission(
+                    terms[i][j], target, source, label, has_named_routes=False
+                )
                 transmissions.append(transmission)
         rows = [list(map(ring.written, row)) for row in matrix]
         if (found := self._radius(matrix)) is None:
@@ -167,7 +178,9 @@ class _Builder:
             routes.append(Route(written, self.names[place], paths if len(paths) <= MOST_PATHS else []))
         name = glossary.define(wanted, ex.sum_of(*(route.value for route in routes)))
         value = ring.define(self.site.total(list(terms.values())), name)
-        return value, Transmission(name, self._entered(self.types[target]), self._entered(self.types[source]), routes)
+        return value, Transmission(
+            name, self._entered(self.types[target]), self._entered(self.types[source]), routes
+        )
 
     def _paths(self, kind: _Type, path: list[int]) -> Iterator[list[str]]:
         """The ways from infection to the first class of the path, with no class twice."""
@@ -185,7 +198,9 @@ class _Builder:
         except TooLarge:
             return None
         # Separable mixing leaves a low rank, which the names hide.
-        parts = [ring.zero if len(p.top) > 1 and not ring.with_numbers(self._spelled(p).top) else p for p in parts]
+        parts = [
+            ring.zero if len(p.top) > 1 and not ring.with_numbers(self._spelled(p).top) else p for p in parts
+        ]
         parts = list(itertools.dropwhile(lambda part: not part, parts))
         powers = [k for k, part in enumerate(parts) if part]
         step = math.gcd(*powers)
@@ -196,7 +211,10 @@ class _Builder:
             return None
         trace, four = -parts[step], ring.constant(4)
         if len(matrix) == 2:
-            gap, product = ring.written(matrix[0][0] - matrix[1][1]), ring.written(four * matrix[0][1] * matrix[1][0])
+            gap, product = (
+                ring.written(matrix[0][0] - matrix[1][1]),
+                ring.written(four * matrix[0][1] * matrix[1][0]),
+            )
         else:
             gap, product = ring.written(trace), ring.written(-four * parts[0])
         square = ex.sum_of(ex.power_of(gap, 2), product)
@@ -209,7 +227,9 @@ class _Builder:
         if not ring.unknowns_in(value):
             return value
         try:
-            return ring.expanded(value, keep=[i for i, v in enumerate(ring.variables) if v.values or i in ring.totals])
+            return ring.expanded(
+                value, keep=[i for i, v in enumerate(ring.variables) if v.values or i in ring.totals]
+            )
         except TooLarge:
             ring.deadline.check()
             return value
@@ -217,7 +237,10 @@ class _Builder:
     def _below_one(self, rows: list[list[Expr]]) -> list[Inequality]:
         """The radius of K is below one just where the leading principal minors of I − K are positive."""
         glossary = self.site.ode.glossary
-        rest = [[ex.sum_of(sympy.Integer(i == j), ex.negative_of(e)) for j, e in enumerate(row)] for i, row in enumerate(rows)]
+        rest = [
+            [ex.sum_of(sympy.Integer(i == j), ex.negative_of(e)) for j, e in enumerate(row)]
+            for i, row in enumerate(rows)
+        ]
         minors = (Minors.of(k, [row[:k] for row in rest[:k]]) for k in range(1, len(rows) + 1))
         return [Inequality(glossary.define(("D", "M", "G"), minor), sympy.S.Zero) for minor in minors]
 
@@ -230,11 +253,17 @@ def _types(site: Site, F: list[list[Ratio]]) -> list[_Type]:
             groups.append([index]) if alike is None else alike.append(index)
     types = []
     for group in groups:
-        rates = [site.ring.tidied(t) if (t := site.total([F[i][j] for i in group])) else t for j in range(len(F))]
+        rates = [
+            site.ring.tidied(t) if (t := site.total([F[i][j] for i in group])) else t for j in range(len(F))
+        ]
         if not any(rates):
             raise TooLarge("the new infections cancel")
         column = next(j for j, rate in enumerate(rates) if rate)
-        types.append(_Type([F[i][column] / rates[column] if i in group else site.ring.zero for i in range(len(F))], rates))
+        types.append(
+            _Type(
+                [F[i][column] / rates[column] if i in group else site.ring.zero for i in range(len(F))], rates
+            )
+        )
     return types
 
 
