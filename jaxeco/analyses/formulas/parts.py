@@ -74,7 +74,7 @@ class NextGeneration:
 
 @dataclass(frozen=True)
 class Route:
-    """The new cases that a case causes while in the class `source`, which it reaches by `paths`, if they are few."""
+    """The new cases that a case causes while in `source`, which it reaches by `paths`, if they are few."""
 
     value: Expr
     source: str
@@ -147,7 +147,7 @@ class Invasion:
 
 @dataclass(frozen=True)
 class Bifurcation:
-    """Where `number` is one, it is backward if the coefficient of this `name` is positive. `sign` is proved, or 0.
+    """Where `number` is one, it is backward if the coefficient `name` is positive. `sign` is proved, or 0.
 
     `at_values` has a parameter, its value that makes the number one, and the coefficient there.
     """
@@ -182,7 +182,7 @@ class SignTable:
 
 @dataclass(frozen=True)
 class FinalSize:
-    """For each susceptible class, log(start/end) is its entry in `exposures`. `outcomes` are the other `ends`.
+    """For each susceptible class, log(start/end) is in `exposures`. `outcomes` are the other `ends`.
 
     The `totals` are held at their first values, which is an approximation unless it `is_exact`.
     """

@@ -119,7 +119,7 @@ def _equilibrium(entry: EquilibriumFormula) -> Record:
 
 
 def _named(entry: EquilibriumFormula) -> Record:
-    """The short forms, in the names of `parts` and of `where`. A state stands for its value at the equilibrium."""
+    """The short forms, in the names of `parts` and `where`. A state stands for its value here."""
     conditions = entry.stability and entry.stability.conditions
     linear = entry.stability and entry.stability.linearisation
     where = entry.steps | (linear.coefficients if linear else {})

@@ -104,7 +104,7 @@ def reproduction(found: Formulas, parts: Definitions) -> Iterator[Block]:
 
 def _by_contact(found: Formulas, other: Threshold, parts: Definitions) -> Iterator[Block]:
     yield Paragraph(
-        "By contact, only gains that involve an uninfected state are new infections, so shedding is a transition:"
+        "By contact, only gains that involve an uninfected state are new, so shedding is a transition:"
     )
     yield from _threshold(other, parts)
     lines = "; ".join(
@@ -303,6 +303,7 @@ def final_size(found: FinalSize, parts: Definitions) -> Iterator[Block]:
         caveat = (
             ""
             if found.is_exact
-            else " The total changes during the epidemic, and is held at its first value here. So this is an approximation, which is good if few die."
+            else " The total changes during the epidemic, but is held at its first value here. "
+            "So this is an approximation, which is good if few die."
         )
         yield Paragraph("Here ", *totals, ".", caveat)

@@ -254,7 +254,7 @@ def _descartes(table: SignTable, parts: Definitions) -> Iterator[Block]:
     if sum(not sign for sign in table.signs.values()) > MOST_OPEN_SIGNS:
         yield Paragraph(
             *line,
-            " The roots are as many as the changes of sign along the coefficients, or fewer by an even number.",
+            " The roots are as many as the changes of sign, or fewer by an even number.",
         )
         return
     yield Paragraph(*line)

@@ -50,7 +50,7 @@ class Triangular:
 
 
 class GenericPoint:
-    """All solutions at the random parameters: each unknown as a polynomial in the root, modulo its equation."""
+    """All solutions at the random parameters: each unknown as a polynomial in the root."""
 
     def __init__(self, found: Triangular) -> None:
         self.ring, self.modulus = found.ring, nmod_poly([0, 1], PRIME)

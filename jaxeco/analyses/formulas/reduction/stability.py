@@ -1,7 +1,7 @@
 """Stability in named parts, block by block of the Jacobian.
 
-Absent infected classes are judged by their reproduction numbers. A compartmental block, whose columns add up to
-losses, is stable. Any other gets the conditions of Liénard and Chipart in the names of its coefficients.
+Absent infected classes are judged by their reproduction numbers. A compartmental block, whose columns add up
+to losses, is stable. Any other gets the conditions of Liénard and Chipart in the names of its coefficients.
 """
 
 import sympy

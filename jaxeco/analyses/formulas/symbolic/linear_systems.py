@@ -42,7 +42,7 @@ def _rest(row: Sequence[Ratio], side: Ratio, known: Mapping[int, Ratio]) -> Rati
 
 
 def leading_minors(matrix: Rows, one: Ratio) -> list[Ratio]:
-    """Of each diagonal block. With no positive entry off the diagonal, all are positive just in an M-matrix."""
+    """Of each diagonal block. Those of a Z-matrix are all positive just if it is an M-matrix."""
     parts = (block[:count] for block in blocks(matrix) for count in range(1, len(block) + 1))
     negated = (
         [[-entry or None for entry in row] for row in matrices.submatrix(matrix, part)] for part in parts

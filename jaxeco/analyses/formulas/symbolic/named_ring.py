@@ -178,7 +178,7 @@ class NamedRing(Ring):
         return top / bottom if bottom else fmpq()
 
     def collected(self, polynomial: Polynomial) -> Iterator[tuple[Polynomial, Polynomial]]:
-        """Each monomial in the unknowns with its constant coefficient, unless a hidden tie makes that zero."""
+        """Each monomial in the unknowns with its constant coefficient, unless a tie makes that zero."""
         if not (unknowns := self.unknowns_in(polynomial)):
             yield from [(self.one.top, polynomial)] if self.with_numbers(polynomial) else []
             return
@@ -265,7 +265,7 @@ class NamedRing(Ring):
         return self.termwise(polynomial)
 
     def tidied(self, value: Ratio) -> Ratio:
-        """With names spelled out where terms then cancel, as in k1 k2 − xi omega, and put back where they fit."""
+        """With names spelled out where terms then cancel, as in k1 k2 − xi omega."""
         found = self.one
         for part, side in ((value.top, 1), (value.bottom, -1)):
             content, factors = factored(part)

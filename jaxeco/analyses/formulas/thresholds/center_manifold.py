@@ -1,7 +1,7 @@
 """Whether the endemic branch leaves the disease-free state forwards or backwards, where R0 is one.
 
-By the theorem of Castillo-Chavez and Song (2004), that is the sign of a = Σ v_k w_i w_j ∂²f_k/∂x_i∂x_j, where w
-and v are the right and left null vectors of the Jacobian.
+By the theorem of Castillo-Chavez and Song (2004), that is the sign of a = Σ v_k w_i w_j ∂²f_k/∂x_i∂x_j, where
+w and v are the right and left null vectors of the Jacobian.
 """
 
 from collections.abc import Callable

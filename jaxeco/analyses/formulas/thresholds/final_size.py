@@ -1,7 +1,8 @@
 """The final-size relation of a closed epidemic (Kermack and McKendrick 1927; Arino and others 2007).
 
-Each equation is integrated over the whole epidemic, at whose end the infected classes are empty. That is linear
-in the time spent in each class, if the force of infection is linear in the infected and the other flows are too.
+Each equation is integrated over the whole epidemic, at whose end the infected classes are empty. That is
+linear in the time spent in each class, if the force of infection and the other flows are linear in the
+infected.
 """
 
 import sympy

@@ -31,7 +31,7 @@ MOST_PATHS = 3
 
 @dataclass(frozen=True)
 class Power:
-    """`value` is the number of this `name` to the power `exponent`. It is what papers write in other formulas."""
+    """`value` is the number of this `name` to the power `exponent`. Other formulas may use it."""
 
     name: Expr
     exponent: int
@@ -40,7 +40,7 @@ class Power:
 
 @dataclass(frozen=True)
 class _Type:
-    """New infections go into the classes in these `shares`. `rates` has those that one of each class causes."""
+    """New infections go into the classes in these `shares`. `rates` has those that each class causes."""
 
     shares: list[Ratio]
     rates: list[Ratio]
