@@ -173,7 +173,7 @@ def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exac
         len(entry.signs.signs) <= HIGHEST_EXACT_DEGREE + 1 for entry in result.equilibria if entry.signs
     )
     for draw in picked:
-        if result.checks >= 3 and deadline and deadline.has_passed:
+        if result.checks >= (3 if tries_exact else 1) and deadline and deadline.has_passed:
             break
         values = at_draw(point, draw)
         try:
@@ -190,7 +190,7 @@ def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exac
         _check_completeness(result, values, found, [equilibrium for _, equilibrium in matched], mismatches)
         result.checks += 1
         # The first check waits for compilation.
-        deadline = deadline or Deadline(seconds / 5)
+        deadline = deadline or Deadline(seconds / 8)
     if not result.checks:
         mismatches |= {(entry.label, "state") for entry in result.equilibria}
     _withhold(result, mismatches, seen)

@@ -75,7 +75,7 @@ def test_a_leaky_vaccine_gives_the_backward_bifurcation_of_kribs_zaleta():
         values = own_values(model) | {"gamma": gamma}
         values["beta"] /= value(free["r0"], values)
         assert (value(free["bifurcations"][0]["a"], values) > 0) == (value(test, values) > 0) == (gamma > 0.1)
-    for beta in (2.0, 3.0):
+    for beta in (1.5, 3.0):
         values = own_values(model) | {"beta": beta}
         has_two = len(jaxeco.equilibria(model.replace(beta=beta))) == 3
         assert (value(endemic["subthreshold"], values) < value(free["r0"], values)) == has_two == (beta > 2.5)

@@ -90,7 +90,9 @@ def placed(site: Site, found: Reduced, powers: Sequence[Power]) -> Placed:
         is_doubtful = unknown in found.doubtful
         explicit = site.values.get(unknown, value)
         is_better = not is_doubtful and ring.sign(explicit) > 0 and weight(explicit) <= weight(value) + 2
-        value = ring.tidied(rewriter.rewritten(explicit if is_better else value))
+        value = rewriter.rewritten(explicit if is_better else value)
+        # Tidying would put a total's name in the place of its own sum.
+        value = value if unknown in ring.totals else ring.tidied(value)
         steps[ring.symbol(unknown)] = ring.written(value)
         if is_doubtful:
             condition = ring.condition(value)
