@@ -1,13 +1,14 @@
 """Every family of equilibria, expanded or in named parts, with its thresholds and its stability."""
 
-from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from sympy import Expr
 
 from jaxeco.algebra.budget import TooLarge
+from jaxeco.algebra.matrices import reachability
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.equilibria.result import who_persists
 from jaxeco.analyses.formulas.equilibria import faces, families
@@ -111,9 +112,18 @@ class _Deriver:
             result.assumed = model.assumed
 
     def _can_infect(self, face: Face) -> bool:
-        ode = self.ode
-        slopes = (rate.diff(ode.states[state]) for rate in ode.new_infections for state in self.infected)
-        return self.infected <= face and any(ode.on_face(slope, face) != 0 for slope in slopes)
+        """Whether it is free of disease, and a new case there can lead to another of its kind."""
+        ode, infected = self.ode, [self.ode.model.states.index(name) for name in self.ode.model.infected]
+        if not infected or not self.infected <= face:
+            return False
+
+        def pattern(rates: list[Expr]) -> np.ndarray:
+            return np.array(
+                [[ode.on_face(r.diff(ode.states[j]), face) != 0 for j in infected] for r in rates]
+            )
+
+        gains = pattern(ode.new_infections)
+        return bool((gains & reachability(gains | pattern([ode.rates[i] for i in infected])).T).any())
 
     def continuum(self, branch: Branch) -> Locus:
         locus = families.continuum(self.result, branch, with_r0=self.model is None or self.ode.size <= 4)
@@ -121,7 +131,7 @@ class _Deriver:
             with attempt(self.result, "R0 on a continuum"):
                 site = Site(self.model, self.model.ring.fork(branch.zero), {}, len(self.infected) > 2)
                 own, other = self._thresholds(site, "R0")
-                reproduction = locus.reproduction or (own and own.next_generation)
+                reproduction = locus.reproduction or (own.next_generation if own else None)
                 locus = replace(locus, threshold=own, by_contact=other, reproduction=reproduction)
                 self.result.final_size = self.result.final_size or final_size(self.model)
         return locus
@@ -136,7 +146,7 @@ class _Deriver:
             self.families.append(families.analysed(result, families.Family(label, *item)))
             entry = families.written(self.families[-1], self.families)
             with suppress(TooLarge, NotRational):
-                site = self.model and Site.of_formulas(self.model, face, entry.steps)
+                site = Site.of_formulas(self.model, face, entry.steps) if self.model else None
         if entry is None:
             result.unsolved.append(Locus(0, [self.ode.model.states[state] for state in sorted(face)], []))
         else:
@@ -155,7 +165,7 @@ class _Deriver:
             existence=place.conditions,
             stability=None,
             reproduction=None,
-            names=ChainMap(dict(self.numbers), ode.meanings),
+            names=ode.meanings.new_child(dict(self.numbers)),
             root=ex.symbol(ode.unused_name("root")),
             signs=place.signs,
         )

@@ -120,7 +120,7 @@ def _equilibrium(entry: EquilibriumFormula) -> Record:
 
 def _named(entry: EquilibriumFormula) -> Record:
     """The short forms, in the names of `parts` and `where`. A state stands for its value here."""
-    conditions = entry.stability and entry.stability.conditions
+    conditions = entry.stability.conditions if entry.stability else None
     linear = entry.stability and entry.stability.linearisation
     where = entry.steps | (linear.coefficients if linear else {})
     minors = {name: value for name, value in where.items() if isinstance(value, Minors)}

@@ -34,7 +34,7 @@ def has_radius(found: Threshold, there: Evaluator, jacobian: np.ndarray, states:
         block = list(map(found.classes.index, number.classes))
         radii.append(np.abs(np.linalg.eigvals(K[np.ix_(block, block)])).max())
         if number.below_one:
-            is_below = (there([need.margin for need in number.below_one]) > 0).all()
+            is_below = bool((there([need.margin for need in number.below_one]) > 0).all())
             value = np.abs(np.linalg.eigvals(_square(there, number.matrix or []))).max()
         else:
             value, is_below = there([number.name])[0], radii[-1] < 1

@@ -70,7 +70,7 @@ def confirm(result: Formulas, seconds: float, tries_exact: bool) -> bool:
     return result.gaps == gaps
 
 
-def _shares_hold(result: Formulas, values: dict) -> np.ndarray:
+def _shares_hold(result: Formulas, values: dict) -> np.ndarray | np.bool_:
     return (_numbers([result.spelled_out(need.margin) for need in result.shares], values) > 0).all(axis=0)
 
 

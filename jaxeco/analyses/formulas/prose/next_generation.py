@@ -10,6 +10,7 @@ from jaxeco.analyses.formulas.parts import (
     EquilibriumFormula,
     FinalSize,
     Inequality,
+    Locus,
     NextGeneration,
     Number,
     Route,
@@ -54,7 +55,7 @@ class Definitions:
 
     def stated(self, name: Expr) -> list[Block]:
         *parts, whole = self.new([name]) or [Math(name, "=", self.meanings[name])]
-        return [Display([whole]), *([Paragraph("where"), Display(parts)] if parts else [])]
+        return [Display([whole]), Paragraph("where"), Display(parts)] if parts else [Display([whole])]
 
 
 def listed(names: Iterable[str]) -> list:
@@ -78,14 +79,12 @@ def reproduction(found: Formulas, parts: Definitions) -> Iterator[Block]:
     yield Paragraph(
         "It is the spectral radius of ", RADIUS, ". New infections are ", *_gains(found.new_infections), "."
     )
+    places: list[tuple[EquilibriumFormula | Locus, list]]
     places = [(entry, ["At ", Math(ex.symbol(entry.label))]) for entry in found.equilibria]
-    for owner, where in [
-        *places,
-        *((locus, ["At each point of the disease-free continuum"]) for locus in found.continua),
-    ]:
+    places += [(locus, ["At each point of the disease-free continuum"]) for locus in found.continua]
+    for owner, where in places:
         if not (owner.threshold or owner.reproduction):
             continue
-        steps = {n: v for n, v in getattr(owner, "steps", {}).items() if v is not None}
         if owner.threshold and not owner.threshold.numbers:
             yield Paragraph(*where, " nobody can be infected, and the number is zero.")
         elif owner.threshold:
@@ -93,7 +92,7 @@ def reproduction(found: Formulas, parts: Definitions) -> Iterator[Block]:
                 *where, ", in the order ", Math(sympy.Tuple(*map(ex.symbol, owner.threshold.classes))), ":"
             )
             yield from _threshold(owner.threshold, parts)
-            yield from _hypotheses(found, owner.threshold, is_isolated=bool(steps) or hasattr(owner, "label"))
+            yield from _hypotheses(found, owner.threshold, is_isolated=isinstance(owner, EquilibriumFormula))
         else:
             yield from _generation(
                 [*where, ":"], owner.reproduction, r0_name(found, getattr(owner, "label", ""))
@@ -253,6 +252,7 @@ def bifurcation(entry: EquilibriumFormula, found: Bifurcation, parts: Definition
         ", the coefficient of Castillo-Chavez and Song (2004) is",
     )
     yield from parts.stated(a)
+    line: list
     backward = ["backward: an unstable endemic equilibrium exists just below ", level]
     forward = ["forward: a stable endemic equilibrium appears just above ", level]
     if found.sign:

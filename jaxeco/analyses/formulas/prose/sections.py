@@ -309,7 +309,7 @@ def _spectrum(linear: Linearisation) -> Iterator[Block]:
         yield Display([*(Math(polynomial, "=", sympy.S.Zero) for polynomial in linear.polynomials), *named])
     for each in linear.minors:
         first, last = Math(each.coefficients[0]), Math(each.coefficients[-1])
-        line = [
+        line: list[str | Math] = [
             "The coefficients ",
             first,
             " to ",

@@ -214,7 +214,7 @@ class _Eliminator:
         rest, slope = poly.coefficients(equation, unknown)
         others = {key: other for key, other in stage.equations.items() if other is not equation}
         if all(doubts := [self._possible_factors(part, stage.nonzero) for part in (slope, rest)]):
-            self._rule_out(stage, [*others.values(), *map(math.prod, doubts)])
+            self._rule_out(stage, [*others.values(), *(math.prod(each or ()) for each in doubts)])
         value = Ratio.of(-rest, slope)
         value = ring.shortened(value, LONGEST_FACTOR) if others and term_count(value) > 6 else value
 

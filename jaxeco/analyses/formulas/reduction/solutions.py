@@ -59,7 +59,8 @@ def reduce_face(system: FaceSystem) -> list[Reduced]:
     crowding = [total for total in crowding if len(ring.unknowns_in(system.equations[total])) > 1]
     if len(system.forces) > MOST_FORCES:
         raise TooLarge(f"they hang on {len(system.forces)} forces of infection at once")
-    waiting = (crowding or [*system.forces, *totals, *states[::-1]])[:MOST_TRIES] or [None]
+    waiting: list[int | None] = [*(crowding or [*system.forces, *totals, *states[::-1]])[:MOST_TRIES]]
+    waiting = waiting or [None]
     options, obstacle = [], TooLarge("they do not reduce to one polynomial")
     for is_linear in (True, False):
         tried, waiting = waiting, []

@@ -5,6 +5,7 @@ Expanded formulas allow proofs that shorten the conditions, but they outgrow a p
 
 from dataclasses import dataclass, field
 
+from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.formulas.reduction.compartments import Compartments
@@ -63,11 +64,7 @@ def survey(model: Compartments, seconds: float) -> Survey:
                 found.to_expand.append(face)
     if found.named:
         # Where some face needs names, proofs about square roots would take long too.
-        slow = {
-            face
-            for face, each in found.reduced.items()
-            if any(s.degree > 1 and s.terms > PLAIN for s in each)
-        }
+        slow = {face for face, each in found.reduced.items() if any(_is_slow(s) for s in each)}
         found.to_expand = [face for face in found.to_expand if face not in slow]
     # A point on the edge of a continuum is no isolated one, which the other method can tell.
     found.to_expand += [face for face in found.named if any(larger < face for larger in continua)]
@@ -82,6 +79,13 @@ def _add(found: Survey, model: Compartments, face: Face, solutions: list[Reduced
         found.reduced[face] = solutions
         is_small = size <= SMALL_MODEL or (not model.infected and size - len(face) <= SMALL_FACE)
         found.to_expand += [face] if is_small and all(map(_is_simple, solutions)) else []
+
+
+def _is_slow(solution: Reduced) -> bool:
+    """A long quadratic, unless it only says what the square of its unknown is."""
+    if solution.root is None or solution.terms <= PLAIN:
+        return False
+    return bool(poly.coefficients(solution.polynomial, solution.root)[1])
 
 
 def _is_simple(solution: Reduced) -> bool:

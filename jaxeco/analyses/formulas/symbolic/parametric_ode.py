@@ -2,7 +2,7 @@
 
 import random
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 
 import sympy
@@ -93,7 +93,7 @@ class ParametricODE:
         return {starred(n): ex.substitute_as_written(v, stars) for n, v in meanings.items() if self.varies(v)}
 
     @property
-    def meanings(self) -> Mapping[Expr, Expr]:
+    def meanings(self) -> ChainMap[Expr, Expr]:
         """Of every name in the written forms, also of those that are yet to be made."""
         return ChainMap(self.names, self.starred_sums, self.glossary.definitions)
 

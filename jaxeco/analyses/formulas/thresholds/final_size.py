@@ -34,12 +34,9 @@ def final_size(model: Compartments) -> FinalSize | None:
     forces = {s: _linear(ring, -rates[s] / ring.variable(s), infected) for s in susceptible}
     if not susceptible or not all(force and any(force) for force in forces.values()):
         return None
-    flows = {
-        state: _flows(ring, rates, state, susceptible, infected)
-        for state in range(ode.size)
-        if state not in susceptible
-    }
-    if not all(flows.values()):
+    others = (state for state in range(ode.size) if state not in susceptible)
+    flows = {state: each for state in others if (each := _flows(ring, rates, state, susceptible, infected))}
+    if len(flows) + len(susceptible) < ode.size:
         return None
     names = ode.model.states
     starts = [_constant(ring, initial_name(name)) for name in names]
@@ -50,13 +47,13 @@ def final_size(model: Compartments) -> FinalSize | None:
         cases[s] = ring.add(Variable(written, True, values=(fmpq(s + 7919), fmpq(1))))
     entering = {
         state: starts[state] + _dot(shares, list(cases.values())) for state, (shares, _) in flows.items()
-    }  # type: ignore[misc]
+    }
 
     def kept(place: int, value: Ratio) -> Ratio:
         value = ring.tidied(value)
         return ring.define(value, subscripted("U", names[infected[place]])) if len(infected) > 1 else value
 
-    losses = [[-entry for entry in flows[state][1]] for state in infected]  # type: ignore[index]
+    losses = [[-entry for entry in flows[state][1]] for state in infected]
     times = linear_systems.solve(losses, [entering[state] for state in infected], kept)
     return FinalSize(
         ends={names[state]: end for state, end in ends.items()},
@@ -64,7 +61,7 @@ def final_size(model: Compartments) -> FinalSize | None:
         outcomes={
             names[s]: ring.written_sum([entering[s], _dot(flows[s][1], times)])
             for s in ends
-            if s not in susceptible  # type: ignore[index]
+            if s not in susceptible
         },
         totals={ring.written(start): _sum_at_start(names, ring.totals[t]) for t, start in totals.items()},
         is_exact=not any(

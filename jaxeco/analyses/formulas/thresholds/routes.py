@@ -164,7 +164,7 @@ class _Builder:
             return Number(glossary.new(wanted), classes, transmissions, rows, self._below_one(rows)), None
         radius, exponent, power = found
         name = glossary.define(wanted, radius)
-        return Number(name, classes, transmissions, rows), power and Power(name, exponent, power)
+        return Number(name, classes, transmissions, rows), Power(name, exponent, power) if power else None
 
     def _transmission(
         self, terms: dict[int, Ratio], target: int, source: int, wanted: str, has_named_routes: bool
