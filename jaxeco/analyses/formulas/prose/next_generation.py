@@ -93,7 +93,7 @@ def reproduction(found: Formulas, parts: Definitions) -> Iterator[Block]:
             )
             yield from _threshold(owner.threshold, parts)
             yield from _hypotheses(found, owner.threshold, is_isolated=isinstance(owner, EquilibriumFormula))
-        else:
+        elif owner.reproduction:
             yield from _generation(
                 [*where, ":"], owner.reproduction, r0_name(found, getattr(owner, "label", ""))
             )
