@@ -90,7 +90,7 @@ def test_a_second_process_reuses_compiled_code_and_survives_damage(tmp_path):
         "x' = x^3 - a*x + 1/7\ny' = x^3 + x^2 - 1e30*a\na = 1",
     ],
 )
-def test_kept_chains_equal_fresh_ones(tmp_path, monkeypatch, text):
+def test_cached_chains_equal_fresh_ones(tmp_path, monkeypatch, text):
     monkeypatch.setattr(cache, "_current", Cache(tmp_path, ""))
     monkeypatch.setattr(chain_cache, "WORTH_KEEPING_SECONDS", 0)
     model = jaxeco.parse(text)

@@ -19,7 +19,7 @@ WORTH_KEEPING_SECONDS = 0.05
 """Most eliminations take milliseconds, and a scan may make thousands."""
 
 
-def kept_chains(
+def cached_chains(
     elimination: Elimination, equations: Sequence[Polynomial], nonzero: Sequence[Polynomial]
 ) -> list[Chain]:
     """`elimination.chains`, which also gives the elimination its guards, from the cache if it is there."""

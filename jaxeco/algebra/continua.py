@@ -32,7 +32,7 @@ def contains(continuum: Chain, is_zero: Callable[[Polynomial], Any], zero: froze
     )
 
 
-def holds_chain(continuum: Chain, chain: Chain) -> bool:
+def contains_chain(continuum: Chain, chain: Chain) -> bool:
     def is_zero(polynomial: Polynomial) -> bool:
         polynomial = polynomial.subs(dict.fromkeys(chain.zero, 0))
         for link in reversed(chain.links):

@@ -19,8 +19,8 @@ from jaxeco.formats.eco.writer import comments, pulse_line
 from jaxeco.model.expressions import symbol
 from jaxeco.model.names import in_any_case, initial_name
 from jaxeco.model.positivity import may_go_negative
+from jaxeco.model.printing import ATOM, Notation, Written
 from jaxeco.model.system import Pulse, System
-from jaxeco.model.writing import ATOM, Notation, Written
 from jaxeco.text import printable
 
 TIME = sympy.Symbol("<time>", real=True)

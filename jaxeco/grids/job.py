@@ -37,7 +37,7 @@ class Job:
     """All else that the result depends on, with its `kind`, as plain values."""
 
     @property
-    def blanks(self) -> Mapping[str, Any]:
+    def fill_values(self) -> Mapping[str, Any]:
         """For each variable, what a cell holds until it is computed. This also gives its type and shape."""
         raise NotImplementedError
 

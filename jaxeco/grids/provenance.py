@@ -13,9 +13,9 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 from jaxeco.grids.job import Job
 from jaxeco.model.base import Model, initial_values, rates
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.printing import as_text
 from jaxeco.model.pytrees import array_bytes
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.writing import as_text
 
 
 def attributes(job: Job) -> dict[str, Any]:

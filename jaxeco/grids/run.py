@@ -27,7 +27,7 @@ MAX_CELLS = 10**13
 def run(
     job: Job, store: str | os.PathLike[str] | None, client: Any, progress: bool | None
 ) -> "xarray.Dataset":
-    job.grid.refuse_if_named_like(job.blanks)
+    job.grid.refuse_if_named_like(job.fill_values)
     if store is None:
         job.grid.refuse_if_too_large(job.bytes_per_cell)
     elif job.grid.size > MAX_CELLS:
@@ -65,7 +65,7 @@ def _gathered(job: Job, client: Any, progress: bool | None) -> "xarray.Dataset":
     tiling, remarks = _tiling(job), Counter[str]()
     arrays = {
         name: np.empty(job.grid.shape + np.shape(blank), getattr(blank, "dtype", object))
-        for name, blank in job.blanks.items()
+        for name, blank in job.fill_values.items()
     }
 
     def place(number: int, block: Block) -> None:
@@ -75,7 +75,7 @@ def _gathered(job: Job, client: Any, progress: bool | None) -> "xarray.Dataset":
         remarks.update(block.remarks)
 
     _compute_blocks(partial(_plain_block, job), tiling, (), place, client, progress)
-    flat = {name: array.reshape(-1, *np.shape(job.blanks[name])) for name, array in arrays.items()}
+    flat = {name: array.reshape(-1, *np.shape(job.fill_values[name])) for name, array in arrays.items()}
     return _dataset(job, Block(flat, remarks))
 
 

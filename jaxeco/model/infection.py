@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
-from jaxeco.model import writing
+from jaxeco.model import printing
 from jaxeco.model.expressions import substitute, symbol
 from jaxeco.model.groups import split_name, written_out
 from jaxeco.model.system import System
@@ -212,7 +212,7 @@ def _with_transfers_written_out(system: System, rate: Expr) -> Expr:
     return ex.sum_of(
         *(
             written_out(term, system.families) if uninfected.isdisjoint(ex.factors(term)) else term
-            for term in writing.terms(system.inline(rate))
+            for term in printing.terms(system.inline(rate))
         )
     )
 

@@ -8,7 +8,7 @@ import xarray
 from jaxeco.analyses.sweep.attractors.basins import with_basins
 from jaxeco.errors import InputError
 from jaxeco.grids.store import layout
-from jaxeco.grids.store.ledger import Ledger
+from jaxeco.grids.store.journal import Journal
 from jaxeco.grids.store.reader import open_dataset
 
 
@@ -23,7 +23,7 @@ def load_result(path: str | os.PathLike[str]) -> xarray.Dataset:
     result = open_dataset(path)
     if path.is_dir():
         tiling = layout.tiling_of(result)
-        done = len(Ledger(path, tiling, result.data_vars).read())
+        done = len(Journal(path, tiling, result.data_vars).read())
         if done < len(tiling) or not result.attrs["finished"]:
             raise InputError(
                 f"'{path}' is {'damaged' if result.attrs['finished'] else 'unfinished'}: {done:,} of its "

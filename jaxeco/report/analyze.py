@@ -11,7 +11,7 @@ from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.bifurcations.bifurcations import bifurcations
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria, symbolic
-from jaxeco.analyses.equilibria.time_scale import telling_duration
+from jaxeco.analyses.equilibria.time_scale import default_duration
 from jaxeco.analyses.formulas.formulas import checked_formulas
 from jaxeco.analyses.scan.exact import ExactScan
 from jaxeco.analyses.scan.scan import scan
@@ -121,7 +121,7 @@ def _duration(result: Analysis, until: float | None) -> float:
     initial_state(result.model)
     if until is not None or result.model.horizon is not None:
         return float(options.end_time(result.model, until))
-    return telling_duration(result.model, result.equilibria)
+    return default_duration(result.model, result.equilibria)
 
 
 def _method(result: Analysis, until: float) -> str:

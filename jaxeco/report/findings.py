@@ -7,12 +7,12 @@ import numpy as np
 
 from jaxeco.analyses.bifurcations.result import Diagram
 from jaxeco.analyses.control.result import Optimum
-from jaxeco.analyses.equilibria.next_generation import holds_without_disease
+from jaxeco.analyses.equilibria.next_generation import is_stable_without_disease
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.analyses.simulate.result import Run
 from jaxeco.display.typeset.document import comma_list
 from jaxeco.model.counters import counter_notes
-from jaxeco.model.writing import as_text
+from jaxeco.model.printing import as_text
 from jaxeco.report.result import Analysis
 from jaxeco.text import number
 
@@ -95,7 +95,7 @@ def _persistence(found: Equilibria) -> str:
 
 def _invasion(found: Equilibria) -> Iterator[str]:
     free = {label: point for label, point in found.labelled().items() if point.r0}
-    lasting = {label: p for label, p in free.items() if holds_without_disease(found.model, p.jacobian)}
+    lasting = {label: p for label, p in free.items() if is_stable_without_disease(found.model, p.jacobian)}
     reached, caveat = (lasting, "") if lasting else (free, ", unstable even without disease")
     places: list[tuple[str, Equilibrium | Continuum]]
     places = [(f"{label} ({point.persists}{caveat})", point) for label, point in reached.items()]

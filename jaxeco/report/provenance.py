@@ -14,8 +14,8 @@ from jaxeco.analyses.simulate.simulate import simulate
 from jaxeco.display.typeset.document import Block, Listing, Paragraph
 from jaxeco.formats.load import parse
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.printing import exact_text
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.writing import exact_text
 from jaxeco.report.result import Analysis
 
 LIBRARIES = ("jax", "diffrax", "equinox", "optax", "sympy", "python-flint", "numpy")

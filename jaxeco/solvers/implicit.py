@@ -5,9 +5,7 @@ says: one lane of a `vmap` then ends all, and the host callback keeps the code o
 """
 
 from collections.abc import Callable
-from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -28,10 +26,3 @@ def differentiable_root(
         return jnp.linalg.solve(regularise(matrix), change)
 
     return jax.lax.custom_root(residual, root, lambda _, found: found, tangent_solve)
-
-
-def stop_gradient(tree: Any) -> Any:
-    """The same values without derivatives. Unlike JAX's own, it lets leaves pass that are not arrays."""
-    return jax.tree.map(
-        lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_inexact_array(leaf) else leaf, tree
-    )

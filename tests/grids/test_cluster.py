@@ -44,7 +44,7 @@ def test_a_cluster_gives_the_same_result_even_if_it_loses_a_worker(client, tmp_p
         from jaxeco.analyses.scan import exact
         from jaxeco.grids import cluster
 
-        return cluster._unpacked.cache_info().misses, sum(exact._census.cache_info()[:2])
+        return cluster._unpacked.cache_info().misses, sum(exact._cached_counter.cache_info()[:2])
 
     assert max(client.run(preparations).values()) == (1, 1)
 

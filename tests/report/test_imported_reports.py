@@ -9,10 +9,10 @@ from sbml_files import sbml
 
 import jaxeco
 from jaxeco.algebra.budget import Deadline, TooLarge
-from jaxeco.analyses.equilibria.counting import Census
-from jaxeco.analyses.equilibria.time_scale import telling_duration
+from jaxeco.analyses.equilibria.counting import EquilibriumCounter
+from jaxeco.analyses.equilibria.time_scale import default_duration
 from jaxeco.model.expressions import symbol
-from jaxeco.model.writing import as_text
+from jaxeco.model.printing import as_text
 
 HOSTS_AND_VECTORS = """
 H = S + E + I + R; M = U + L + V
@@ -30,8 +30,8 @@ V' = 0.09*L - g*V
 
 def test_a_run_outlasts_the_last_switch_of_the_rates():
     lockdown = jaxeco.parse("x' = if(t > day, -1, 0)*x\nday = 400; x(0) = 1")
-    assert telling_duration(lockdown, None) == 1000
-    assert telling_duration(jaxeco.parse("x' = if(t > 400, sin(t), 0)*x\nx(0) = 1"), None) == 100
+    assert default_duration(lockdown, None) == 1000
+    assert default_duration(jaxeco.parse("x' = if(t > 400, sin(t), 0)*x\nx(0) = 1"), None) == 100
 
 
 def test_a_rate_that_switches_in_time_keeps_its_name_in_the_jacobian():
@@ -69,7 +69,7 @@ def test_too_many_coupled_states_show_before_a_scan_chooses_its_method():
     total = " + ".join(f"x{i}" for i in range(10))
     model = jaxeco.parse("\n".join([*(f"x{i}' = b - ({total} + x{i})" for i in range(10)), "b = 1"]))
     with pytest.raises(TooLarge, match="coupled"):
-        Census(model.system, {}, [symbol("b")], [], Deadline(math.inf))
+        EquilibriumCounter(model.system, {}, [symbol("b")], [], Deadline(math.inf))
 
 
 @pytest.mark.thorough

@@ -7,7 +7,7 @@ beside much faster blocks, and the block tells which population invades.
 import numpy as np
 
 from jaxeco.algebra.matrices import reachability, strong_components
-from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+from jaxeco.analyses.equilibria.eigenvalues import INFINITE_SLOPE
 from jaxeco.solvers.linear import solve_or_nan
 
 ROUNDING = 1e-13
@@ -37,7 +37,7 @@ def eigenvalues(matrices: np.ndarray, blocks: list[np.ndarray]) -> tuple[np.ndar
 
 
 def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
-    is_smooth = (np.abs(matrices) < NOT_A_SLOPE).all(axis=(1, 2))
+    is_smooth = (np.abs(matrices) < INFINITE_SLOPE).all(axis=(1, 2))
     values = np.linalg.eigvals(np.where(is_smooth[:, None, None], matrices, 0.0)).astype(complex)
     return np.where(is_smooth[:, None], np.sort(values, axis=1), np.nan)
 

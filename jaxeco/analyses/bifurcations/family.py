@@ -39,7 +39,7 @@ class VectorField(eqx.Module):
         flow = rates(model, 0.0, y + jnp.where(present, 0.0, ABSENT))
         if self.relaxation_rate is None:
             return flow
-        projector, start = conservation_laws.fixed(model)
+        projector, start = conservation_laws.fixed_totals(model)
         return flow - jnp.where(present, self.relaxation_rate * projector @ (y - start), 0.0)
 
 

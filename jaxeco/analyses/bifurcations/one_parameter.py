@@ -24,7 +24,7 @@ from jaxeco.analyses.bifurcations.equilibrium_curve import (
     detect_bifurcations,
 )
 from jaxeco.analyses.bifurcations.family import Family
-from jaxeco.analyses.bifurcations.result import Branch, Point, counts, where
+from jaxeco.analyses.bifurcations.result import Branch, Point, equilibrium_counts, format_values
 from jaxeco.analyses.equilibria.equilibria import equilibria
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.errors import InputError
@@ -48,7 +48,7 @@ class BranchSearch:
         """Search until the branches have as many equilibria at these values as were counted."""
         is_untried, fruitless = np.ones(len(values), bool), 0
         for _ in range(MOST_SEARCHES):
-            lacking = np.flatnonzero((counts(self.branches, values)[0] < wanted) & is_untried)
+            lacking = np.flatnonzero((equilibrium_counts(self.branches, values)[0] < wanted) & is_untried)
             if not lacking.size or fruitless == MOST_FRUITLESS_SEARCHES:
                 return
             cell, known = lacking[len(lacking) // 2], len(self.branches)
@@ -152,7 +152,9 @@ class BranchSearch:
                 if not self._is_known(curve, seed.u):
                     self._follow(seed)
                 return
-        self.failures.append(f"The branch that crosses at {where(point.parameters)} could not be started.")
+        self.failures.append(
+            f"The branch that crosses at {format_values(point.parameters)} could not be started."
+        )
 
     def _ends_at(self, point: Point, present: np.ndarray) -> bool:
         scales = np.where(point.onset.scales > 0, point.onset.scales, np.inf)

@@ -35,7 +35,7 @@ LABELS = {
 """The kinds of point, with the field's short names."""
 
 
-def where(values: dict[str, float], digits: int = 8) -> str:
+def format_values(values: dict[str, float], digits: int = 8) -> str:
     return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
 
 
@@ -79,7 +79,7 @@ class End:
         return self.cause == UNBOUNDED
 
     def __str__(self) -> str:
-        return f"{self.cause}, at {where(self.parameters)}"
+        return f"{self.cause}, at {format_values(self.parameters)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +174,7 @@ def stability_intervals(stability: np.ndarray) -> list[tuple[str, slice]]:
     return [(str(steps[start]), slice(start, stop + 1)) for start, stop in zip(starts, stops, strict=True)]
 
 
-def counts(branches: Sequence[Branch], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def equilibrium_counts(branches: Sequence[Branch], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How often the branches pass each value of their one parameter, and how often they are stable there."""
     total, stable = np.zeros((2, len(values)), int)
     for branch in branches:

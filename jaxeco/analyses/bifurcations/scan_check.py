@@ -7,7 +7,7 @@ import numpy as np
 from jaxeco.analyses.bifurcations.continuation import EDGE
 from jaxeco.analyses.bifurcations.curves import ParameterBox
 from jaxeco.analyses.bifurcations.one_parameter import BranchSearch
-from jaxeco.analyses.bifurcations.result import Branch, counts, where
+from jaxeco.analyses.bifurcations.result import Branch, equilibrium_counts, format_values
 from jaxeco.text import number
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def disagreements(search: BranchSearch, scan: "xarray.Dataset") -> list[str]:
     """Where the branches have other counts than the scan."""
     (name,), decided = search.family.names, scan["decided"].values
     values = scan[name].values[decided]
-    ours = np.array(counts(search.branches, values))
+    ours = np.array(equilibrium_counts(search.branches, values))
     theirs = np.array([scan[count].values[decided] for count in ("n_equilibria", "n_stable")])
     # Within rounding of a point or an end, either count is right.
     marks = np.array([mark[name] for mark in _special_values(search)] + [np.inf])
@@ -38,7 +38,7 @@ def without_attractor(branches: list[Branch], box: ParameterBox, scan: "xarray.D
     """Cycles are reached from Hopf points alone, so a stretch with nothing stable may hide others."""
     ((name, axis),) = scan.coords.items()
     values, is_open = axis.values, scan["n_continua"].values <= 0
-    runs = [run for run in _runs((counts(branches, values)[1] == 0) & is_open) if len(run) > 1]
+    runs = [run for run in _runs((equilibrium_counts(branches, values)[1] == 0) & is_open) if len(run) > 1]
     edges = np.concatenate([box.lower, (values[1:] + values[:-1]) / 2, box.upper])
     spans = ", ".join(f"{number(edges[run[0]], 3)} to {number(edges[run[-1] + 1], 3)}" for run in runs)
     return [
@@ -84,7 +84,7 @@ def endings(branches: list[Branch]) -> list[str]:
     notes = []
     for place, branch in enumerate(branches, 1):
         ends = [
-            f"{end}, where {where(end.state, 6)}" if end.is_stall else str(end)
+            f"{end}, where {format_values(end.state, 6)}" if end.is_stall else str(end)
             for end in branch.ends
             if end.is_stall or (branch.kind == "cycles" and end.cause != EDGE)
         ]

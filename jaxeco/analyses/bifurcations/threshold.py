@@ -15,7 +15,8 @@ from jaxeco.errors import ComputationError, InputError
 from jaxeco.model.base import Model, is_traced, prepare, shared_jit, signed_mask
 from jaxeco.model.counters import without_counters
 from jaxeco.solvers import newton
-from jaxeco.solvers.implicit import differentiable_root, stop_gradient
+from jaxeco.solvers.implicit import differentiable_root
+from jaxeco.solvers.transforms import constant
 
 MOST_STEPS = 30
 CONVERGED = 1e-10
@@ -61,7 +62,7 @@ def _locate(field: VectorField, system: DefiningSystem, x0: Any, dual: Any, free
         return jnp.where(free, system.residual(field, x, dual), x)
 
     def linearise(u: Array) -> tuple[Array, Array]:
-        return jax.jacfwd(lambda u: (residual(u * scales, stop_gradient(field)),) * 2, has_aux=True)(u)[::-1]
+        return jax.jacfwd(lambda u: (residual(u * scales, constant(field)),) * 2, has_aux=True)(u)[::-1]
 
     # The equations are regular, and damping would hold back a point that has moved far.
     last = newton.solve(linearise, x0 / scales, MOST_STEPS, damping=0.0, tolerance=CONVERGED)

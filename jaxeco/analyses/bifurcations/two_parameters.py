@@ -15,7 +15,7 @@ from jaxeco.analyses.bifurcations.curves import Node, ParameterBox, initial_node
 from jaxeco.analyses.bifurcations.defining_systems import DefiningSystem, defining_system, unknowns
 from jaxeco.analyses.bifurcations.family import Family, VectorField
 from jaxeco.analyses.bifurcations.one_parameter import BranchSearch
-from jaxeco.analyses.bifurcations.result import Branch, Point, where
+from jaxeco.analyses.bifurcations.result import Branch, Point, format_values
 
 if TYPE_CHECKING:
     import xarray
@@ -67,7 +67,7 @@ class CurveSearch:
             if seed := initial_node(curve, x[curve.free]):
                 self._follow(seed)
             else:
-                place = where(dict(zip(self.family.names, p, strict=True)))
+                place = format_values(dict(zip(self.family.names, p, strict=True)))
                 self.failures.append(f"No curve could be started from the {point.kind} point at {place}.")
 
     def _is_known(self, curve: BifurcationCurve, u: np.ndarray) -> bool:
@@ -133,8 +133,8 @@ class CurveSearch:
         place = {name: axis[i] for name, axis, i in zip(self.family.names, self.axes, cell, strict=True)}
         return [
             f"The regime or the number of equilibria changes between {len(changes):,} pairs of cells that no "
-            f"curve passes, as near {where(place, 4)}. An equilibrium may turn negative or infinite there "
-            "without a bifurcation: a diagram in one parameter tells."
+            f"curve passes, as near {format_values(place, 4)}. An equilibrium may turn negative or "
+            "infinite there without a bifurcation: a diagram in one parameter tells."
         ]
 
 

@@ -11,10 +11,10 @@ from jaxeco.analyses.control.problem import Problem
 from jaxeco.analyses.control.reintegration import ReferenceRun, reintegrate
 from jaxeco.analyses.control.result import Evidence, Violation
 from jaxeco.analyses.control.shooting import LOG_LIMIT, Mesh
-from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+from jaxeco.analyses.equilibria.eigenvalues import INFINITE_SLOPE
 from jaxeco.errors import ComputationError, InputError
+from jaxeco.model.printing import as_text
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.writing import as_text
 from jaxeco.solvers.hybrid.structure import structure
 
 DIFFERENCE_STEP = 1e-4
@@ -29,7 +29,7 @@ def refuse_without_gradient(problem: Problem, mesh: Mesh) -> None:
 
 
 def _why_no_gradient(problem: Problem, conditions: Conditions) -> str | None:
-    broken = np.flatnonzero(~(np.abs(conditions.gradient) < NOT_A_SLOPE).all(axis=1))
+    broken = np.flatnonzero(~(np.abs(conditions.gradient) < INFINITE_SLOPE).all(axis=1))
     if not broken.size:
         return None
     t, suspects = problem.edges(len(conditions.gradient))[broken[-1]], []

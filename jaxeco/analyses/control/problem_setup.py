@@ -15,10 +15,10 @@ from jaxeco.grids.grid import make_grid
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import Model, as_number, resolve_settable
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.printing import as_text
 from jaxeco.model.quadrature import INTEGRAL, with_integrals
 from jaxeco.model.symbolic import SymbolicModel, initial_formulas
 from jaxeco.model.system import System
-from jaxeco.model.writing import as_text
 
 MAX_CASES = 512
 

@@ -16,7 +16,7 @@ from jaxeco.model.base import Model, is_traced, rates, shared_jit
 from jaxeco.model.expressions import TIME, If, fold, substitute, symbol
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.symbolic import SymbolicModel, exact_number
-from jaxeco.solvers.implicit import stop_gradient
+from jaxeco.solvers.transforms import constant
 
 SAMPLED_TIMES = np.concatenate([np.linspace(0, 400, 2003), np.geomspace(1e-4, 1e6, 1000)])
 
@@ -38,7 +38,7 @@ def forcing(model: Model, values: Mapping[Expr, Expr] | None = None) -> str | No
     if follows_policy(model):
         return "it follows a policy"
     if not isinstance(model, SymbolicModel):
-        varies = len(model.switch_times) > 0 or (_reads_time(model) and _is_forced(stop_gradient(model)))
+        varies = len(model.switch_times) > 0 or (_reads_time(model) and _is_forced(constant(model)))
         return "its vector field depends on t" if not is_traced(varies) and varies else None
     if model.system.pulses:
         return "pulses disturb it"
@@ -63,7 +63,7 @@ def autonomous(model: Model) -> tuple[Model, Any]:
     refuse_if_forced(model)
     if not _reads_time(model) or (isinstance(model, SymbolicModel) and not is_traced(model)):
         return model, True
-    return _with_undefined_amplitudes(model), ~_is_forced(stop_gradient(model))
+    return _with_undefined_amplitudes(model), ~_is_forced(constant(model))
 
 
 def _reads_time(model: Model) -> bool:
@@ -123,7 +123,7 @@ def _with_undefined_amplitudes(model: Model) -> Model:
 
 @_with_undefined_amplitudes.def_jvp
 def _amplitude_tangents(primals: tuple[Model], tangents: tuple[Model]) -> tuple[Model, Model]:
-    leaves, structure = jax.tree.flatten(stop_gradient(primals[0]))
+    leaves, structure = jax.tree.flatten(constant(primals[0]))
 
     def guarded(place: int, tangent: Any) -> Any:
         if tangent is None:

@@ -48,7 +48,7 @@ def _largest(matrix: Array, axis: int) -> Array:
     return jnp.where(largest > 0, largest, 1.0)
 
 
-def fixed(model: Model) -> tuple[Array, Array]:
+def fixed_totals(model: Model) -> tuple[Array, Array]:
     """The projector on the totals that the initial values fix, and those values."""
     given, whole = initial_values(model), projector(model)
     start = jnp.stack([given.get(state, jnp.zeros(())) for state in model.states])

@@ -55,7 +55,7 @@ class _Component:
     one_sample_decides: bool = False
 
 
-class Census:
+class EquilibriumCounter:
     """`signed` names the varied parameters that may be negative."""
 
     def __init__(
@@ -72,7 +72,7 @@ class Census:
             if has_switches(system)
             else [equations_of(system, values, deadline)]
         )
-        self.regions = [_RegionCensus(equations, varied, signed) for equations in parts]
+        self.regions = [_RegionCounter(equations, varied, signed) for equations in parts]
         self.faces = list(dict.fromkeys(face for region in self.regions for face in region.faces))
 
     @property
@@ -101,7 +101,7 @@ class Census:
         )
 
 
-class _RegionCensus:
+class _RegionCounter:
     """Of one region of a piecewise model, or of all of a smooth one."""
 
     def __init__(self, equations: Equations, varied: Sequence[Expr], signed: Sequence[Expr]) -> None:
@@ -147,7 +147,9 @@ class _RegionCensus:
         if not generic:
             return
         containers = [
-            i for i, f in enumerate(self.components) if f.chain.free and continua.holds_chain(f.chain, chain)
+            i
+            for i, f in enumerate(self.components)
+            if f.chain.free and continua.contains_chain(f.chain, chain)
         ]
         positive = self.positive | (set(range(self.equations.size)) - self.equations.signed)
         on_face = poly.distinct_factors(

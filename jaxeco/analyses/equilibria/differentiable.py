@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxeco.analyses.equilibria import steady_state
 from jaxeco.analyses.equilibria.autonomy import autonomous
-from jaxeco.analyses.equilibria.disease_free import disease_free_rest
-from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+from jaxeco.analyses.equilibria.disease_free import disease_free_limit
+from jaxeco.analyses.equilibria.eigenvalues import INFINITE_SLOPE
 from jaxeco.analyses.equilibria.linearization import State, state_vector
 from jaxeco.analyses.equilibria.next_generation import infected_indices, next_generation
 from jaxeco.analyses.equilibria.polynomial_system import extended
@@ -23,7 +23,8 @@ from jaxeco.model.counters import without_counters
 from jaxeco.model.expressions import symbol
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.variants import variant
-from jaxeco.solvers.implicit import differentiable_root, stop_gradient
+from jaxeco.solvers.implicit import differentiable_root
+from jaxeco.solvers.transforms import constant
 
 
 def equilibrium(model: Model, near: State) -> dict[str, Array]:
@@ -70,7 +71,7 @@ def _set_aside(whole: Model, near: State) -> tuple[Model, State]:
 
 def _locate(model: Model, near: State) -> Array:
     if isinstance(near, Continuum) and model.infected and near.reproduction:
-        y = disease_free_rest(model)
+        y = disease_free_limit(model)
     elif (
         isinstance(near, Equilibrium)
         and isinstance(model, SymbolicModel)
@@ -107,7 +108,7 @@ def _nearby_sliding_root(model: SymbolicModel, piece: Piece, guess: Array) -> tu
 @shared_jit
 def _nearby_root(model: Model, guess: Array) -> Array:
     problem = SteadyStateProblem.of(model)
-    root = _solve(stop_gradient(problem), stop_gradient(guess))
+    root = _solve(constant(problem), constant(guess))
 
     def residual(y: Array) -> Array:
         # The two terms lie in complementary subspaces, so their sum is zero only if each is.
@@ -128,7 +129,7 @@ def _regularise(matrix: Array, absent: Array) -> Array:
     """At a threshold of invasion the Jacobian is singular, yet the equilibrium moves smoothly on its face."""
     identity = jnp.eye(len(absent))
     invaders = jnp.where(absent & absent[:, None], matrix, identity)
-    is_regular = (jnp.abs(matrix) < NOT_A_SLOPE).all() & (jnp.linalg.slogdet(invaders)[0] != 0)
+    is_regular = (jnp.abs(matrix) < INFINITE_SLOPE).all() & (jnp.linalg.slogdet(invaders)[0] != 0)
     return jnp.where(is_regular | ~(absent | absent[:, None]), matrix, identity)
 
 
@@ -137,7 +138,7 @@ def _spectral_radius(model: Model, y: Array, is_defined: Array) -> Array:
     """Differentiated through a bordered system, since that of `eig` fails if any eigenvalue repeats."""
     gains, losses = next_generation(model, y)
     matrix = jnp.linalg.solve(losses.T, gains.T).T
-    values, vectors = jnp.linalg.eig(stop_gradient(jnp.nan_to_num(matrix)))
+    values, vectors = jnp.linalg.eig(constant(jnp.nan_to_num(matrix)))
     leading = jnp.argmax(jnp.abs(values) + 1e-9 * values.real)
     direction = vectors[:, leading]
 
@@ -145,4 +146,4 @@ def _spectral_radius(model: Model, y: Array, is_defined: Array) -> Array:
         return jnp.append(matrix @ pair[1:] - pair[0] * pair[1:], jnp.vdot(direction, pair[1:]) - 1)
 
     pair = differentiable_root(residual, jnp.append(values[leading], direction))
-    return jnp.abs(pair[0]) * jnp.where(is_defined & (jnp.abs(matrix) < NOT_A_SLOPE).all(), 1.0, jnp.nan)
+    return jnp.abs(pair[0]) * jnp.where(is_defined & (jnp.abs(matrix) < INFINITE_SLOPE).all(), 1.0, jnp.nan)

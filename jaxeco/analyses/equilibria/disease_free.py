@@ -6,11 +6,11 @@ import numpy as np
 from jax import Array
 
 from jaxeco.analyses.equilibria import steady_state
-from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+from jaxeco.analyses.equilibria.eigenvalues import INFINITE_SLOPE
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.next_generation import disease_free_start, infected_indices
 from jaxeco.model.base import Model, rates, shared_jit, signed_mask
-from jaxeco.solvers.implicit import stop_gradient
+from jaxeco.solvers.transforms import constant
 
 STEPS = np.geomspace(1e-2, 1e13, 400)
 """In units of the fastest time scale. They grow slowly, so that none leaps to an unstable point."""
@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-15
 
 
 @shared_jit
-def disease_free_rest(model: Model) -> Array:
+def disease_free_limit(model: Model) -> Array:
     """Where the disease-free initial state comes to rest without infection, or NaN if it does not.
 
     This is pseudo-transient continuation (Kelley and Keyes 1998), by linearly implicit Euler steps.
@@ -49,7 +49,7 @@ def _implicit_euler_step(model: Model, y: Array, h: Array) -> Array:
 
 def _uninfected_jacobian(model: Model, y: Array) -> Array:
     infected, matrix = infected_indices(model), slopes(model, 0.0, y)
-    matrix = jnp.where(jnp.abs(matrix) < NOT_A_SLOPE, matrix, 0.0)
+    matrix = jnp.where(jnp.abs(matrix) < INFINITE_SLOPE, matrix, 0.0)
     return matrix.at[infected].set(0.0).at[:, infected].set(0.0)
 
 
@@ -58,11 +58,11 @@ def _flush_to_zero(y: Array, peak: Array) -> Array:
 
 
 def is_at_rest(model: Model, y: Array) -> Array:
-    model, y = stop_gradient((model, y))
+    model, y = constant((model, y))
     problem = steady_state.SteadyStateProblem(model, jnp.zeros((len(y), len(y))), y)
     present = (y != 0) | signed_mask(model)
     residual = steady_state.scaled_residual(problem, present, problem.coordinates(y))[0][: len(y)]
     # Births that cancel deaths, as in mu*(S + I) - mu*S, leave only rounding, in the rate and its changes.
     steepness = jnp.abs(slopes(model, 0.0, y))
-    rounding = NEGLIGIBLE * jnp.abs(y) * jnp.where(steepness < NOT_A_SLOPE, steepness, 0.0).sum(axis=1)
+    rounding = NEGLIGIBLE * jnp.abs(y) * jnp.where(steepness < INFINITE_SLOPE, steepness, 0.0).sum(axis=1)
     return ((abs(residual) < steady_state.TOLERANCE) | (abs(rates(model, 0.0, y)) <= rounding)).all()

@@ -9,7 +9,7 @@ from jax import Array
 from jaxeco.analyses.equilibria.steady_state import Root, SteadyStateProblem
 from jaxeco.model.base import rates, signed_mask
 
-NOT_A_SLOPE = 1e30
+INFINITE_SLOPE = 1e30
 SAFETY = 8
 
 
@@ -24,7 +24,7 @@ def perturbed_jacobians(problem: SteadyStateProblem, root: Root) -> Array:
 
 def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
     """A row for each root. Each fixed total gives −∞, and all are NaN where the rates have no derivative."""
-    is_smooth = (np.abs(jacobians) < NOT_A_SLOPE).all(axis=(1, 2, 3))
+    is_smooth = (np.abs(jacobians) < INFINITE_SLOPE).all(axis=(1, 2, 3))
     jacobians = np.where(is_smooth[:, None, None, None], jacobians, 0.0)
     # Moving the eigenvalues of the totals far to the left leaves all others where they are.
     far = 4 * np.abs(jacobians[:, 0]).sum(axis=(1, 2)) + 1e-100

@@ -10,7 +10,7 @@ from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.equilibria import piecewise
 from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
-from jaxeco.analyses.equilibria.disease_free import disease_free_rest, is_at_rest
+from jaxeco.analyses.equilibria.disease_free import disease_free_limit, is_at_rest
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.many_groups import has_many_groups
 from jaxeco.analyses.equilibria.multistart import search
@@ -23,7 +23,7 @@ from jaxeco.analyses.equilibria.result import (
     PieceRoot,
     RootContinuum,
     RootSet,
-    verdict,
+    linear_stability,
 )
 from jaxeco.analyses.equilibria.totals import written_totals
 from jaxeco.errors import InputError, excerpt
@@ -34,9 +34,9 @@ from jaxeco.model.counters import (
     gives_new_infections,
     without_counters,
 )
+from jaxeco.model.printing import as_text
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.variants import variant
-from jaxeco.model.writing import as_text
 
 TIME_LIMIT = 20.0
 
@@ -119,7 +119,7 @@ def _equilibrium(model: Model, coordinates: list[float], eigenvalues: list[compl
         notes = ("A coordinate is too large for a float. Choose larger units for it.", *notes)
     return Equilibrium(
         state=dict(zip(model.states, coordinates, strict=True)),
-        stability=verdict(eigenvalues),
+        stability=linear_stability(eigenvalues),
         eigenvalues=tuple(sorted(eigenvalues or (), key=lambda value: (-value.real, -value.imag))),
         jacobian=_jacobian(model, y),
         reproduction=matrices,
@@ -168,7 +168,7 @@ def _start_on(model: Model, continuum: RootContinuum) -> list[float] | None:
     start = disease_free_start(model)
     rests = shared_jit(is_at_rest)
     # Most are at rest as they are, which spares compiling the steps.
-    rest = np.asarray(start if rests(model, start) else disease_free_rest(model))
+    rest = np.asarray(start if rests(model, start) else disease_free_limit(model))
     if not np.isfinite(rest).all() or rest[absent].any():
         return None
     # A point with fewer populations may be another equilibrium. On an edge, the way inwards is at rest too.

@@ -13,13 +13,13 @@ from jaxeco.algebra.chains import Chain
 from jaxeco.algebra.points import Point, real_points
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
-from jaxeco.analyses.equilibria.counting import Census
+from jaxeco.analyses.equilibria.counting import EquilibriumCounter
 from jaxeco.analyses.equilibria.polynomial_system import APPROXIMATE_DIGITS, Equations, Total
 from jaxeco.analyses.equilibria.population_totals import equations_of
 from jaxeco.analyses.equilibria.result import RootContinuum, RootSet
 from jaxeco.analyses.equilibria.totals import written_on_face
+from jaxeco.model.printing import as_text
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.writing import as_text
 
 Solutions = list[tuple[Chain, Point]]
 
@@ -35,7 +35,9 @@ def solve(model: SymbolicModel, deadline: Deadline) -> RootSet:
 def doubt_of_rounding(model: SymbolicModel, found: RootSet, deadline: Deadline) -> str:
     """There is none if the true constants give as many equilibria as their approximations did."""
     with suppress(TooLarge):
-        counter = Census(model.system, model.exact_values(), (), (), deadline).of_cells(np.zeros((0, 1)))
+        counter = EquilibriumCounter(model.system, model.exact_values(), (), (), deadline).of_cells(
+            np.zeros((0, 1))
+        )
         counts = (counter.n_equilibria[0], counter.n_continua[0])
         if counter.decided[0] and counts == (len(found.verdicts), len(found.continua)):
             return ""
@@ -81,7 +83,7 @@ def _continua(equations: Equations, chains: list[Chain]) -> list[tuple[Chain, Po
     """Those that hold a non-negative point, without the ones that are edges of others."""
     found: list[tuple[Chain, Point]] = []
     for chain in sorted((chain for chain in chains if chain.free), key=lambda chain: -len(chain.free)):
-        if not any(continua.holds_chain(larger, chain) for larger, _ in found):
+        if not any(continua.contains_chain(larger, chain) for larger, _ in found):
             point = continua.sample(chain, equations.signed, equations.deadline)
             found += [(chain, point)] if point else []
     return found

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxeco.analyses.equilibria.eigenvalues import NOT_A_SLOPE
+from jaxeco.analyses.equilibria.eigenvalues import INFINITE_SLOPE
 from jaxeco.analyses.equilibria.result import Reproduction
 from jaxeco.errors import InputError
 from jaxeco.model.base import Model, initial_state, rates, shared_jit
@@ -68,7 +68,7 @@ def contact_model(model: Model) -> Model | None:
 
 def _split(model: Model, y: np.ndarray) -> tuple[Reproduction, tuple[str, ...]]:
     gains, losses = map(np.asarray, next_generation(model, jnp.asarray(y)))
-    if not (np.abs([gains, losses]) < NOT_A_SLOPE).all():
+    if not (np.abs([gains, losses]) < INFINITE_SLOPE).all():
         return Reproduction(None, gains, losses), ("R0 has no value: the rates have no derivative here.",)
     if _is_singular(losses):
         note = "R0 has no value: V is singular, so some of the infected never leave."
@@ -98,7 +98,7 @@ def _is_proper(gains: np.ndarray, losses: np.ndarray) -> bool:
     )
 
 
-def holds_without_disease(model: Model, jacobians: np.ndarray) -> np.ndarray:
+def is_stable_without_disease(model: Model, jacobians: np.ndarray) -> np.ndarray:
     """An equilibrium that the healthy classes leave by themselves is not one that a disease would meet."""
     healthy = [index for index, name in enumerate(model.states) if name not in model.infected]
     blocks = np.nan_to_num(jacobians[..., healthy, :][..., healthy])

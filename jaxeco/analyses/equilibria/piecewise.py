@@ -18,10 +18,10 @@ from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.equilibria import exact
 from jaxeco.analyses.equilibria.region_equations import RegionEquations, region_equations
 from jaxeco.analyses.equilibria.regions import Region, Switching, has_switches, threshold_text
-from jaxeco.analyses.equilibria.result import Piece, PieceRoot, RootContinuum, RootSet, verdict
+from jaxeco.analyses.equilibria.result import Piece, PieceRoot, RootContinuum, RootSet, linear_stability
 from jaxeco.model.infection import new_infections
+from jaxeco.model.printing import as_text
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.writing import as_text
 
 _CROSSING = "An equilibrium lies just where several thresholds meet, so the list is not proved."
 
@@ -112,7 +112,7 @@ class _Candidate:
         if self.region.surfaces:
             return self._sliding()
         values = self.eigenvalues()
-        return PieceRoot(self.y, values, verdict(values), self.piece())
+        return PieceRoot(self.y, values, linear_stability(values), self.piece())
 
     def _sliding(self) -> PieceRoot:
         equations, zero, mixed = self.equations, self.chain.zero, self.piece()
@@ -134,10 +134,13 @@ class _Candidate:
                 "runs do not slide near it, so linearisation does not decide",
             )
         elif is_coupled:
-            stability = "unstable" if verdict(values) == "unstable" else "marginal"
+            stability = "unstable" if linear_stability(values) == "unstable" else "marginal"
             how = "they act on each other, and whether runs reach both at once is not decided"
         elif (np.diag(jumps) < 0).all():
-            stability, how = verdict(values), "runs nearby are drawn to the threshold and slide along it"
+            stability, how = (
+                linear_stability(values),
+                "runs nearby are drawn to the threshold and slide along it",
+            )
         else:
             stability, how = "unstable", "runs nearby are driven away from the threshold"
         note, system = f"Sliding on {place}: {how}.", self.switching.system
@@ -177,7 +180,7 @@ def _on_border(group: list[_Candidate], found: RootSet) -> PieceRoot:
     slopes = [each.values(each.equations.jacobian(each.chain.zero, each.point.solution)) for each in sides]
     if all(_is_same(slopes[0], other) for other in slopes):
         return sides[0].root()
-    verdicts = {verdict(each.eigenvalues()) for each in sides}
+    verdicts = {linear_stability(each.eigenvalues()) for each in sides}
     note = f"At the corner {place}, where the sides are {' and '.join(sorted(verdicts))}"
     # A run on a line stays on its side. With more states, stable sides may still make an unstable whole.
     if len(slopes[0]) == 1 and len(sides) == 2 and any(first.y) and "marginal" not in verdicts:

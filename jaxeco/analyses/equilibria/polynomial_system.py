@@ -12,7 +12,7 @@ from sympy import Expr
 from jaxeco.algebra import matrices
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import Deadline, TooLarge
-from jaxeco.algebra.chain_cache import kept_chains
+from jaxeco.algebra.chain_cache import cached_chains
 from jaxeco.algebra.chains import Chain, Elimination
 from jaxeco.algebra.points import Solution
 from jaxeco.algebra.rational_functions import NotRational, Ratio, Ring, indivisible_parts
@@ -118,7 +118,7 @@ class Equations:
         elimination = Elimination(self.size, self.signed | set(signed_constants), self.deadline)
         nonzero = [*self.divisors, *(ratio.bottom for ratio in [*self.rates, *fixed])]
         tops = [ratio.top for ratio in [*self.shortened_rates, *fixed]]
-        return kept_chains(elimination, tops, nonzero), elimination
+        return cached_chains(elimination, tops, nonzero), elimination
 
     @cached_property
     def shortened_rates(self) -> list[Ratio]:

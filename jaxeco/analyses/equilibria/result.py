@@ -15,7 +15,7 @@ from jaxeco.model.system import System
 from jaxeco.text import counted, number
 
 
-def verdict(eigenvalues: Sequence[complex] | None) -> str:
+def linear_stability(eigenvalues: Sequence[complex] | None) -> str:
     """None stands for a point where the rates have no derivative."""
     if eigenvalues is None:
         return "marginal"
@@ -190,7 +190,7 @@ class RootSet:
     @property
     def verdicts(self) -> list[tuple[list[float], str]]:
         """Each isolated equilibrium, with its stability."""
-        return [(y, verdict(values)) for y, values in self.points] + [
+        return [(y, linear_stability(values)) for y, values in self.points] + [
             (p.y, p.stability) for p in self.in_pieces
         ]
 

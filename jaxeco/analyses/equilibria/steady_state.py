@@ -42,7 +42,7 @@ class SteadyStateProblem(eqx.Module):
 
     @staticmethod
     def of(model: Model) -> "SteadyStateProblem":
-        return SteadyStateProblem(model, *conservation_laws.fixed(model))
+        return SteadyStateProblem(model, *conservation_laws.fixed_totals(model))
 
     def on_face(self, present: Array) -> "SteadyStateProblem":
         """Where births cancel deaths, as mu*N - mu*S does at I = 0, rounding leaves a rate with no root.

@@ -8,8 +8,8 @@ from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.display.typeset.document import Block, titled
 from jaxeco.model.infection import contact_lines, new_infections
+from jaxeco.model.printing import as_text, exact_text
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.writing import as_text, exact_text
 from jaxeco.text import Table, complex_numbers, number
 
 MOST_STATES_ACROSS = 6

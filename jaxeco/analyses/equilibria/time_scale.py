@@ -14,7 +14,7 @@ PERIODS = (10, 25)
 """The fewest and the most to show of the slowest oscillation."""
 
 
-def telling_duration(model: Model, found: Equilibria | None) -> float:
+def default_duration(model: Model, found: Equilibria | None) -> float:
     """Long enough to settle, yet with few enough oscillations to see each. It is a round number."""
     if found is None:
         last = _last_switch(model)

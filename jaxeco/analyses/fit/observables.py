@@ -18,10 +18,10 @@ from jaxeco.model import names
 from jaxeco.model.base import Model, initial_state, rates
 from jaxeco.model.expressions import symbol
 from jaxeco.model.infection import gains
+from jaxeco.model.printing import as_text
 from jaxeco.model.quadrature import INTEGRAL, with_integrals
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import System
-from jaxeco.model.writing import as_text
 
 _COUNT = re.compile(r"\b(new|integral|change)\s*\(")
 _PER_INTERVAL = re.compile(rf"(?:({NAME}|[\d.]+)\s*\*\s*)?(new|integral|change)\s*\((.+)\)")

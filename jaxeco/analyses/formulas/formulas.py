@@ -21,8 +21,8 @@ from jaxeco.model import expressions as ex
 from jaxeco.model.base import Model
 from jaxeco.model.counters import counters, without_counters
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.printing import terms
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.writing import terms
 
 MOST_TERMS = 3000
 """Nobody reads a longer polynomial."""

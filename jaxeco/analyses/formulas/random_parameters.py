@@ -12,7 +12,7 @@ from jaxeco.analyses.formulas.numpy_evaluation import values_of
 from jaxeco.analyses.formulas.parts import EquilibriumFormula
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.model import expressions as ex
-from jaxeco.model.writing import terms
+from jaxeco.model.printing import terms
 
 DRAWS = 2000
 FEWEST, MOST = 6, 24

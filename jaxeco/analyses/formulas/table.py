@@ -13,7 +13,7 @@ from jaxeco.display.presentation import Record
 from jaxeco.display.typeset.document import Block, Heading
 from jaxeco.display.typeset.models import equations
 from jaxeco.model import expressions as ex
-from jaxeco.model.writing import exact_text
+from jaxeco.model.printing import exact_text
 
 LONGEST_TEXT = 60_000
 """In symbols. Longer conditions of stability are given in named form only."""

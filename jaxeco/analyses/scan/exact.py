@@ -11,7 +11,7 @@ from sympy import Expr
 from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.equilibria import piecewise
-from jaxeco.analyses.equilibria.counting import Census, Counts
+from jaxeco.analyses.equilibria.counting import Counts, EquilibriumCounter
 from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.errors import InputError
 from jaxeco.grids.blocks import run_blocks
@@ -57,10 +57,10 @@ class ExactScan:
             _count(self.counter, grid, cells, results, progress)
         self._count_slices(grid, results.undecided(cells), results, self.fixed, Deadline(self.time_limit))
 
-    def _counter(self, fixed: Pairs) -> Census:
-        return _census(self.model.system, fixed, *_varied(self.whole, dict(fixed)), self.time_limit)
+    def _counter(self, fixed: Pairs) -> EquilibriumCounter:
+        return _cached_counter(self.model.system, fixed, *_varied(self.whole, dict(fixed)), self.time_limit)
 
-    def _counter_if_possible(self, fixed: Pairs) -> Census | None:
+    def _counter_if_possible(self, fixed: Pairs) -> EquilibriumCounter | None:
         with suppress(TooLarge, InputError):
             return self._counter(fixed)
         return None
@@ -104,14 +104,18 @@ def _varied(grid: Grid, fixed: Values) -> tuple[tuple[Expr, ...], tuple[Expr, ..
 
 
 @lru_cache(maxsize=16)
-def _census(
+def _cached_counter(
     system: System, fixed: Pairs, varied: tuple[Expr, ...], signed: tuple[Expr, ...], seconds: float
-) -> Census:
-    return Census(system, dict(fixed), varied, signed, Deadline(seconds))
+) -> EquilibriumCounter:
+    return EquilibriumCounter(system, dict(fixed), varied, signed, Deadline(seconds))
 
 
 def _count(
-    counter: Census, grid: Grid, cells: np.ndarray, results: CellResults, progress: bool | None = False
+    counter: EquilibriumCounter,
+    grid: Grid,
+    cells: np.ndarray,
+    results: CellResults,
+    progress: bool | None = False,
 ) -> None:
     rows = [grid.names.index(str(name)) for name in counter.varied]
     for part, counts in in_parts(

@@ -80,7 +80,7 @@ class _Scan(Job):
         return 2**16 if self.settings["refine"] else 2**10, 2**18
 
     @property
-    def blanks(self) -> dict[str, Any]:
+    def fill_values(self) -> dict[str, Any]:
         counts = dict.fromkeys(["n_equilibria", "n_stable", "n_continua"], np.int16(-1))
         marks = ["decided", "complete", *(["inferred"] if self.settings["refine"] else [])]
         return counts | {"regime": NOT_COMPUTED} | dict.fromkeys(marks, np.False_)

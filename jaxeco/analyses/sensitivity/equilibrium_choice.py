@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxeco.analyses.equilibria.differentiable import equilibrium
 from jaxeco.analyses.equilibria.equilibria import equilibria
-from jaxeco.analyses.equilibria.next_generation import holds_without_disease
+from jaxeco.analyses.equilibria.next_generation import is_stable_without_disease
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.analyses.sensitivity.output import Output
 from jaxeco.errors import InputError, excerpt, suggestion
@@ -26,7 +26,7 @@ def candidates(found: Equilibria, output: Output) -> list[SteadyState]:
     """The equilibria that meet the `criterion`."""
     if output.kind != "r0":
         return list(found.stable)
-    points = [p for p in found if p.r0 is not None and holds_without_disease(found.model, p.jacobian)]
+    points = [p for p in found if p.r0 is not None and is_stable_without_disease(found.model, p.jacobian)]
     return [*points, *(continuum for continuum in found.continua if continuum.r0 is not None)]
 
 

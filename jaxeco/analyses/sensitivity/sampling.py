@@ -11,12 +11,12 @@ from jax import Array
 from jaxeco.analyses.equilibria import conservation_laws, eigenvalues
 from jaxeco.analyses.equilibria.autonomy import refuse_if_forced
 from jaxeco.analyses.equilibria.differentiable import equilibrium
-from jaxeco.analyses.equilibria.disease_free import disease_free_rest, is_at_rest
+from jaxeco.analyses.equilibria.disease_free import disease_free_limit, is_at_rest
 from jaxeco.analyses.equilibria.equilibria import equilibria
 from jaxeco.analyses.equilibria.linearization import slopes, state_vector
 from jaxeco.analyses.equilibria.next_generation import (
     disease_free_start,
-    holds_without_disease,
+    is_stable_without_disease,
     next_generation,
 )
 from jaxeco.analyses.equilibria.result import Continuum
@@ -117,7 +117,9 @@ class Sampler:
         exists = np.isfinite(found.y).all(axis=1)
         jacobians = np.where(exists[:, None, None], found.jacobian, 0.0)
         if self.output.kind == "r0":
-            return _r0(found.next_generation, exists), exists & holds_without_disease(self.model, jacobians)
+            return _r0(found.next_generation, exists), exists & is_stable_without_disease(
+                self.model, jacobians
+            )
         spectra = eigenvalues.eigenvalues(jacobians[:, None], np.nan_to_num(found.projector))
         values = np.where(exists, self._from_states(0.0, found.y), np.nan)
         return values, exists & (spectra.real.max(axis=1) < 0)
@@ -161,15 +163,15 @@ class _Linearize:
             y = disease_free_start(model)
             y = jnp.where(is_at_rest(model, y), y, jnp.nan)
         else:
-            y = disease_free_rest(model)
+            y = disease_free_limit(model)
         if self.wants_r0:
             return _Linearization(y, slopes(model, 0.0, y), None, jnp.stack(next_generation(model, y)))
-        return _Linearization(y, slopes(model, 0.0, y), conservation_laws.fixed(model)[0], None)
+        return _Linearization(y, slopes(model, 0.0, y), conservation_laws.fixed_totals(model)[0], None)
 
 
 def _r0(matrices: np.ndarray, exists: np.ndarray) -> np.ndarray:
     """The spectral radius of F·V⁻¹, from F and V at each sample."""
-    exists = exists & (abs(matrices) < eigenvalues.NOT_A_SLOPE).all(axis=(1, 2, 3))
+    exists = exists & (abs(matrices) < eigenvalues.INFINITE_SLOPE).all(axis=(1, 2, 3))
     exists[exists] = np.linalg.slogdet(matrices[exists, 1])[0] != 0
     gains, losses = matrices[exists].transpose(1, 0, 3, 2)
     radii = np.full(len(exists), np.nan)

@@ -99,25 +99,25 @@ class _Sweep(Job):
         return (2**7, 2**12) if self.asymptotic else (2**10, 2**16)
 
     @property
-    def blanks(self) -> dict[str, Any]:
+    def fill_values(self) -> dict[str, Any]:
         numbers = [f"{state}_{name}" for state in self.model.states for name in self.keep]
-        long_term = self.asymptotic.blanks if self.asymptotic else {}
+        long_term = self.asymptotic.fill_values if self.asymptotic else {}
         return dict.fromkeys(numbers, np.float64("nan")) | long_term | {"status": NOT_COMPUTED}
 
     @property
     def bytes_per_cell(self) -> int:
-        return 16 * (sum(map(np.size, self.blanks.values())) + len(self.model.states) + 1)
+        return 16 * (sum(map(np.size, self.fill_values.values())) + len(self.model.states) + 1)
 
     def compute(self, part: Grid, progress: bool | None) -> Block:
         variables, codes = self.asymptotic.compute(part, progress) if self.asymptotic else ({}, Status.OK)
-        if self.blanks.keys() - variables.keys() - {"status"}:
+        if self.fill_values.keys() - variables.keys() - {"status"}:
             method = self.settings["method"]
             found, later = run_cells(self.problem, part, self.keep, method, self.grid.size, progress)
             codes = np.where(codes == Status.OK, later, codes)
             for place, state in enumerate(self.model.states):
                 variables |= {f"{state}_{name}": found[name][:, place] for name in self.keep}
         variables["status"] = np.array([status.label for status in Status], object)[codes]
-        return Block({name: variables[name] for name in self.blanks}, {})
+        return Block({name: variables[name] for name in self.fill_values}, {})
 
 
 def _checked_keep(keep: Any) -> tuple[str, ...]:

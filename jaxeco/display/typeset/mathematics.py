@@ -12,8 +12,8 @@ from jaxeco.display.typeset.document import Display, Glyph, Math, Matrix
 from jaxeco.model.expressions import If
 from jaxeco.model.groups import split_name
 from jaxeco.model.names import GREEK_WORDS, canonical
+from jaxeco.model.printing import ATOM, POWER, PRODUCT, SUM, Notation, Written
 from jaxeco.model.series import Knots
-from jaxeco.model.writing import ATOM, POWER, PRODUCT, SUM, Notation, Written
 
 BREAK = "\0"
 WIDEST = 48

@@ -18,7 +18,7 @@ from jaxeco.display.typeset.document import (
     Paragraph,
     Picture,
 )
-from jaxeco.model.writing import POWER, Notation, Written
+from jaxeco.model.printing import POWER, Notation, Written
 from jaxeco.text import Table, printable
 
 WIDEST_MATRIX = 110

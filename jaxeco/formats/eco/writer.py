@@ -13,10 +13,10 @@ from jaxeco.formats.eco.statements import read_statements
 from jaxeco.model.base import Model, prepare
 from jaxeco.model.groups import split_name
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.printing import ATOM, POWER, Notation, Written
 from jaxeco.model.pytrees import is_traced
 from jaxeco.model.symbolic import SymbolicModel, exact_number
 from jaxeco.model.system import Pulse, System
-from jaxeco.model.writing import ATOM, POWER, Notation, Written
 from jaxeco.text import paragraphs, printable
 
 

@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
-from jaxeco.model.writing import Term, as_term, decimal, is_condition, terms
+from jaxeco.model.printing import Term, as_term, decimal, is_condition, terms
 
 _FUNCTIONS = {
     sympy.log: "ln",

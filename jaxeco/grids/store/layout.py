@@ -15,7 +15,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 
 from jaxeco.grids.job import PEAK, Job
-from jaxeco.grids.store import ledger
+from jaxeco.grids.store import journal
 from jaxeco.grids.tiling import Tiling, Window, window_shape
 
 # With a checksum, any reader gets an error from a damaged chunk, and not wrong numbers.
@@ -49,12 +49,12 @@ def _empty_store(job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> dict[str
     """Made in memory: on disk, Zarr's threads go on writing after a failure, and undo the clean-up."""
     files: dict[str, Any] = {}
     group = zarr.create_group(store=files, zarr_format=3, attributes=dict(attrs))
-    group.create_group(ledger.GROUP)
+    group.create_group(journal.GROUP)
     for name, axis in zip(job.grid.names, job.grid.axes, strict=True):
         group.create_array(
             name, data=axis, fill_value=float("nan"), dimension_names=[name], compressors=_COMPRESSION
         )
-    for name, blank in job.blanks.items():
+    for name, blank in job.fill_values.items():
         shape, dimensions = tiling.shape + np.shape(blank), job.grid.names + (PEAK,) * np.ndim(blank)
         group.create_array(name, shape=shape, dimension_names=dimensions, **_format(blank, tiling))
     with _consolidating():
@@ -72,10 +72,10 @@ def encoded(job: Job, tiling: Tiling, window: Window) -> Encoded:
     """Compute a block, and make its chunks. That can take as long, so it is done by whoever computes."""
     block, chunks = job.compute(job.grid.part(window), False), {}
     # Text goes last, so that a reader sees "not computed" until the rest of a block is there.
-    for name, blank in sorted(job.blanks.items(), key=lambda pair: isinstance(pair[1], str)):
+    for name, blank in sorted(job.fill_values.items(), key=lambda pair: isinstance(pair[1], str)):
         files: dict[str, Any] = {}
         shape = window_shape(window) + np.shape(blank)
-        # Zarr would leave out a chunk of blanks, and it could then not be told from a lost one.
+        # Zarr would leave out a chunk of fill_values, and it could then not be told from a lost one.
         array = zarr.create_array(
             files, shape=shape, zarr_format=3, config={"write_empty_chunks": True}, **_format(blank, tiling)
         )

@@ -16,7 +16,7 @@ import xarray
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.grids import provenance
 from jaxeco.grids.job import Job, notes
-from jaxeco.grids.store import layout, ledger
+from jaxeco.grids.store import journal, layout
 from jaxeco.grids.store.reader import open_dataset
 from jaxeco.grids.tiling import Tiling
 from jaxeco.hardware import NO_ROOM
@@ -29,22 +29,22 @@ _MEND = "It was left as it is. Choose another name, or delete it."
 class Store:
     def __init__(self, path: Path, stored: xarray.Dataset) -> None:
         self.path, self.tiling = path, layout.tiling_of(stored)
-        self.ledger = ledger.Ledger(path, self.tiling, stored.data_vars)
-        self.done = self.ledger.read()
+        self.journal = journal.Journal(path, self.tiling, stored.data_vars)
+        self.done = self.journal.read()
         self.is_finished = bool(stored.attrs["finished"]) and len(self.done) == len(self.tiling)
         if stored.attrs["finished"] and not self.is_finished:
             with _writing(path):
                 layout.update_attributes(path, _UNFINISHED)
 
     def write(self, number: int, block: layout.Encoded) -> None:
-        draft = self.path / ledger.GROUP / "chunk.part"
+        draft = self.path / journal.GROUP / "chunk.part"
         with _writing(self.path):
             for name, content in block.chunks.items():
-                file = self.ledger.chunk(name, number)
+                file = self.journal.chunk(name, number)
                 file.parent.mkdir(parents=True, exist_ok=True)
                 draft.write_bytes(content)
                 draft.replace(file)
-            self.ledger.add(number, block.remarks)
+            self.journal.add(number, block.remarks)
         self.done[number] = block.remarks
 
     def finish(self) -> xarray.Dataset:
@@ -61,7 +61,7 @@ def opened_for(job: Job, given: str | os.PathLike[str], tiling: Tiling) -> Itera
     """The job's own store, new or begun, locked against other runs. `tiling` applies to a new one."""
     path = _checked_path(given)
     attrs = provenance.attributes(job) | VERSIONS
-    attrs |= {"model_digest": provenance.model_digest(job), "variables": list(job.blanks)}
+    attrs |= {"model_digest": provenance.model_digest(job), "variables": list(job.fill_values)}
     with _writing(path):
         if is_new := not path.exists() or (path.is_dir() and not any(path.iterdir())):
             layout.create(path, job, tiling, attrs | _UNFINISHED)
@@ -116,7 +116,7 @@ def _difference(stored: xarray.Dataset, job: Job, wanted: Mapping[str, Any]) -> 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
     """The system frees the lock when its process dies, so a killed run leaves none."""
-    lock = filelock.FileLock(path / ledger.GROUP / "lock", blocking=False)
+    lock = filelock.FileLock(path / journal.GROUP / "lock", blocking=False)
     with _writing(path):
         try:
             lock.acquire()

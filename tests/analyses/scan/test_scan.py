@@ -13,7 +13,7 @@ from jaxeco.algebra.ball_roots import positive_roots
 from jaxeco.algebra.balls import Ball
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.points import real_roots
-from jaxeco.analyses.equilibria.counting import Census
+from jaxeco.analyses.equilibria.counting import EquilibriumCounter
 from jaxeco.analyses.scan.exact import COMPILE_FROM_CELLS, fixed_values
 from jaxeco.analyses.scan.numerical import NumericalScan
 from jaxeco.grids import blocks
@@ -132,7 +132,7 @@ def for_cuda(per_cell, shared):
 
 def test_the_kernel_lowers_for_cuda():
     system = model("constant-harvest")
-    counter = Census(system.system, fixed_values(system, ["q"]), [symbol("q")], [], Deadline(20))
+    counter = EquilibriumCounter(system.system, fixed_values(system, ["q"]), [symbol("q")], [], Deadline(20))
     assert "custom_call" not in for_cuda(counter, None)
 
 

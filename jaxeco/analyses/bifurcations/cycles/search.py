@@ -18,7 +18,7 @@ from jaxeco.analyses.bifurcations.cycles.cycle_curve import LEFT, LOST, DoubledC
 from jaxeco.analyses.bifurcations.cycles.floquet import Floquet, totals_on
 from jaxeco.analyses.bifurcations.detection import Zero, locate_zeros
 from jaxeco.analyses.bifurcations.equilibrium_curve import snap_to_zeros
-from jaxeco.analyses.bifurcations.result import Branch, End, Point, where
+from jaxeco.analyses.bifurcations.result import Branch, End, Point, format_values
 from jaxeco.analyses.equilibria import conservation_laws
 from jaxeco.model.base import shared_jit
 
@@ -74,7 +74,7 @@ class CycleSearch:
     def _give_up(self, pending: _Pending, words: str) -> None:
         """A cascade of doublings is cut short in any case, so that one fewer is no failure."""
         kind = pending.origin.kind
-        place = f"the {kind} point at {where(pending.origin.parameters)}"
+        place = f"the {kind} point at {format_values(pending.origin.parameters)}"
         (self.remarks if kind == "period-doubling" else self.failures).append(f"{words} {place}.")
 
     def _add(self, point: Point, secondary: _Pending | None) -> None:
@@ -140,7 +140,7 @@ def _totals(node: Node) -> np.ndarray:
     if family.relaxation_rate is None:
         return np.zeros((0, present.sum()))
     local = family.model_at(node.u[-1:])
-    return totals_on(np.asarray(shared_jit(conservation_laws.fixed)(local)[0]), present)
+    return totals_on(np.asarray(shared_jit(conservation_laws.fixed_totals)(local)[0]), present)
 
 
 def _point(zero: Zero, floquet: Floquet) -> Point | None:

@@ -100,7 +100,7 @@ def _eliminate(ode: ParametricODE, found: Faces, seconds: float) -> None:
                 found.unsolved.append(Unsolved(Branch(domain, zero), [], "their algebra was too large"))
     held: list[Chain] = []
     for chain in sorted(chains, key=lambda chain: (-len(chain.free), -len(chain.zero))):
-        if any(continua.holds_chain(larger, chain) for larger in held):
+        if any(continua.contains_chain(larger, chain) for larger in held):
             continue
         try:
             new = branches.of_chain(domain, branches.embedded(domain, chain, equations.ring.generators))

@@ -33,7 +33,7 @@ from jaxeco.display.typeset.document import (
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import contact_lines
 from jaxeco.model.names import initial_name
-from jaxeco.model.writing import exact_text
+from jaxeco.model.printing import exact_text
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 RADIUS = Math(Glyph("F V^-1", "F V^{-1}"))

@@ -36,7 +36,7 @@ from jaxeco.display.typeset.document import (
 )
 from jaxeco.model import expressions as ex
 from jaxeco.model.counters import counter_notes
-from jaxeco.model.writing import terms
+from jaxeco.model.printing import terms
 from jaxeco.text import Table, counted
 
 IN_THE_TABLE = 34

@@ -29,7 +29,7 @@ from jaxeco.analyses.formulas.symbolic.named_ring import (
 from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE, starred
 from jaxeco.analyses.formulas.symbolic.simplification import term_count
 from jaxeco.model import expressions as ex
-from jaxeco.model.writing import terms
+from jaxeco.model.printing import terms
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from jaxeco.analyses.equilibria.polynomial_system import Equations
 from jaxeco.analyses.formulas.symbolic.glossary import Glossary
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import new_infections
+from jaxeco.model.printing import terms
 from jaxeco.model.symbolic import SymbolicModel, initial_formulas
 from jaxeco.model.system import System
-from jaxeco.model.writing import terms
 
 
 def starred(name: Expr | str) -> Expr:

@@ -30,19 +30,19 @@ class AsymptoticVariables:
     methods: tuple[AbstractPolynomialSolver, ...]
 
     @property
-    def blanks(self) -> dict[str, Any]:
-        states, blanks = self.problem.system.model.states, dict[str, Any]()
+    def fill_values(self) -> dict[str, Any]:
+        states, fill_values = self.problem.system.model.states, dict[str, Any]()
         if "fate" in self.keep:
             ranges = [f"{state}_{end}" for state in states for end in ("low", "high")]
-            blanks |= {"fate": NOT_COMPUTED, "doubt": ""} | dict.fromkeys(
+            fill_values |= {"fate": NOT_COMPUTED, "doubt": ""} | dict.fromkeys(
                 [*NUMBERS, *ranges], np.float64("nan")
             )
         if "peaks" in self.keep:
-            blanks |= {f"{state}_peaks": np.full(PEAKS, np.nan) for state in states}
-        return blanks
+            fill_values |= {f"{state}_peaks": np.full(PEAKS, np.nan) for state in states}
+        return fill_values
 
     def compute(self, part: Grid, progress: bool | None) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The variables of `blanks` with each final state, and the status code of each cell."""
+        """The variables of `fill_values` with each final state, and the status code of each cell."""
         count = max(1, STATES_AT_ONCE // len(self.counters))
         batches = (np.arange(start, min(start + count, part.size)) for start in range(0, part.size, count))
         # Zero, infinity and NaN are all ordinary here: for absent populations, and in failed cells.

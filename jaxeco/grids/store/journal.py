@@ -17,7 +17,7 @@ GROUP = "progress"
 """The group that holds the files which are no arrays, so that readers pass them by."""
 
 
-class Ledger:
+class Journal:
     def __init__(self, store: Path, tiling: Tiling, variables: Mapping[Any, Any]) -> None:
         self.store, self.tiling, self.variables = store, tiling, sorted(variables)
         self.rest = {name: [0] * (each.ndim - len(tiling.shape)) for name, each in variables.items()}
