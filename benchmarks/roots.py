@@ -4,18 +4,6 @@
 
 Each row is compiled and then run on the same problems. Times are CPU times, and each ratio is to the first
 row of its table. "Solved" is the share of problems whose answer is right to 1e-8.
-
-The peer's time over jaxeco's, in two or three runs on two shared x86 cores with JAX 0.10:
-
-    Peer                                       Compile     Warm
-    Optimistix Newton                          1.3–1.6     5–11      solves 93% from far
-    Optimistix LevenbergMarquardt              2.8–4       18–38
-    Optimistix Newton, our linear solver       1.1–1.9     0.9–1.1
-    Optimistix's loop, our step                0.8–1.3     0.9       and 0.1–0.2 s to import
-    Optimistix's implicit derivative           0.8–1       0.9–1.2   has a host callback
-    Optimistix Newton as a corrector           2.2–2.3     0.3
-    Lineax LU, 3 and 12 states                 2–4.5       12–13 and 1.8
-    Lineax QR, 3 and 12 unknowns               0.7         5–7 and 0.5
 """
 
 import subprocess

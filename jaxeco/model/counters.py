@@ -64,9 +64,8 @@ def counter_notes(found: Collection[str]) -> list[str]:
 @cache
 def _system_counters(system: System) -> tuple[str, ...]:
     values = np.random.default_rng(1).uniform(0.1, 0.9, len(system.parameters))
-    return _counters(
-        SymbolicModel(system, dict(zip(system.parameters, map(np.asarray, values), strict=True)))
-    )  # type: ignore[arg-type]
+    drawn: dict[str, Any] = dict(zip(system.parameters, map(np.asarray, values), strict=True))
+    return _counters(SymbolicModel(system, drawn))
 
 
 def _counters(model: Model) -> tuple[str, ...]:
@@ -101,7 +100,7 @@ def _reader(model: Model) -> Reader:
         for symbols in [used[system.states.index(target)]] if target in system.states else used:
             symbols |= moved
     reads = np.array([[state in symbols for state in system.state_symbols] for symbols in used])
-    return lambda left: reads[left].any(axis=0)
+    return lambda left: np.asarray(reads[left].any(axis=0))
 
 
 class _Scalars(tuple):
@@ -157,7 +156,9 @@ def _in_totals(sampled: np.ndarray, unread: np.ndarray) -> np.ndarray:
     scaled = sampled / (np.linalg.norm(sampled, axis=0) + 1e-300)
     _, strengths, directions = np.linalg.svd(scaled, full_matrices=len(scaled) < len(unread))
     weights = directions[(strengths > RANK_TOLERANCE).sum() :, unread]
-    _, strengths, directions = np.linalg.svd(weights) if len(weights) else (None, np.zeros(0), None)
+    if not len(weights):
+        return np.zeros(unread.sum(), bool)
+    _, strengths, directions = np.linalg.svd(weights)
     if not (rank := (strengths > 1e-7).sum()):
         return np.zeros(unread.sum(), bool)
     if rank == unread.sum():
@@ -235,7 +236,7 @@ class _Subsystem(Model):
         return self.inner._parameter(name)
 
     def _settable_names(self) -> list[str]:
-        return self.inner._settable_names()
+        return list(self.inner._settable_names())
 
     def _with_values(self, values: dict[str, Any]) -> Self:
         return with_fields(self, {"inner": self.inner._with_values(values)})

@@ -58,7 +58,8 @@ def fixed_totals(model: Model) -> tuple[Array, Array]:
 
 def totals(model: Model) -> np.ndarray:
     """A row for each total: its weights, and its value or NaN if the initial values give none."""
-    rows, given, found = np.array(shared_jit(projector)(model)), initial_values(model), []
+    rows, given = np.array(shared_jit(projector)(model)), initial_values(model)
+    found: list[np.ndarray] = []
     start = np.array([float(given.get(name, np.nan)) for name in model.states])
     for state in range(len(rows)):
         if abs(rows[state, state]) > 1e-9:

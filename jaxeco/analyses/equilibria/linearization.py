@@ -55,7 +55,7 @@ def linearized(model: Model, about: State, start: State, at: Any) -> dict[str, A
     rest, matrix = state_vector(model, about), jacobian(model, about)
     offset, times = state_vector(model, start) - rest, _times(at)
     is_counter = np.isin(model.states, counters(model))
-    is_defined = is_autonomous & _is_at_rest(*constant((model, rest, matrix)), is_counter)
+    is_defined = is_autonomous & _is_at_rest(*constant((model, rest, matrix, is_counter)))
     if is_counter.any():
         # A counter drifts at its rate there. A further state that stays at one carries that constant.
         drift = jnp.where(is_counter, rates_at_each(model, rest[None])[0], 0.0)

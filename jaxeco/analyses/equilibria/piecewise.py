@@ -137,10 +137,8 @@ class _Candidate:
             stability = "unstable" if linear_stability(values) == "unstable" else "marginal"
             how = "they act on each other, and whether runs reach both at once is not decided"
         elif (np.diag(jumps) < 0).all():
-            stability, how = (
-                linear_stability(values),
-                "runs nearby are drawn to the threshold and slide along it",
-            )
+            stability = linear_stability(values)
+            how = "runs nearby are drawn to the threshold and slide along it"
         else:
             stability, how = "unstable", "runs nearby are driven away from the threshold"
         note, system = f"Sliding on {place}: {how}.", self.switching.system

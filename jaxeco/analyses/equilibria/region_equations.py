@@ -41,7 +41,9 @@ class _CommonTotals(Equations):
         fields = [region.rates for region in switching.regions if not region.surfaces]
         # The edge of a condition such as I > 0 has only a mixture. At a share of zero that is its own rates.
         fields += [
-            [r.subs(dict.fromkeys(g.shares, 0)) for r in g.rates] for g in switching.regions if g.surfaces
+            tuple(r.subs(dict.fromkeys(g.shares, 0)) for r in g.rates)
+            for g in switching.regions
+            if g.surfaces
         ]
         system = extended(switching.system, fields[0], {})
         super().__init__(system, switching.values, switching.deadline, more=[r for f in fields for r in f])

@@ -66,7 +66,9 @@ def _plain_sums(rows: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
 
     A plain sum is a sum of some of the rows, since each has a one where the others have a zero.
     """
-    used, plain, others = rows[:, :-1] != 0, [], []
+    used = rows[:, :-1] != 0
+    plain: list[np.ndarray] = []
+    others: list[np.ndarray] = []
     for group in sorted(strong_components(used @ used.T), key=min) if len(rows) else ():
         part, units = rows[group], np.eye(len(group), dtype=bool)
         is_few = len(group) <= MOST_COMBINED

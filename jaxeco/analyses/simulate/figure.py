@@ -84,7 +84,7 @@ def _draw_groups(run: Run, log: bool) -> Figure:
     for panel in (whole, *panels):
         style.despine(panel)
         panel.margins(x=0)
-        if log and any((line.get_ydata() > 0).any() for line in panel.lines):
+        if log and any((np.asarray(line.get_ydata()) > 0).any() for line in panel.lines):
             panel.set_yscale("log", nonpositive="mask")
     if len(chosen) < len(groups):
         bottom.supxlabel(f"{len(chosen)} of {len(groups)} groups are shown.", **style.CAPTION)
