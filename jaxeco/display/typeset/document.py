@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from typing import Literal, TypeAlias, TypeVar
 
 from sympy import Expr
 
@@ -24,7 +24,28 @@ class Math:
         self.parts = parts
 
 
-Line: TypeAlias = Sequence[str | Math]
+class Cite:
+    """Works by their keys in references.toml. It is set as "(LaSalle, 1976)", with no space before it."""
+
+    def __init__(self, *keys: str) -> None:
+        self.keys = keys
+
+
+@dataclass(frozen=True)
+class Ref:
+    """The block with this key, set as "Theorem 2". An aside is " (Theorem 2)", or nothing if none has it."""
+
+    key: str
+    is_aside: bool = False
+    kind: str = ""
+    number: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.number}"
+
+
+Inline: TypeAlias = str | Math | Cite | Ref
+Line: TypeAlias = Sequence[Inline]
 
 
 @dataclass(frozen=True)
@@ -34,7 +55,7 @@ class Heading:
 
 
 class Paragraph:
-    def __init__(self, *line: str | Math) -> None:
+    def __init__(self, *line: Inline) -> None:
         self.line = line
 
 
@@ -76,7 +97,42 @@ class Listing:
     text: str
 
 
-Block: TypeAlias = Heading | Paragraph | Bullets | Display | Matrix | FormulaTable | Table | Picture | Listing
+@dataclass(frozen=True)
+class Theorem:
+    """A statement with its proof. All kinds share one count, and the writer gives the `number`."""
+
+    statement: Sequence["Block"]
+    proof: Sequence["Block"] = ()
+    title: Line = ()
+    key: str = ""
+    kind: Literal["Theorem", "Proposition", "Lemma", "Corollary"] = "Theorem"
+    number: int = 0
+
+    @property
+    def name(self) -> Line:
+        return [f"{self.kind} {self.number}", *([" (", *self.title, ")"] if self.title else []), "."]
+
+
+@dataclass(frozen=True)
+class References:
+    """The writer adds this list of the works that are cited."""
+
+    keys: Sequence[str]
+
+
+Block: TypeAlias = (
+    Heading
+    | Paragraph
+    | Bullets
+    | Display
+    | Matrix
+    | FormulaTable
+    | Table
+    | Picture
+    | Listing
+    | Theorem
+    | References
+)
 
 
 BLANK_LINE = Paragraph("")
@@ -110,3 +166,10 @@ def titled(title: str, summary: Sequence[str], *parts: Table | Sequence[str]) ->
     for part in parts:
         blocks += [part] if isinstance(part, Table) else [BLANK_LINE, *paragraphs(part)]
     return blocks
+
+
+def run_in(start: Line, blocks: Sequence[Block]) -> list[Block]:
+    """With words such as "Proof." at the start of the first paragraph."""
+    if blocks and isinstance(blocks[0], Paragraph):
+        return [Paragraph(*start, " ", *blocks[0].line), *blocks[1:]]
+    return [Paragraph(*start), *blocks]

@@ -5,19 +5,28 @@ from collections.abc import Iterable, Sequence
 
 from sympy import Expr
 
+from jaxeco.display.typeset.bibliography import citation, works
 from jaxeco.display.typeset.document import (
     Block,
     Bullets,
+    Cite,
     Display,
     FormulaTable,
     Glyph,
     Heading,
+    Inline,
     Line,
     Listing,
+    Math,
     Matrix,
     Paragraph,
     Picture,
+    References,
+    Theorem,
+    run_in,
+    section,
 )
+from jaxeco.display.typeset.numbering import numbered
 from jaxeco.model.printing import POWER, Notation, Written
 from jaxeco.text import Table, printable
 
@@ -43,10 +52,16 @@ in_text = _PlainText()
 
 
 def as_plain(blocks: Iterable[Block]) -> str:
+    return _blocks(numbered(blocks))
+
+
+def _blocks(blocks: Iterable[Block]) -> str:
     text = ""
     for block in blocks:
-        is_apart = isinstance(block, Heading | Table | FormulaTable)
-        text += "\n" * is_apart + _block(block) + "\n" * (1 + isinstance(block, Table | FormulaTable))
+        is_apart = isinstance(block, Heading | Table | FormulaTable | Theorem | References)
+        text += (
+            "\n" * is_apart + _block(block) + "\n" * (1 + isinstance(block, Table | FormulaTable | Theorem))
+        )
     return "\n".join(map(printable, re.sub(r"\n{3,}", "\n\n", text).strip().split("\n")))
 
 
@@ -64,13 +79,24 @@ def _block(block: Block) -> str:
             return _matrix(block)
         case FormulaTable():
             return "\n\n".join(_stacked_row(block.header, row) for row in block.rows)
+        case Theorem():
+            stated = _blocks(run_in(block.name, block.statement))
+            return f"{stated}\n{_blocks(run_in(['Proof.'], block.proof))}" if block.proof else stated
+        case References():
+            return _blocks([section("References"), *(Paragraph(str(works()[key])) for key in block.keys)])
         case Picture():
             return f"[{block.caption}]"
     return block.text if isinstance(block, Listing) else str(block)
 
 
 def line(parts: Line) -> str:
-    return "".join(part if isinstance(part, str) else "".join(map(_part, part.parts)) for part in parts)
+    return "".join(map(_inline, parts))
+
+
+def _inline(part: Inline) -> str:
+    if isinstance(part, Cite):
+        return f"({'; '.join(map(citation, part.keys))})"
+    return "".join(map(_part, part.parts)) if isinstance(part, Math) else str(part)
 
 
 def _part(part: Expr | Glyph | str) -> str:

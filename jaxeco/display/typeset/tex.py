@@ -4,20 +4,27 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 import jaxeco
+from jaxeco.display.typeset.bibliography import works
 from jaxeco.display.typeset.document import (
     Block,
     Bullets,
+    Cite,
     Display,
     FormulaTable,
     Heading,
+    Inline,
     Line,
     Listing,
     Math,
     Matrix,
     Paragraph,
     Picture,
+    Ref,
+    References,
+    Theorem,
 )
 from jaxeco.display.typeset.mathematics import BREAK, GREEK, PAGE_WIDTH, fitted, latex, width
+from jaxeco.display.typeset.numbering import numbered
 from jaxeco.model.names import canonical
 from jaxeco.text import Table, printable
 
@@ -25,11 +32,16 @@ ROWS_ON_A_PAGE = 40
 _PICTURE_SIZE = r"width=0.8\linewidth, height=0.7\textheight, keepaspectratio"
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=22mm]{geometry}
-\usepackage{amsmath, array, booktabs, graphicx, iftex, longtable}
+\usepackage{amsmath, amssymb, amsthm, array, booktabs, graphicx, iftex, longtable}
+\usepackage[round]{natbib}
 \ifPDFTeX
   \usepackage[T1]{fontenc}
   \usepackage{lmodern}
 %s\fi
+\newtheorem{theorem}{Theorem}
+\newtheorem{proposition}[theorem]{Proposition}
+\newtheorem{lemma}[theorem]{Lemma}
+\newtheorem{corollary}[theorem]{Corollary}
 \setcounter{MaxMatrixCols}{40}
 \setcounter{secnumdepth}{0}
 \setlength{\parindent}{0pt}
@@ -52,7 +64,7 @@ _IN_EVERY_FONT = "–—‘’“”…±×·²³°ßæÆøØłŁœŒı"
 
 def as_latex(blocks: Iterable[Block]) -> str:
     """Pictures are PDF files in a folder `figures` beside the document."""
-    body = "\n\n".join(map(_block, blocks))
+    body = "\n\n".join(map(_block, numbered(blocks)))
     # pdfLaTeX stops at a character that it has no glyph for. The other engines take the font's word.
     strange = sorted({character for character in body if not _is_common(character)})
     stand_ins = "".join(
@@ -104,11 +116,27 @@ def _block(block: Block) -> str:
             return _environment(
                 "minipage", [r"\centering", image, "", rf"\small {escaped(caption)}"], r"{\linewidth}"
             )
+        case Theorem() as theorem:
+            return _theorem(theorem)
+        case References(keys):
+            cited = {key: works()[key] for key in keys}
+            items = [
+                rf"\bibitem[{w.surnames}({w.year})]{{{key}}} {escaped(str(w))}" for key, w in cited.items()
+            ]
+            return _environment("thebibliography", items, "{}")
         case Listing(text):
             # Not verbatim, which the text itself could end.
             lines = [rf"\mbox{{}}{escaped(line)}\par" for line in text.splitlines()]
             return "\n".join([r"{\small\ttfamily\setlength{\parskip}{0pt}", *lines, "}"])
     raise TypeError(block)
+
+
+def _theorem(theorem: Theorem) -> str:
+    title = f"[{{{_line(theorem.title)}}}]" * bool(theorem.title)
+    label = rf"\label{{{theorem.kind.lower()}:{theorem.number}}}"
+    statement, proof = ("\n\n".join(map(_block, part)) for part in (theorem.statement, theorem.proof))
+    stated = _environment(theorem.kind.lower(), [statement], title + label)
+    return f"{stated}\n{_environment('proof', [proof])}" if proof else stated
 
 
 def _environment(environment: str, lines: Sequence[str], arguments: str = "") -> str:
@@ -120,9 +148,15 @@ def _unbroken(formula: Math) -> str:
 
 
 def _line(parts: Line, style: str = "") -> str:
-    return "".join(
-        escaped(part) if isinstance(part, str) else f"${style}{_breakable(part)}$" for part in parts
-    )
+    return "".join(_inline(part, style) for part in parts)
+
+
+def _inline(part: Inline, style: str) -> str:
+    if isinstance(part, Cite):
+        return rf"\citep{{{','.join(part.keys)}}}"
+    if isinstance(part, Ref):
+        return rf"{part.kind}~\ref{{{part.kind.lower()}:{part.number}}}"
+    return escaped(part) if isinstance(part, str) else f"${style}{_breakable(part)}$"
 
 
 def _breakable(formula: Math) -> str:

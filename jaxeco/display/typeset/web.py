@@ -9,8 +9,10 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 
 import jaxeco
-from jaxeco.display.typeset.document import BLANK_LINE, Block, Line, Math, Matrix
+from jaxeco.display.typeset.bibliography import citation, works
+from jaxeco.display.typeset.document import BLANK_LINE, Block, Cite, Inline, Line, Math, Matrix, Ref
 from jaxeco.display.typeset.mathematics import BREAK, fitted, latex
+from jaxeco.display.typeset.numbering import numbered
 
 
 def as_html(
@@ -21,12 +23,11 @@ def as_html(
     pages = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
-    shown = [
-        fitted(block) if isinstance(block, Matrix) else block for block in blocks if block is not BLANK_LINE
-    ]
     return pages.get_template("document.html").render(
         title=title,
-        blocks=[(type(block).__name__, block) for block in shown],
+        document=numbered(blocks),
+        kinds=_kinds,
+        works=works(),
         images={name: base64.b64encode(image).decode() for name, image in (images or {}).items()},
         line=_line,
         formula=_formula,
@@ -35,8 +36,22 @@ def as_html(
     )
 
 
-def _line(parts: Line) -> Markup:
-    return Markup().join(part if isinstance(part, str) else _formula(part, False) for part in parts)
+def _kinds(blocks: Sequence[Block]) -> list[tuple[str, Block]]:
+    shown = (fitted(b) if isinstance(b, Matrix) else b for b in blocks if b is not BLANK_LINE)
+    return [(type(block).__name__, block) for block in shown]
+
+
+def _line(parts: Line, is_display: bool = False) -> Markup:
+    return Markup().join(_inline(part, is_display) for part in parts)
+
+
+def _inline(part: Inline, is_display: bool) -> str:
+    link = Markup('<a href="#{}">{}</a>').format
+    if isinstance(part, Cite):
+        return Markup("({})").format(Markup("; ").join(link(key, citation(key)) for key in part.keys))
+    if isinstance(part, Ref):
+        return link(f"{part.kind}-{part.number}", part)
+    return part if isinstance(part, str) else _formula(part, is_display)
 
 
 def _formula(formula: Math, is_display: bool = True) -> Markup:
