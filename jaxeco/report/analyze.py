@@ -11,10 +11,14 @@ from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.bifurcations.bifurcations import bifurcations
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria, symbolic
+from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.equilibria.time_scale import default_duration
 from jaxeco.analyses.formulas.formulas import checked_formulas
 from jaxeco.analyses.scan.exact import ExactScan
 from jaxeco.analyses.scan.scan import scan
+from jaxeco.analyses.sensitivity.equilibrium_choice import candidates
+from jaxeco.analyses.sensitivity.output import read_output
+from jaxeco.analyses.sensitivity.sensitivity import sensitivity
 from jaxeco.analyses.simulate import options
 from jaxeco.analyses.simulate.result import Run
 from jaxeco.analyses.simulate.simulate import simulate
@@ -64,7 +68,7 @@ def analyze(
         result.equilibria = equilibria(model, time_limit=time_limit)
     with _part(result, "Formulas"):
         has_given_up = result.equilibria is not None and result.equilibria.method != "exact"
-        result.formulas = checked_formulas(model, time_limit, tries_exact=not has_given_up)
+        result.formulas = checked_formulas(model, time_limit, not has_given_up, result.equilibria)
     if isinstance(model, SymbolicModel) and model.notes and not model.infected:
         result.skipped.append(
             "R0: the file names no infected classes. If this is a disease, write it as model text with "
@@ -73,6 +77,8 @@ def analyze(
     with _part(result, "Run"):
         until = _duration(result, until)
         result.run = _resolved_run(model, until, _method(result, until))
+    if result.equilibria is not None:
+        _elasticities(result, result.equilibria)
     if grid is None:
         _scan_each_parameter(result)
     else:
@@ -103,6 +109,23 @@ def _part(result: Analysis, name: str) -> Iterator[None]:
         result.failures.append(f"{name}: {error}")
         if name == "Run":
             result.run = error.partial
+
+
+def _elasticities(result: Analysis, found: Equilibria) -> None:
+    """Of R0 if the disease can spread, or else of the last population at the only stable equilibrium."""
+    output = read_output(result.model, "r0") if found.model.infected else None
+    places = [place for place in candidates(found, output) if place.r0] if output else []
+    if len(places) == 1:
+        of, near = "r0", places[0]
+    elif len(found.stable) == 1 and any(found.stable[0].state.values()):
+        near = found.stable[0]
+        of = f"{[name for name, value in near.state.items() if value][-1]}_equilibrium"
+    else:
+        return
+    try:
+        result.sensitivity = sensitivity(result.model, of, near=near, time_limit=result.settings.time_limit)
+    except (ComputationError, InputError) as error:
+        result.skipped.append(f"Sensitivity: {error}")
 
 
 def _optimise(result: Analysis) -> None:

@@ -11,6 +11,7 @@ from jaxeco.analyses.bifurcations.result import Diagram
 from jaxeco.analyses.control.result import Optimum
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.formulas.result import Formulas
+from jaxeco.analyses.sensitivity.result import Sensitivity
 from jaxeco.analyses.simulate.result import Run
 from jaxeco.display.presentation import Result
 from jaxeco.model.base import Model
@@ -44,3 +45,4 @@ class Analysis(Result):
     skipped: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
+    sensitivity: Sensitivity | None = None

@@ -9,7 +9,6 @@ from jaxeco.analyses.control.result import Optimum
 from jaxeco.analyses.control.table import arcs, optimum_tables
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.equilibria.table import equilibria_remarks, point_table
-from jaxeco.analyses.formulas import random_parameters
 from jaxeco.analyses.formulas.prose.sections import sections
 from jaxeco.analyses.simulate.table import run_remarks, value_table
 from jaxeco.display.presentation import as_blocks, kind_of
@@ -84,11 +83,7 @@ def _model(result: Analysis) -> Iterator[Block]:
 
 def _equilibria(result: Analysis, found: Equilibria) -> Iterator[Block]:
     yield Paragraph(found.summary)
-    more = {}
-    if found and result.formulas is not None and result.formulas.equilibria:
-        families = random_parameters.families_of(result.formulas, found)
-        more["family"] = [", ".join(families[label]) for label in found.labelled()]
-    yield from [point_table(found, more)] * bool(found)
+    yield from [point_table(found)] * bool(found)
     yield from paragraphs(equilibria_remarks(found))
     yield _picture("phase")
     # Formulas show the same matrices in a better way.

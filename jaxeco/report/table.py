@@ -21,7 +21,7 @@ from jaxeco.report.sections import report
 
 FULL_FORMULAS = "The report and `formulas` give the Jacobians, and any symbol that is not defined here."
 MOST_FAMILIES_PRINTED = 12
-PARTS = ("equilibria", "formulas", "run", "scan", "diagram", "sweep", "control")
+PARTS = ("equilibria", "formulas", "run", "scan", "diagram", "sweep", "control", "sensitivity")
 
 
 def blocks(result: Analysis) -> list[Block]:

@@ -1,6 +1,6 @@
 """Equilibria as text, JSON and CSV."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,12 +22,9 @@ def blocks(found: Equilibria) -> list[Block]:
     )
 
 
-def point_table(found: Equilibria, more: Mapping[str, Sequence[str]] | None = None) -> Table:
-    """A row for each equilibrium, or with many states a column. `more` gives further headings and cells."""
-    cells = [
-        *(more or {}).items(),
-        *((name, [number(p.state[name]) for p in found]) for name in found.model.states),
-    ]
+def point_table(found: Equilibria) -> Table:
+    """A row for each equilibrium, or with many states a column."""
+    cells = [(name, [number(p.state[name]) for p in found]) for name in found.model.states]
     cells += [("stability", [p.stability for p in found]), ("type", [p.kind for p in found])]
     if found.model.infected:
         cells.append(("R0", [number(p.r0) for p in found]))

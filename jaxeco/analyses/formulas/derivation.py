@@ -14,6 +14,7 @@ from jaxeco.analyses.equilibria.result import who_persists
 from jaxeco.analyses.formulas.equilibria import faces, families
 from jaxeco.analyses.formulas.equilibria.branches import Branch, Unsolved
 from jaxeco.analyses.formulas.equilibria.existence import ClosedForm, closed_forms
+from jaxeco.analyses.formulas.labels import Labels
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus, Threshold
 from jaxeco.analyses.formulas.reduction.compartments import Compartments
 from jaxeco.analyses.formulas.reduction.existence import placed
@@ -22,6 +23,7 @@ from jaxeco.analyses.formulas.reduction.solutions import Reduced
 from jaxeco.analyses.formulas.reduction.stability import stability
 from jaxeco.analyses.formulas.reduction.survey import Face, Survey, survey
 from jaxeco.analyses.formulas.result import Formulas, attempt
+from jaxeco.analyses.formulas.symbolic.glossary import subscripted
 from jaxeco.analyses.formulas.symbolic.named_ring import variables_of
 from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
 from jaxeco.analyses.formulas.thresholds import invasion
@@ -30,7 +32,6 @@ from jaxeco.analyses.formulas.thresholds.final_size import final_size
 from jaxeco.analyses.formulas.thresholds.routes import Power, threshold
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import contact_lines
-from jaxeco.model.labels import label_prefix
 
 Found = tuple[Face, Reduced | tuple[Branch, ClosedForm]]
 
@@ -53,11 +54,10 @@ def add_equilibria(result: Formulas, ode: ParametricODE, seconds: float) -> None
         result.add_gap("Equilibria with", present, f"no formula, because {reason}")
     deriver = _Deriver(result, ode, model, listed)
     result.continua = [deriver.continuum(branch) for branch in found.continua]
-    prefix = label_prefix(ode.model, "P", "X", also=result.counters)
-    labels = [f"{prefix}{number}" for number in range(1, len(listed) + 1)]
-    ode.glossary.reserve(labels, is_local=True)
-    for label, item in zip(labels, listed, strict=True):
-        deriver.add(label, *item)
+    labels = Labels(result, len(listed), seconds)
+    ode.glossary.reserve(labels.all, is_local=True)
+    for item in listed:
+        deriver.add(labels, *item)
     deriver.finish()
 
 
@@ -136,13 +136,15 @@ class _Deriver:
                 self.result.final_size = self.result.final_size or final_size(self.model)
         return locus
 
-    def add(self, label: str, face: Face, item: Reduced | tuple[Branch, ClosedForm]) -> None:
+    def add(self, labels: Labels, face: Face, item: Reduced | tuple[Branch, ClosedForm]) -> None:
         result, site, entry = self.result, None, None
         if isinstance(item, Reduced):
-            with attempt(result, "The equilibrium", label):
+            present = [name for index, name in enumerate(self.ode.model.states) if index not in face]
+            with attempt(result, "The equilibrium with", who_persists(present)):
                 site = Site(self.model, item.ring, item.steps, has_names=True)  # type: ignore[arg-type]
-                entry = self._named(label, site, item)
+                entry = self._named(labels, site, item)
         else:
+            label = labels.take(item[1].steps, item[1].polynomial, self.ode.meanings)
             self.families.append(families.analysed(result, families.Family(label, *item)))
             entry = families.written(self.families[-1], self.families)
             with suppress(TooLarge, NotRational):
@@ -154,18 +156,19 @@ class _Deriver:
                 self._completed(entry, site, isinstance(item, Reduced)) if site else entry
             )
 
-    def _named(self, label: str, site: Site, found: Reduced) -> EquilibriumFormula:
+    def _named(self, labels: Labels, site: Site, found: Reduced) -> EquilibriumFormula:
         ode = self.ode
         place = placed(site, found, [] if self.infected <= site.zero else self.powers)
+        names = ode.meanings.new_child(dict(self.numbers))
         return EquilibriumFormula(
-            label=label,
+            label=labels.take(place.steps, place.polynomial, names),
             states=ode.model.states,
             steps=place.steps,
             equation=place.polynomial,
             existence=place.conditions,
             stability=None,
             reproduction=None,
-            names=ode.meanings.new_child(dict(self.numbers)),
+            names=names,
             root=ex.symbol(ode.unused_name("root")),
             signs=place.signs,
         )
@@ -200,7 +203,7 @@ class _Deriver:
 
     def _with_r0(self, entry: EquilibriumFormula, site: Site) -> EquilibriumFormula:
         is_main = self._can_infect(site.zero) and not self.has_several
-        own, other = self._thresholds(site, "R0" if is_main else f"R0_{entry.label}")
+        own, other = self._thresholds(site, "R0" if is_main else subscripted("R0", entry.label))
         entry = replace(entry, threshold=own, by_contact=other)
         if own and own.has_formula and entry.reproduction is None:
             entry = replace(entry, reproduction=own.next_generation)

@@ -7,6 +7,7 @@ from jaxeco.algebra.budget import Deadline, at_most
 from jaxeco.analyses.equilibria.autonomy import forcing
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete
 from jaxeco.analyses.equilibria.many_groups import has_many_groups
+from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.formulas import verification
 from jaxeco.analyses.formulas.boundedness import boundedness
 from jaxeco.analyses.formulas.derivation import add_equilibria
@@ -38,7 +39,9 @@ def formulas(model: Model, *, time_limit: float = TIME_LIMIT) -> Formulas:
     return checked_formulas(concrete(model, time_limit), time_limit, tries_exact=True)
 
 
-def checked_formulas(model: Model, time_limit: float, tries_exact: bool) -> Formulas:
+def checked_formulas(
+    model: Model, time_limit: float, tries_exact: bool, points: Equilibria | None = None
+) -> Formulas:
     """Without `tries_exact`, the formulas are compared with the numerical search alone."""
     if not isinstance(model, SymbolicModel) or follows_policy(model):
         cause = "follows a policy" if follows_policy(model) else "is code"
@@ -50,21 +53,22 @@ def checked_formulas(model: Model, time_limit: float, tries_exact: bool) -> Form
         size = f"the model has {len(model.states)} states, and they are derived for up to {MOST_STATES}"
         result.add_gap("Formulas", "", f"none, because {size}. `equilibria` gives the numbers")
         return result
-    result, is_confirmed = _derived(model, time_limit, tries_exact, keeps_names=True)
+    result, is_confirmed = _derived(model, time_limit, tries_exact, points, keeps_names=True)
     if not is_confirmed and result.names and len(model.states) <= LARGEST_TO_EXPAND:
         # A definition kept as a symbol can hide a tie between parameters, as d = gamma + mu does.
-        result, _ = _derived(model, time_limit, tries_exact, keeps_names=False)
+        result, _ = _derived(model, time_limit, tries_exact, result.points, keeps_names=False)
     return result
 
 
 def _derived(
-    model: SymbolicModel, seconds: float, tries_exact: bool, keeps_names: bool
+    model: SymbolicModel, seconds: float, tries_exact: bool, points: Equilibria | None, keeps_names: bool
 ) -> tuple[Formulas, bool]:
     aside = () if forcing(model, model.exact_values()) else counters(model)
     ode = ParametricODE(without_counters(model) if aside else model, keeps_names, Deadline(seconds))  # type: ignore[arg-type]
     ode.glossary.reserve(aside)
     result = Formulas(ode.model, ode.names, ode.held, ode.starred_sums, parts=ode.glossary.definitions)
     result.counters, result.r0_stem = aside, ode.glossary.unused("R0")
+    result.points = points
     with at_most(MOST_TERMS):
         _fill(result, ode, seconds)
     return result, verification.confirm(result, seconds, tries_exact)

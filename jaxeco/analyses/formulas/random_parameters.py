@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
 from jaxeco.analyses.formulas.parts import EquilibriumFormula
 from jaxeco.analyses.formulas.result import Formulas
@@ -147,21 +146,6 @@ def _features(prediction: Prediction) -> Iterator[np.ndarray]:
         fails = ~(margins > 0)
         yield where & ~fails.any(axis=0)
         yield from (where & row & (fails.sum(axis=0) == 1) for row in fails)
-
-
-def families_of(result: Formulas, found: Equilibria) -> dict[str, list[str]]:
-    """For each equilibrium at the model's own values, the families that pass through it."""
-    own = {name: np.array([float(value)]) for name, value in result.model.exact_values().items()}
-    predicted = predictions(result.equilibria, own, 1)
-    scale = np.abs([list(point.state.values()) for point in found]).max(initial=0)
-
-    def is_at(prediction: Prediction, state: dict[str, float]) -> bool:
-        return np.allclose(prediction.state[:, 0], list(state.values()), rtol=1e-6, atol=1e-13 * scale)
-
-    return {
-        label: list(dict.fromkeys(p.entry.label for p in predicted if is_at(p, point.state)))
-        for label, point in found.labelled().items()
-    }
 
 
 def at_draw(point: Point, draw: int) -> dict[Expr, float]:

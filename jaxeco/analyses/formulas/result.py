@@ -9,6 +9,7 @@ from sympy import Expr
 
 from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.rational_functions import NotRational
+from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.formulas.parts import (
     Boundedness,
     EquilibriumFormula,
@@ -53,6 +54,8 @@ class Formulas(Result):
     r0_stem: str = "R0"
     searched: int = -1
     checks: int = 0
+    points: Equilibria | None = None
+    """The equilibria at the model's own values, whose labels the families take."""
     _gaps: dict[tuple[str, str], list[str]] = field(default_factory=dict)
 
     def add_gap(self, what: str, which: str, why: str) -> None:

@@ -17,7 +17,7 @@ from jaxeco.analyses.formulas.parts import (
     Threshold,
 )
 from jaxeco.analyses.formulas.result import Formulas
-from jaxeco.analyses.formulas.symbolic.glossary import needed
+from jaxeco.analyses.formulas.symbolic.glossary import needed, subscripted
 from jaxeco.analyses.formulas.symbolic.minors import Minors
 from jaxeco.display.typeset.document import (
     Block,
@@ -67,7 +67,7 @@ def r0_name(found: Formulas, label: str = "") -> Expr:
     if entry and entry.threshold:
         return entry.threshold.name
     several = sum(bool(entry.reproduction) for entry in found.equilibria) > 1
-    return ex.symbol(f"{found.r0_stem}_{label}" if several and label else found.r0_stem)
+    return ex.symbol(subscripted(found.r0_stem, label) if several and label else found.r0_stem)
 
 
 def _gains(gains: dict[str, Expr]) -> list:

@@ -24,7 +24,6 @@ from jaxeco.display.typeset.document import (
     Block,
     Display,
     FormulaTable,
-    Glyph,
     Heading,
     Line,
     Math,
@@ -237,8 +236,7 @@ def _details(entry: EquilibriumFormula, parts: Definitions, is_reduced: bool) ->
         yield Paragraph("With each total fixed, the states that remain are ", order, ", and")
     elif is_reduced:
         yield Paragraph("With each total fixed, its last state follows from the others, and")
-    stem = entry.label.rstrip("0123456789")
-    yield Matrix(Math(Glyph(f"J({label})", f"J({stem}_{{{entry.label[len(stem) :]}}})")), linear.jacobian)
+    yield Matrix(Math(ex.symbol("J"), sympy.Tuple(label)), linear.jacobian)
     yield from parts.where(entry for row in linear.jacobian for entry in row)
     yield from _spectrum(linear)
 
