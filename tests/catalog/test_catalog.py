@@ -113,3 +113,23 @@ def test_cycles_surround_an_unstable_focus(name, scenario, prey_at_rest):
     assert (point.stability, point.kind, point["x"]) == ("unstable", "focus", pytest.approx(prey_at_rest))
     prey, _ = late_states(name, scenario)
     assert 0.05 < prey.min() < prey_at_rest / 2 < 2 * prey_at_rest < prey.max()
+
+
+@pytest.mark.parametrize(("scenario", "r0"), [(None, 2), ("bed-nets", 0.8)])
+def test_a_vector_borne_infection_persists_only_above_its_threshold(scenario, r0):
+    assert point_of("Sh + Sv", "vector-host", scenario).r0 == pytest.approx(r0)
+    assert (the_stable_one("vector-host", scenario)["Ih"] > 0) == (r0 > 1)
+
+
+@pytest.mark.parametrize(("scenario", "stable"), [(None, 2), ("no-reinfection", 1)])
+def test_reinfection_keeps_a_disease_below_its_threshold(scenario, stable):
+    assert point_of("S", "reinfection", scenario).r0 == pytest.approx(0.9)
+    assert len(jaxeco.equilibria(model("reinfection", scenario)).stable) == stable
+    assert (late_states("reinfection", scenario, 3000)[2].min() > 1000) == (stable == 2)
+
+
+@pytest.mark.parametrize(("scenario", "among_children"), [(None, 9), ("schools-closed", 2)])
+def test_r0_of_age_groups_is_that_of_their_contacts(scenario, among_children):
+    contacts = [[among_children, 4.5, 0.5], [1.5, 7, 0.8], [0.5, 2.4, 2.5]]
+    (r0,) = [point.r0 for point in jaxeco.equilibria(model("age-structured", scenario)) if point.r0]
+    assert r0 == pytest.approx(0.03 * np.linalg.eigvals(contacts).real.max() / (1 / 7 + 1 / 25550))
