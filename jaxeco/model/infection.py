@@ -78,6 +78,39 @@ def origins(system: System) -> dict[str, tuple[str, ...]]:
     return found
 
 
+def infected_hints(system: System) -> list[str]:
+    """For what looks like a disease and names no infected classes, the line that would give it an R0."""
+    if system.infected or system.families or not (classes := _likely_infected(system)):
+        return []
+    return [f"If this is a disease, R0 needs its infected classes. Add a line such as: infected {classes}"]
+
+
+def _likely_infected(system: System) -> str:
+    """The classes that contacts feed, with all that keep those contacts going.
+
+    Prey eaten without loss looks the same, so a class that contacts drain must be named as susceptibles are.
+    """
+    if not any(state[0] in "Ss" for state in system.states):
+        return ""
+    flows, states = _flows(system), system.state_symbol_set
+    losses = {state: _pieces(flows[state].losses) for state in system.states}
+    contacts = [
+        (donor, state)
+        for state in system.states
+        for gain in _pieces(flows[state].gains)
+        for donor in system.states
+        if donor != state and len(_symbols(gain) & states) > 1 and gain in losses[donor]
+    ]
+    sources = {donor for donor, _ in contacts} - {state for _, state in contacts}
+    if not any(name[0] in "Ss" for name in sources):
+        return ""
+    found = {state for donor, state in contacts if donor in sources}
+    for _ in system.states:
+        tops = [sympy.numer(term) for state in found for term in _pieces(flows[state].gains)]
+        found |= {str(state) for top in tops for state in _symbols(top) & states} - sources
+    return ", ".join(state for state in system.states if state in found)
+
+
 def _infected_from(system: System, name: str) -> tuple[str, ...]:
     """Uninfected classes that lose a term of the same shape as a new infection of `name`."""
     gained = _shapes(system, new_infections(system)[system.infected.index(name)])

@@ -7,7 +7,7 @@ import numpy as np
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.display.typeset.document import Block, titled
-from jaxeco.model.infection import contact_lines, new_infections
+from jaxeco.model.infection import contact_lines, infected_hints, new_infections
 from jaxeco.model.printing import as_text, exact_text
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.text import Table, complex_numbers, number
@@ -66,7 +66,8 @@ def equilibria_remarks(found: Equilibria) -> list[str]:
     lines = [f"Conserved: {total}" for total in found.totals]
     lines += [text for continuum in found.continua for text in (continuum.summary, *continuum.notes)]
     lines += [f"{label}: {note}" for label, point in found.labelled().items() for note in point.notes]
-    return [*lines, *split_remarks(found), *found.notes]
+    hints = infected_hints(found.model.system) if isinstance(found.model, SymbolicModel) else []
+    return [*lines, *split_remarks(found), *found.notes, *hints]
 
 
 def record(found: Equilibria) -> Record:

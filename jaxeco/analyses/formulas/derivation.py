@@ -15,7 +15,7 @@ from jaxeco.analyses.formulas.equilibria import faces, families
 from jaxeco.analyses.formulas.equilibria.branches import Branch, Unsolved
 from jaxeco.analyses.formulas.equilibria.existence import ClosedForm, closed_forms
 from jaxeco.analyses.formulas.labels import Labels
-from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus, Threshold
+from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus, Stability, Threshold
 from jaxeco.analyses.formulas.reduction.compartments import Compartments
 from jaxeco.analyses.formulas.reduction.existence import placed
 from jaxeco.analyses.formulas.reduction.site import Site
@@ -97,6 +97,13 @@ def _order(zero: Face, size: int) -> tuple[int, list[bool]]:
     return -len(zero), [state in zero for state in range(size)]
 
 
+def _reads_better_by_threshold(verdict: Stability, strains: Threshold | None) -> bool:
+    """With several strains, or three infected classes, the expanded conditions hide what R0 says at once."""
+    if strains is None or strains.provided or not strains.has_formula or verdict.is_neutral:
+        return False
+    return verdict.conditions is not None and (len(strains.numbers) > 1 or len(strains.classes) > 2)
+
+
 class _Deriver:
     def __init__(
         self, result: Formulas, ode: ParametricODE, model: Compartments | None, listed: list[Found]
@@ -104,6 +111,8 @@ class _Deriver:
         self.result, self.ode, self.model = result, ode, model
         self.infected = {ode.model.states.index(name) for name in ode.model.infected}
         self.families: list[families.Family] = []
+        self.restated: set[str] = set()
+        """The labels whose stability is given in named parts."""
         self.powers: list[Power] = []
         self.numbers: dict[Expr, Expr] = {}
         """Each R0 in the parameters, since its starred states are those of its own equilibrium."""
@@ -187,9 +196,10 @@ class _Deriver:
             else:
                 strains = invasion.absent_strains(site, entry.label)
                 entry = replace(entry, strains=strains)
-        if entry.stability is None:
+        if entry.stability is None or _reads_better_by_threshold(entry.stability, strains):
             with trying("The stability of"):  # type: ignore[attr-defined]
                 entry = replace(entry, stability=stability(site, strains))
+                self.restated.add(entry.label)
                 self.result.close_gap("The stability of", entry.label)
                 self.result.assumed = site.model.assumed
         with trying("The invasion numbers at"):  # type: ignore[attr-defined]
@@ -240,6 +250,6 @@ class _Deriver:
         for family in self.families:
             place = [entry.label for entry in self.result.equilibria].index(family.label)
             marked, entry = families.written(family, self.families), self.result.equilibria[place]
-            verdict = marked.stability or entry.stability
+            verdict = entry.stability if family.label in self.restated else marked.stability
             self.result.equilibria[place] = replace(entry, existence=marked.existence, stability=verdict)
         self.result.shares = self.model.assumed if self.model else []

@@ -7,6 +7,7 @@ import pytest
 from support import model
 
 import jaxeco
+from jaxeco.model.infection import infected_hints
 
 HOST_AND_VECTOR = """
 H' = a*b*(1 - H)*V - g*H
@@ -219,3 +220,18 @@ def test_linearized_refuses_a_state_that_is_not_at_rest():
         jaxeco.linearized(logistic, [0.5], [0.4], [0])
     with pytest.raises(jaxeco.InputError, match="must be numbers"):
         jaxeco.linearized(logistic, [0.33], [0.4], "soon")
+
+
+@pytest.mark.parametrize(
+    ("text", "classes"),
+    [
+        ("S' = 1 - S*I/(S + E + I + R) - S; E' = S*I/(S + E + I + R) - E; I' = E - I; R' = I - R", "E, I"),
+        ("S' = 1 - S*B/(1 + B) - S; I' = S*B/(1 + B) - I; B' = I - B/2", "I, B"),
+        ("Sh' = 1 - Sh*Iv - Sh; Ih' = Sh*Iv - Ih; Sv' = 1 - Sv*Ih - Sv; Iv' = Sv*Ih - Iv", "Ih, Iv"),
+        ("x' = x - x*y; y' = x*y - y", None),
+        ("S' = 1 - S*I - S; I' = S*I - I/2; infected I", None),
+    ],
+)
+def test_a_disease_without_infected_classes_is_offered_its_line(text, classes):
+    hints = infected_hints(jaxeco.parse(text).system)
+    assert [hint.partition("such as: infected ")[2] for hint in hints] == [classes] * bool(classes)

@@ -122,3 +122,13 @@ def test_a_model_of_many_states_is_told_at_once():
     found = record("\n".join(f"x{i}' = 1 - x{i}" for i in range(30)))
     assert (found["complete"], found["equilibria"]) == (False, [])
     assert "30 states" in found["gaps"][0]
+
+
+def test_the_disease_free_state_of_two_strains_is_judged_by_their_numbers():
+    model = jaxeco.parse(
+        "S' = L - b*S*I - c*S*J - m*S\nI' = b*S*I - (g + m)*I\nJ' = c*S*J - (h + m)*J\n"
+        "L = 10; b = 0.002; c = 0.001; m = 0.02; g = 0.1; h = 0.2\ninfected I, J"
+    )
+    found = jaxeco.formulas(model)
+    assert "Stable when: R01 < 1\n               R02 < 1" in str(found)
+    assert not found.gaps

@@ -35,6 +35,7 @@ from jaxeco.display.typeset.document import (
 )
 from jaxeco.model import expressions as ex
 from jaxeco.model.counters import counter_notes
+from jaxeco.model.infection import infected_hints
 from jaxeco.model.printing import terms
 from jaxeco.text import Table, counted
 
@@ -102,7 +103,8 @@ def _assumptions(found: Formulas) -> Iterator[Block]:
     if found.checks:
         line += [" The formulas come from exact algebra, and agree with numerical results at "]
         line += [counted(found.checks, "random set", "random sets"), " of parameters."]
-    yield Paragraph(*line, *(f" {note}" for note in counter_notes(found.counters)))
+    notes = [*counter_notes(found.counters), *infected_hints(found.model.system)]
+    yield Paragraph(*line, *(f" {note}" for note in notes))
 
 
 def overview(found: Formulas) -> FormulaTable:
