@@ -1,5 +1,6 @@
 """The command `fit`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -29,9 +30,27 @@ def fit(
             "By default, the columns that are named after states.",
         ),
     ] = None,
-    time: Annotated[str | None, Option(metavar="COLUMN", help="The column of times or dates.")] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=VALUE", help="Keep only the rows with this value: place=North. Repeatable."),
+    ] = None,
+    combine: Annotated[
+        str | None, Option(metavar="HOW", help="Take rows of one time as their sum, or as replicates.")
+    ] = None,
+    time: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column of times or dates, or several: year,week.")
+    ] = None,
+    time_format: Annotated[
+        str | None, Option(metavar="PATTERN", help="How times are written: %d/%m/%Y, %G-%V, or number.")
+    ] = None,
     start: Annotated[
         str | None, Option(metavar="TIME", help="The time or date of t = 0. By default, the first row's.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="The decimal mark: a point or a comma.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None, Option(metavar="CODE", help="What stands for a gap, such as -9. Repeatable.")
     ] = None,
     noise: Annotated[
         str, Option(metavar="NAME", help="normal, lognormal, poisson or negative-binomial.")
@@ -61,8 +80,13 @@ def fit(
             data,
             unknowns,
             observe=columns or None,
+            where=_conditions(where or ()),
+            combine=combine,
             time=time,
+            time_format=time_format,
             start=start,
+            decimal=decimal,
+            missing=missing or None,
             noise=noise,
             profile=profile,
             starts=starts,
@@ -71,6 +95,20 @@ def fit(
     output.show(result)
     if not result.converged:
         raise jaxeco.ComputationError("The fit did not converge.")
+
+
+def _conditions(texts: Sequence[str]) -> dict[str, list[str]]:
+    """A column that is named twice may have either value. An empty value chooses empty cells."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        column, sign, value = map(str.strip, text.replace("==", "=", 1).partition("="))
+        if not column or not sign or column.endswith(("!", "<", ">")):
+            raise InputError(
+                f"--where needs a column, '=' and a value, not '{excerpt(text)}'. "
+                "Write it as in --where place=North, and repeat it for each value to keep."
+            )
+        found.setdefault(column, []).append(value.strip('"'))
+    return found
 
 
 def _unknown(text: str) -> tuple[str, tuple[float, float] | None]:

@@ -9,14 +9,14 @@ import numpy as np
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.files import read_text
 from jaxeco.formats.tables.cells import number_readings
-from jaxeco.formats.tables.columns import Sheet, loose
+from jaxeco.formats.tables.columns import Sheet
+from jaxeco.formats.tables.headers import names_remarks
 from jaxeco.formats.tables.reader import WORKBOOKS, read_table, table_in_text
 from jaxeco.model.policy import Policy
 from jaxeco.versions import FORMAT_VERSION
 
 MAX_BYTES = 200_000_000
 TIME_COLUMNS = ("t_start", "t_end")
-REMARKS = ("note", "remark", "comment", "description", "label")
 _SHAPE = "A policy's table has the columns t_start, t_end and one for each control."
 
 
@@ -71,7 +71,7 @@ def _is_remarks(sheet: Sheet, place: int) -> bool:
     cells, name = sheet.cells(place), sheet.header[place]
     if any(map(number_readings, cells)):
         return False
-    if loose(name).removesuffix("s") in REMARKS:
+    if names_remarks(name):
         return True
     raise InputError(
         f"The column {excerpt(name)} holds no number. If it is a control, give its values as numbers. "

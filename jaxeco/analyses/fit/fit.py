@@ -1,6 +1,6 @@
 """`fit`: estimate parameters and initial values from time series."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,6 +18,7 @@ from jaxeco.analyses.fit.uncertainty import Uncertainty, uncertainty, wald_inter
 from jaxeco.analyses.fit.unknowns import read_unknowns, with_initial_values
 from jaxeco.analyses.simulate import arguments
 from jaxeco.errors import ComputationError, InputError, excerpt
+from jaxeco.formats.tables.options import checked_options
 from jaxeco.model.base import Model, is_traced, prepare
 from jaxeco.text import counted, number
 
@@ -30,8 +31,13 @@ def fit(
     free: Iterable[str] | Mapping[str, tuple[float, float] | None],
     *,
     observe: Mapping[str, str] | None = None,
-    time: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    combine: str | None = None,
+    time: str | Sequence[str] | None = None,
+    time_format: str | None = None,
     start: Any = None,
+    decimal: str | None = None,
+    missing: Any = None,
     noise: str = "normal",
     profile: bool = False,
     starts: int | None = None,
@@ -49,6 +55,10 @@ def fit(
     since the row before. `time` names the column of times, and `start` is the time or date of t = 0.
     `noise` is "normal", "lognormal", "poisson" or "negative-binomial".
 
+    In a long table, `where` keeps some rows, as in {"place": "North"}, and `combine` takes rows of one
+    time as their "sum" or as "replicates". `time_format` ("%d/%m/%Y", or "number"), `decimal` ("." or ",")
+    and `missing` (codes for gaps, such as -9) decide what the cells leave open.
+
     The model's values are the initial guess, and one that is not negative stays so. `free` may instead
     give bounds: {"rho": (0, 1), "beta": None}. There are 8 `starts`, and 24 more if those disagree or
     fit badly. `profile` takes the intervals from profile likelihoods. The last four options are
@@ -60,7 +70,8 @@ def fit(
     starts = None if starts is None else arguments.whole_number("starts", starts, 1, MAX_STARTS)
     seed = arguments.whole_number("seed", seed, 0, 2**32)
     rtol = float(arguments.number("rtol", rtol, lambda r: 1e-13 <= r <= 1e-6, "between 1e-13 and 1e-06"))
-    observed = read_observations(model, data, observe, time, start, kind)
+    options = checked_options(where, time, time_format, decimal, missing, combine)
+    observed = read_observations(model, data, observe, options, start, kind)
     model, assumed = with_initial_values(model, observed)
     unknowns = read_unknowns(model, free)
     if len(observed.values) < len(unknowns.names) + kind.extra_unknowns:

@@ -1,9 +1,9 @@
 """Match the columns of a table to a model, and put its rows on the model's clock."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,14 @@ import numpy as np
 from jaxeco.analyses.fit.noise import Noise
 from jaxeco.analyses.fit.observables import Observable, read_observable
 from jaxeco.errors import InputError, excerpt
-from jaxeco.formats.tables.cells import as_cell, date_readings, number_readings
-from jaxeco.formats.tables.columns import Sheet, loose
+from jaxeco.formats.tables.columns import Sheet
+from jaxeco.formats.tables.options import Options
 from jaxeco.formats.tables.reader import read_table, table_in_memory
+from jaxeco.formats.tables.time_series import Measured, read_measurements
 from jaxeco.model.base import Model
 from jaxeco.text import number
 
 UNITS = ("year", "month", "week", "day", "hour", "minute")
-TIME_NAMES = ("t", "time", "date", "datetime", "timestamp", *UNITS, *(f"{unit}s" for unit in UNITS))
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,15 @@ class Observations:
 
 
 def read_observations(
-    model: Model, data: Any, observe: Any, time: str | None, start: Any, noise: Noise
+    model: Model, data: Any, observe: Any, options: Options, start: Any, noise: Noise
 ) -> Observations:
     requested = _requested(model, observe)
     if not isinstance(data, str | os.PathLike):
-        return _match(model, table_in_memory(data), requested, time, start, noise)
+        return _match(model, replace(table_in_memory(data), options=options), requested, start, noise)
     path = Path(os.path.expanduser(data))
-    expected = [*(requested.values() or model.states), *([str(time)] if time else TIME_NAMES)]
-    sheet = read_table(path, expected)
+    sheet = read_table(path, [*(requested.values() or model.states), *options.time, *options.where])
     try:
-        return _match(model, sheet, requested, time, start, noise)
+        return _match(model, replace(sheet, options=options), requested, start, noise)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -63,94 +62,31 @@ def _requested(model: Model, observe: Any) -> dict[Observable, str]:
 
 
 def _match(
-    model: Model, sheet: Sheet, requested: dict[Observable, str], time: str | None, start: Any, noise: Noise
+    model: Model, sheet: Sheet, requested: dict[Observable, str], start: Any, noise: Noise
 ) -> Observations:
-    matched = {observable: sheet.column(name) for observable, name in requested.items()}
-    taken: list[int | None] = (
-        [*matched.values()] if matched else [sheet.find(state, exactly=True) for state in model.states]
-    )
-    clock = _time_column(sheet, taken) if time is None else sheet.column(str(time))
-    matched = matched or _by_name(model, sheet, clock)
-    t, origin = _times(sheet, clock, start)
-    since, notes, parts = _interval_starts(t), list(sheet.notes), []
-    for index, (observable, column) in enumerate(matched.items()):
-        values = sheet.numbers(column, gaps=True)
-        rows = _usable_rows(sheet, column, observable, t, since, values, notes)
-        for row in rows[~noise.in_support(values[rows])]:
-            name = excerpt(sheet.header[column])
-            raise InputError(f"{sheet.place(row)} has {number(values[row])} for {name}. {noise.requirement}")
-        parts.append((np.full(len(rows), index), t[rows], since[rows], values[rows]))
-    if unused := [n for i, n in enumerate(sheet.header) if n and i not in (clock, *matched.values())]:
-        notes.append(f"Columns that are not fitted: {excerpt(', '.join(unused), 200)}.")
+    known = {each.text: each for each in requested}
+    states = dict.fromkeys(model.states)
+    wanted: Mapping[str, str | None] = {each.text: name for each, name in requested.items()} or states
+    signed = [name for name in wanted if name in model.signed or name not in model.states]
+    found = read_measurements(sheet, wanted, start, signed, example=(model.infected or model.states)[-1])
+    observables = tuple(known.get(name) or read_observable(model, name) for name in found.series)
+    notes, parts = list(sheet.notes), []
+    for index, (observable, each) in enumerate(zip(observables, found.series.values(), strict=True)):
+        since = _interval_starts(each.t)
+        rows = _usable_rows(each, observable, since, notes)
+        for row in rows[~noise.in_support(each.values[rows])]:
+            value = f"{number(each.values[row])} for {excerpt(each.name)}"
+            raise InputError(f"{each.sheet.place(row)} has {value}. {noise.requirement}")
+        parts.append((np.full(len(rows), index), each.t[rows], since[rows], each.values[rows]))
+    if found.unused:
+        notes.append(f"Columns that are not fitted: {excerpt(', '.join(found.unused), 200)}.")
     series, t, since, values = map(np.concatenate, zip(*parts, strict=True))
     if not t.max() > 0:
         raise InputError("All rows are at time 0. A fit needs later times too.")
-    columns = tuple(sheet.header[column] for column in matched.values())
+    columns = tuple(each.name for each in found.series.values())
     return Observations(
-        tuple(matched), columns, series, t, since, values, sheet.header[clock], origin, tuple(notes)
+        observables, columns, series, t, since, values, found.clock, found.origin, tuple(notes)
     )
-
-
-def _time_column(sheet: Sheet, taken: Sequence[int | None]) -> int:
-    others = [column for column, name in enumerate(sheet.header) if name and column not in taken]
-    named = [column for column in others if loose(sheet.header[column]) in TIME_NAMES]
-    named = named or [column for column in others if sheet.has_dates(column)]
-    if len(named) == 1:
-        return named[0]
-    if named:
-        either = " or ".join(excerpt(sheet.header[column]) for column in named)
-        raise InputError(f"The times could be in {either}. Choose with --time COLUMN, or time= in Python.")
-    # Under any other name, times are known by coming first and running one way.
-    if others and not any(sheet.header[: others[0]]):
-        steps = np.diff(sheet.numbers(others[0]))
-        if (steps >= 0).all() or (steps <= 0).all():
-            return others[0]
-    raise InputError(
-        f"No column seems to hold times: there are {_column_names(sheet)}. "
-        "Name one with --time COLUMN, or time= in Python."
-    )
-
-
-def _by_name(model: Model, sheet: Sheet, clock: int) -> dict[Observable, int]:
-    others = [column for column in range(len(sheet.header)) if column != clock]
-    matched = {state: sheet.find(state, others, exactly=True) for state in model.states}
-    left = [column for column in others if column not in matched.values()]
-    for state in model.states:
-        if matched[state] is None and list(map(loose, model.states)).count(loose(state)) == 1:
-            matched[state] = sheet.find(state, left)
-    if all(column is None for column in matched.values()):
-        example = excerpt(sheet.header[others[0]]) if others else "COLUMN"
-        raise InputError(
-            f"No column is named after a state. The columns are {_column_names(sheet)}, and the states are "
-            f"{excerpt(', '.join(model.states), 200)}. Match them as in --observe "
-            f"'{(model.infected or model.states)[-1]}={example}', or with observe= in Python."
-        )
-    return {read_observable(model, state): column for state, column in matched.items() if column is not None}
-
-
-def _column_names(sheet: Sheet) -> str:
-    return excerpt(", ".join(filter(None, sheet.header)), 200)
-
-
-def _times(sheet: Sheet, clock: int, start: Any) -> tuple[np.ndarray, Any]:
-    sheet.refuse_packed_dates(clock)
-    has_dates = sheet.has_dates(clock)
-    stamps: Any = sheet.dates(clock) if has_dates else sheet.numbers(clock)
-    origin = min(stamps) if start is None else _origin(start, has_dates, excerpt(sheet.header[clock]))
-    if has_dates:
-        return np.array([(moment - origin) / timedelta(days=1) for moment in stamps]), origin
-    return stamps - origin, float(origin)
-
-
-def _origin(start: Any, has_dates: bool, clock: str) -> Any:
-    cell = as_cell(start)
-    if has_dates and len(found := set(date_readings(cell).values())) == 1:
-        return found.pop()
-    if not has_dates and "." in (readings := number_readings(cell)):
-        return readings["."]
-    needed = "dates, so the start must be one, written as in 2024-01-31"
-    needed = needed if has_dates else "numbers, so the start must be a number"
-    raise InputError(f"The column {clock} holds {needed}, not '{excerpt(str(start))}'.")
 
 
 def _interval_starts(t: np.ndarray) -> np.ndarray:
@@ -160,16 +96,8 @@ def _interval_starts(t: np.ndarray) -> np.ndarray:
     return np.append(max(first, 0.0), times[:-1])[rows]
 
 
-def _usable_rows(
-    sheet: Sheet,
-    column: int,
-    observable: Observable,
-    t: np.ndarray,
-    since: np.ndarray,
-    values: np.ndarray,
-    notes: list[str],
-) -> np.ndarray:
-    name, is_given = excerpt(sheet.header[column]), ~np.isnan(values)
+def _usable_rows(series: Measured, observable: Observable, since: np.ndarray, notes: list[str]) -> np.ndarray:
+    name, t, is_given = excerpt(series.name), series.t, ~np.isnan(series.values)
     is_count = observable.kind != "value"
     is_usable = is_given & ((t > 0) & (since >= 0) if is_count else t >= 0)
     if not is_usable.any():

@@ -14,7 +14,8 @@ import numpy as np
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.eco import lines
-from jaxeco.formats.tables.arrays import read_array, read_series
+from jaxeco.formats.tables.arrays import read_array
+from jaxeco.formats.tables.time_series import read_series
 from jaxeco.model.series import Knots
 
 SERIES = re.compile(r"\bseries ?\( ?\[([^\[\]]*)\] ?, ?\[([^\[\]]*)\] ?\)")
@@ -30,6 +31,8 @@ class DataFiles:
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
+        self.notes: dict[str, None] = {}
+        """The judgements that reading took, each once."""
         self._read: list[tuple[str, tuple[str, ...], str]] = []
 
     def inlined(self, text: str, line: lines.Line, axes: Axes = ()) -> str:
@@ -42,9 +45,12 @@ class DataFiles:
                 raise InputError(f"A series needs a file and the name of a column. {_USAGE}")
             path, column = self._path(unquote(call[2])), call[3] and unquote(call[3])
             if call[1] == "table":
-                written = str(read_array(path, axes, column).tolist())
+                array, notes = read_array(path, axes, column)
+                written = str(array.tolist())
             else:
-                written = "series({}, {})".format(*(row.tolist() for row in read_series(path, column)))
+                times, measured, notes = read_series(path, column)
+                written = f"series({times.tolist()}, {measured.tolist()})"
+            self.notes |= dict.fromkeys(notes)
             self._read.append((line.place, call.groups(), written))
             return written
 

@@ -62,6 +62,7 @@ def read_system(
         scenario=scenario,
         scenarios=tuple(scenarios),
         text=reader.files.self_contained(text),
+        notes=tuple(reader.files.notes),
     )
 
 

@@ -1,8 +1,9 @@
-"""Values by group, and measured series, from tables."""
+"""Values by group, from tables."""
 
 import csv
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,68 +11,49 @@ import numpy as np
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.files import read_text
 from jaxeco.formats.tables import reader
-from jaxeco.formats.tables.cells import Cell, is_value
+from jaxeco.formats.tables.cells import Cell
 from jaxeco.formats.tables.columns import Row, Sheet
+from jaxeco.formats.tables.dates import is_value
+from jaxeco.formats.tables.margins import is_footnote, is_remark, is_summary, left_out
+from jaxeco.formats.tables.missing_codes import is_code
 from jaxeco.model.names import canonical
 
-TIME_COLUMNS = ("t", "time", "day", "days", "date", "week", "month", "year")
 
-
-def read_series(path: Path, column: str) -> tuple[np.ndarray, np.ndarray]:
-    """Times and values. Dates count in days from the first row, and rows without a value are passed over."""
-    sheet = reader.read_table(path, [column, *TIME_COLUMNS])
-    try:
-        place = sheet.column(column)
-        clock = _time_column(sheet, place)
-        times, values = _times(sheet, clock), sheet.numbers(place, gaps=True)
-        order = np.argsort(times, kind="stable")
-        for repeat in order[1:][np.diff(times[order]) == 0]:
-            raise InputError(f"{sheet.place(repeat)} repeats a time. Give each time once.")
-        order = order[~np.isnan(values[order])]
-        if not order.size:
-            raise InputError(f"The column '{excerpt(column)}' has no values. Fill it, or name another.")
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-    return times[order], values[order]
-
-
-def _time_column(sheet: Sheet, values: int) -> int:
-    """The one that is named like a time, or else the first."""
-    others = [place for place in range(len(sheet.header)) if place != values]
-    named = [found for name in TIME_COLUMNS if (found := sheet.find(name, others)) is not None]
-    if named[:1] and named[0] == sheet.find("t", others):
-        return named[0]
-    if len(named) > 1:
-        titles = " and ".join(f"'{sheet.header[place]}'" for place in named[:2])
-        raise InputError(f"Both {titles} could hold the times. Name the right one t.")
-    if not named and (values == 0 or not sheet.header[0]):
-        raise InputError("No column seems to hold the times. Put them first, or name their column t.")
-    return named[0] if named else 0
-
-
-def _times(sheet: Sheet, column: int) -> np.ndarray:
-    if not sheet.has_dates(column):
-        sheet.refuse_packed_dates(column)
-        return sheet.numbers(column)
-    dates = sheet.dates(column)
-    first = min(dates)
-    return np.array([(date - first).total_seconds() / 86_400 for date in dates])
-
-
-def read_array(path: Path, axes: Sequence[Sequence[str]], column: str | None = None) -> np.ndarray:
-    """A vector or a matrix, in the order of the labels in `axes`. The table's own labels are optional."""
+def read_array(
+    path: Path, axes: Sequence[Sequence[str]], column: str | None = None
+) -> tuple[np.ndarray, list[str]]:
+    """A vector or a matrix in the order of the labels in `axes`, and notes. The table needs no labels."""
     if len(axes) > (1 if column else 2):
         raise InputError("A table has one or two indices, and a column of it has one. Use nested lists.")
     sheet = reader.read_table(path, [column]) if column else _cells(path)
     try:
         if column:
             place = sheet.column(column)
-            return sheet.numbers(place)[
-                _row_order(sheet, axes[0], has_labels=_has_labels(sheet, place, axes[0]))
-            ]
-        return _matrix(sheet, *axes) if len(axes) == 2 else _vector(sheet, axes[0])
+            order = _row_order(sheet, axes[0], has_labels=_has_labels(sheet, place, axes[0]))
+            values = sheet.numbers(place)[order]
+        else:
+            sheet = _without_margins(sheet, axes)
+            values = _matrix(sheet, *axes) if len(axes) == 2 else _vector(sheet, axes[0])
+        for code in values[is_code(values)]:
+            raise InputError(f"{code:g} looks like a code for a missing value. Give each group its value.")
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+    return values, [f"{path.name}: {note}" for note in sheet.notes]
+
+
+def _without_margins(sheet: Sheet, axes: Sequence[Sequence[str]]) -> Sheet:
+    """Without a source line, and a last row or column of totals, unless a group has such a name."""
+    rows, labels = list(sheet.rows), {_key(label) for axis in axes for label in axis}
+    while len(rows) > 1 and _key(first := rows[-1].cells[0]) not in labels:
+        if not (is_summary(first) or is_footnote(first)):
+            break
+        sheet.note(left_out(rows.pop(), sheet.delimiter))
+    if len(rows) > 1 and is_summary(last := rows[0].cells[-1]) and _key(last) not in labels:
+        width = max(len(row.cells) for row in rows)
+        if width > 2 and all(len(row.cells) == width for row in rows[1:]):
+            rows = [Row(row.line, row.cells[:-1]) for row in rows]
+            sheet.note(f"The column '{excerpt(str(last))}' is left out.")
+    return replace(sheet, rows=rows)
 
 
 def _has_labels(sheet: Sheet, place: int, labels: Sequence[str]) -> bool:
@@ -118,7 +100,7 @@ def _trimmed(rows: list[Row]) -> list[Row]:
     def filled(row: Row) -> list[int]:
         return [place for place, cell in enumerate(row.cells) if cell != ""]
 
-    rows = [row for row in rows if filled(row) and not reader.is_remark(row)]
+    rows = [row for row in rows if filled(row) and not is_remark(row)]
     numeric = [place for place, row in enumerate(rows) if any(map(is_value, row.cells))]
     if not numeric:
         return []
@@ -168,12 +150,14 @@ def _matrix(sheet: Sheet, down: Sequence[str], across: Sequence[str]) -> np.ndar
         _order(header[-len(across) :], across, [sheet.place(0)] * len(across)) if header else slice(None)
     )
     order = _row_order(body, down, has_labels)
-    values = np.stack([body.numbers(place + has_labels) for place in range(len(across))], axis=1)
+    # As one column, since all cells are of one kind and show together how they are written.
+    cells = [Row(row.line, [cell]) for row in body.rows for cell in row.cells[has_labels:]]
+    values = replace(body, header=["a group"], rows=cells).numbers(0).reshape(len(rows), -1)
     return values[order][:, columns]
 
 
 def _rectangle(sheet: Sheet, rows: list[Row], width: int, labels: int = 0) -> Sheet:
-    body = Sheet([""] * width, rows, sheet.delimiter)
+    body = replace(sheet, header=[""] * width, rows=rows)
     for place, row in enumerate(rows):
         if len(row.cells) != width:
             raise InputError(

@@ -1,16 +1,17 @@
-"""A table that has been read, and its columns as numbers or dates."""
+"""A table that has been read, and its columns as numbers."""
 
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxeco.errors import InputError, excerpt, suggestion
-from jaxeco.formats.tables.cells import Cell, date_readings, is_missing, number_readings
+from jaxeco.formats.tables import decimal_marks
+from jaxeco.formats.tables.cells import Cell, as_text, is_missing, number_readings
+from jaxeco.formats.tables.headers import CALENDAR, loose, time_kind
+from jaxeco.formats.tables.options import Options
 from jaxeco.model.names import canonical
 
 
@@ -19,19 +20,40 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-def loose(name: str) -> str:
-    """The form under which `Hare (thousands)` is `hare`, and `In bed` is `in_bed`."""
-    return re.sub(r"[_-]", "", canonical(re.sub(r"\s*[(\[].*[)\]]$", "", name.strip()))).lower()
-
-
 @dataclass(frozen=True)
 class Sheet:
-    """Each row is as long as the header. `notes` name what was passed over."""
+    """Each row is as long as the header. `notes` grow with each judgement, and parts of a sheet share them.
+
+    `options` is None where the user has no way to give any, so that messages offer none.
+    """
 
     header: list[str]
     rows: list[Row]
     delimiter: str = ""
-    notes: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    options: Options | None = None
+    whole: "Sheet | None" = None
+    """The sheet of which this is a part. Its other rows may show how numbers and dates are written."""
+
+    @property
+    def given(self) -> Options:
+        return self.options or Options()
+
+    def part(self, rows: Iterable[int]) -> "Sheet":
+        return replace(self, rows=[self.rows[row] for row in rows], whole=self.whole or self)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def offer(self, option: str, purpose: str = "") -> str:
+        """A sentence to end a message with: the option that decides."""
+        keyword = option.split()[0].removeprefix("--").replace("-", "_")
+        lead = f"{purpose}, give" if purpose else "Or give"
+        return f" {lead} {option} ({keyword}= in Python)." if self.options else ""
+
+    def title(self, column: int) -> str:
+        return excerpt(self.header[column]) or f"column {column + 1}"
 
     def place(self, row: int) -> str:
         return f"{'Line' if self.delimiter else 'Row'} {self.rows[row].line}"
@@ -61,69 +83,55 @@ class Sheet:
     def cells(self, column: int) -> list[Cell]:
         return [row.cells[column] for row in self.rows]
 
-    def has_dates(self, column: int) -> bool:
-        return any(map(date_readings, self.cells(column)[:20]))
-
-    def refuse_packed_dates(self, column: int) -> None:
-        """As numbers, 20240131 and 20240201 would lie 70 days apart."""
-        texts = [str(cell).removesuffix(".0") for cell in self.cells(column)]
-        if all(re.fullmatch(r"(18|19|20)\d\d([0-4]\d|5[0-3]|[01]\d[0-3]\d)", text) for text in texts):
-            mend = "It looks like a date or week run together. Write 2024-01-31, or count time from 0."
-            raise self._refusal(0, column, mend)
+    def texts(self, column: int) -> list[str]:
+        return list(map(as_text, self.cells(column)))
 
     def numbers(self, column: int, gaps: bool = False) -> np.ndarray:
         """With `gaps`, a missing value is NaN. Otherwise it is refused."""
         cells = self.cells(column)
-        if all(isinstance(cell, float) for cell in cells) and np.isfinite(values := np.array(cells)).all():
-            return values
-        readings = [
-            {".": np.nan, ",": np.nan} if gaps and is_missing(c) else number_readings(c) for c in cells
-        ]
-        for row, found in enumerate(readings):
-            if not found:
-                mend = "Write a plain number, such as 0.5" + ", or NA if it is missing" * gaps
-                raise self._refusal(row, column, mend + ".")
-        marks = _decided(readings) or self._decimal_marks or self._usual_mark(cells)
-        return np.array(self._chosen(column, readings, marks, _TWO_NUMBERS), float)
+        known = {cell: self._readings(cell, gaps) for cell in set(cells)}
+        readings = [known[cell] for cell in cells]
+        for row in (row for row, found in enumerate(readings) if not found):
+            code = self.offer(f"--missing '{excerpt(as_text(cells[row]))}'") * gaps
+            mend = "Write a plain number, such as 0.5" + ", or NA if it is missing" * gaps
+            raise self.refusal(row, column, f"{mend}.{code}")
+        open_rows = [row for row, found in enumerate(readings) if decimal_marks.is_open(found)]
+        mark = self._decimal_mark(column, readings, open_rows[0]) if open_rows else "."
+        return np.array([found.get(mark, next(iter(found.values()))) for found in readings], float)
 
-    def dates(self, column: int) -> list[datetime]:
-        readings = list(map(date_readings, self.cells(column)))
-        for row, found in enumerate(readings):
-            if not found:
-                raise self._refusal(row, column, "Write a date, such as 2024-01-31.")
-        return self._chosen(column, readings, _decided(readings), _TWO_DATES)
+    def refusal(self, row: int, column: int, mend: str) -> InputError:
+        cell = as_text(self.rows[row].cells[column])
+        found = f"'{excerpt(cell)}'" if cell else "no value"
+        return InputError(f"{self.place(row)} has {found} for {self.title(column)}. {mend}")
+
+    def _readings(self, cell: Cell, gaps: bool) -> dict[str, float]:
+        if gaps and (is_missing(cell) or self.given.is_missing(cell)):
+            return dict.fromkeys(".,", np.nan)
+        found, mark = number_readings(cell), self.given.decimal
+        return {key: value for key, value in found.items() if mark in (None, key)}
+
+    def _decimal_mark(self, column: int, readings: list[dict[str, float]], row: int) -> str:
+        """For a column with a cell such as 2.813, which stands in `row`."""
+        if len(marks := decimal_marks.shown_by(readings)) == 1:
+            return marks.pop()
+        shown, likely = (self.whole or self)._marks
+        mark = None if marks else decimal_marks.judged(readings, shown, likely, self.delimiter)
+        if mark is None:
+            mend = "Its mark could set off decimals or thousands. Write numbers as in 1234.5, with a point."
+            raise self.refusal(row, column, mend + self.offer("--decimal . or --decimal ,"))
+        text = as_text(self.rows[row].cells[column])
+        if mark != "." or "," in text or decimal_marks.whole_numbers(readings):
+            other = self.offer(f"--decimal {',' if mark == '.' else '.'}", "If that is wrong")
+            self.note(f"In {self.title(column)}, '{text}' is read as {readings[row][mark]:.15g}.{other}")
+        return mark
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        return _decided([number_readings(cell) for row in self.rows for cell in row.cells])
-
-    def _usual_mark(self, cells: Sequence[Cell]) -> set[str]:
-        """1.234 has a decimal point, except beside 987 in a file whose semicolons hint at decimal commas."""
-        text = " ".join(cell for cell in cells if isinstance(cell, str))
-        could_be_thousands = self.delimiter == ";" and any(str(cell).isdigit() for cell in cells)
-        return set() if "," in text or could_be_thousands else {"."}
-
-    def _chosen(self, column: int, readings: list[dict[str, Any]], ways: set[str], mend: str) -> list[Any]:
-        values = []
-        for row, found in enumerate(readings):
-            first, *others = found.values()
-            if others and others[0] is not first and others[0] != first:
-                if len(ways) != 1:
-                    raise self._refusal(row, column, mend)
-                first = found[next(iter(ways))]
-            values.append(first)
-        return values
-
-    def _refusal(self, row: int, column: int, mend: str) -> InputError:
-        cell, name = str(self.rows[row].cells[column]), excerpt(self.header[column]) or f"column {column + 1}"
-        found = f"'{excerpt(cell)}'" if cell else "no value"
-        return InputError(f"{self.place(row)} has {found} for {name}. {mend}")
-
-
-_TWO_NUMBERS = "Its mark could set off decimals or thousands. Write the column as in 1234.5, with a point."
-_TWO_DATES = "The day or the month could come first. Write the dates as in 2024-01-31."
-
-
-def _decided(readings: list[dict[str, Any]]) -> set[str]:
-    """The ways of reading that some cell leaves no choice about."""
-    return {next(iter(found)) for found in readings if len(found) == 1}
+    def _marks(self) -> tuple[set[str], set[str]]:
+        """The decimal marks that some cell proves, and those that the sizes in some column suggest."""
+        shown, likely = set[str](), set[str]()
+        # A date such as 25.12 says nothing of numbers.
+        for column in (c for c, name in enumerate(self.header) if time_kind(name) not in CALENDAR):
+            known = {cell: number_readings(cell) for cell in set(self.cells(column))}
+            shown |= decimal_marks.shown_by(known.values())
+            likely |= set(decimal_marks.by_size([known[cell] for cell in self.cells(column)]) or "")
+        return shown, likely

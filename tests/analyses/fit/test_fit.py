@@ -252,7 +252,7 @@ def test_the_command_on_a_dated_file(command, tmp_path):
         ({"data": {"x": [3, 2, 1], "rain": [1, 2, 3]}}, "--time"),
         ({"data": {"year": [1, 1, 2], "week": [1, 2, 1], "x": [3, 2, 1]}}, "year or week"),
         ({"data": {"t": [0, 1], "x": [3]}}, "one length"),
-        ({"data": {"date": [20240130, 20240131, 20240201], "x": [3, 2, 1]}}, "run together"),
+        ({"data": {"date": [240130, 240131, 240201], "x": [3, 2, 1]}}, "run together"),
         ({"data": "absent.csv"}, "Cannot read"),
     ],
 )

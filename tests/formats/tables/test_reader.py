@@ -9,6 +9,7 @@ import pandas
 import pytest
 
 import jaxeco
+from jaxeco.formats.tables.date_columns import full_dates
 from jaxeco.formats.tables.reader import read_table, table_in_memory
 
 DAYS, PREY = [1, 2, 4], [1234.5, np.nan, 0.25]
@@ -54,7 +55,8 @@ def test_random_numbers_survive_each_convention(tmp_path):
 def test_other_cells_decide_between_decimals_and_thousands(tmp_path):
     assert numbers(read(tmp_path, "day;prey\n0,5;1.234\n1;987"), "prey").tolist() == [1234, 987]
     assert numbers(read(tmp_path, "day;prey\n0,5;1,234\n1;987"), "prey").tolist() == [1.234, 987]
-    assert numbers(read(tmp_path, "day,prey\n0,1.234\n1,987"), "prey").tolist() == [1.234, 987]
+    assert numbers(read(tmp_path, "day,prey\n0.5,1.234\n1,987"), "prey").tolist() == [1.234, 987]
+    assert numbers(read(tmp_path, "day,prey\n0,1.234\n1,987"), "prey").tolist() == [1234, 987]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +73,7 @@ def test_other_cells_decide_between_decimals_and_thousands(tmp_path):
 )
 def test_dates(tmp_path, dates):
     sheet = read(tmp_path, "day;prey\n{};1\n{};2".format(*dates))
-    assert sheet.dates(0) == [datetime(1978, 1, 31), datetime(1978, 2, 1)]
+    assert full_dates(sheet, 0) == [datetime(1978, 1, 31), datetime(1978, 2, 1)]
 
 
 @pytest.mark.parametrize(
@@ -87,8 +89,8 @@ def test_dates(tmp_path, dates):
         ("day,prey\n1,10³\n2,3", "Line 2 has '10³'"),
         ("day,prey\n1,2,5\n2,3", "Line 2 .* comma"),
         ("day prey x\n1 2 3\n2 3\n3 4 5", "Line 3 has fewer"),
-        ('day,prey\n1,"1,234"\n2,987', "Line 2 .* decimals or thousands"),
-        ("day;prey\n1;1.234\n2;987", "Line 2 .* decimals or thousands"),
+        ("day\tprey\n1\t1,234\n2\t45", "Line 2 .* decimals or thousands"),
+        ("day;prey\n1;1.234\n2;45", "Line 2 .* decimals or thousands"),
         ('day,prey,note\n1,2,"open\n2,3,x\n3,4,x', "quote"),
         ("day,prey,prey\n1,2,3", "Columns 2 and 3"),
         ("day,pray\n1,2", "Did you mean 'pray'"),
@@ -101,7 +103,7 @@ def test_what_cannot_be_read_is_refused(tmp_path, content, words):
 
 def test_dates_with_two_readings_are_refused(tmp_path):
     with pytest.raises(jaxeco.InputError, match="Line 2 .* day or the month"):
-        read(tmp_path, "day,prey\n01/02/2024,1\n01/03/2024,2").dates(0)
+        full_dates(read(tmp_path, "day,prey\n01/02/2024,1\n01/03/2024,2"), 0)
 
 
 def test_rows_that_are_left_out_are_named(tmp_path):
@@ -118,7 +120,7 @@ def test_a_workbook(tmp_path, monkeypatch):
         counts.append(row)
     book.save(path := tmp_path / "data.XLSX")
     sheet = read_table(path, ["day", "prey"])
-    assert (numbers(sheet, "prey").tolist(), sheet.dates(3)) == ([1.234], [datetime(2024, 1, 2)])
+    assert (numbers(sheet, "prey").tolist(), full_dates(sheet, 3)) == ([1.234], [datetime(2024, 1, 2)])
     assert "'Counts'" in sheet.notes[0]
     counts.append([None, 2, "=C4*2"])
     book.save(path)
@@ -134,7 +136,7 @@ def test_a_workbook(tmp_path, monkeypatch):
 def test_a_data_frame_brings_its_index():
     sheet = table_in_memory(pandas.DataFrame({"prey": PREY}, pandas.date_range("2024-01-30", periods=3)))
     np.testing.assert_equal(numbers(sheet, "prey"), PREY)
-    assert sheet.dates(sheet.column("date"))[-1] == datetime(2024, 2, 1)
+    assert full_dates(sheet, sheet.column("date"))[-1] == datetime(2024, 2, 1)
 
 
 @pytest.mark.parametrize("cells", [("on", "off"), ("", ""), ("NA", "NA")])
