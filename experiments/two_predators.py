@@ -10,6 +10,7 @@ import numpy as np
 import output
 import sympy
 from claims import Claim
+from two_predators_exclusion import Exclusion
 from two_predators_strategies import Comparison, figure
 from two_predators_sweep import ROUNDS, sweep
 
@@ -108,6 +109,15 @@ def is_optimal(case: Comparison) -> Claim:
     return Claim(f"Algorithm 1, {case.name}", "The sweep gives the optimal control.", holds, evidence)
 
 
+def exclusion_claim(case: Comparison) -> Claim:
+    proof, strategy = Exclusion(case.best.model), "the paper's sweep"
+    evidence = f"Its late peak is {case.late_peak(strategy, 'Z'):.2g}."
+    if proof.holds():
+        evidence += f" Under every control Z tends to 0, and ends below {proof.final_bound():.3g}."
+    statement = "Under the sweep's control, Z does not die out."
+    return Claim("Figure 6", statement, not case.dies_out(strategy, "Z"), evidence)
+
+
 def figure_claims(case: Comparison) -> list[Claim]:
     full, swept = (case.late_peak(strategy, "X") for strategy in ("full control", "the paper's sweep"))
     infections = {name: case[name].infections for name in ("no control", "full control", "optimum")}
@@ -118,12 +128,7 @@ def figure_claims(case: Comparison) -> list[Claim]:
             full > swept,
             f"Its late peaks are {full:.3g} and {swept:.3g}.",
         ),
-        Claim(
-            "Figure 6",
-            "Under the sweep's control, Z does not die out.",
-            not case.dies_out("the paper's sweep", "Z"),
-            "Its late peak is {:.2g}.".format(case.late_peak("the paper's sweep", "Z")),
-        ),
+        exclusion_claim(case),
         Claim(
             "Conclusion",
             "Vaccination and treatment check the infection.",
@@ -139,7 +144,9 @@ def second_figure_claims(case: Comparison) -> list[Claim]:
     evidence = "Their late peaks are {:.3g} and {:.3g}, against {:.3g} and {:.3g}.".format(*steered, *free)
     is_higher = bool(np.greater(steered, free).all())
     last = case.swept.t[case.swept.controls["mu1"] > 0.01].max(initial=0)
-    ends = f"It stays below 0.01 from t = {last:.3g} on."
+    contacts = case.swept.states["X"] * case.swept.states["Y"]
+    ends = f"It stays below 0.01 from t = {last:.3g} on. Equation 19 is proportional to X Y, which starts at "
+    ends += f"{contacts[0]:.3g} and stays below {contacts[case.swept.t > 50].max():.1g} from t = 50 on."
     return [
         Claim("Figure 8", "Z and M reach higher under the sweep's control.", is_higher, evidence),
         Claim("Figure 9", "The sweep's vaccination returns near t = 100.", bool(last > 50), ends),

@@ -170,10 +170,10 @@ def test_two_predators(command, monkeypatch):
             ("Algorithm 1, default values", FAILS, "zero throughout"),
             ("Algorithm 1, second-predator-wins", FAILS, "3,871.70"),
             ("Figure 3", HOLDS),
-            ("Figure 6", FAILS),
+            ("Figure 6", FAILS, "Under every control", "below 0.0106"),
             ("Conclusion", REMARK, "averts none"),
             ("Figure 8", HOLDS),
-            ("Figure 9", FAILS),
+            ("Figure 9", FAILS, "t = 16.5", "below 1e-12"),
         ],
     )
 
