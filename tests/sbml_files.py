@@ -38,8 +38,10 @@ def _add_reaction(model, name, changes, law, local=None):
         parameter.setValue(value)
 
 
-def _add_event(model, trigger, changes, delay=None):
+def _add_event(model, trigger, changes, delay=None, priority=None):
     event = model.createEvent()
+    if priority is not None:
+        _with_math(event.createPriority(), str(priority))
     event.setUseValuesFromTriggerTime(True)
     _with_math(event.createTrigger(), trigger).setInitialValue(True)
     event.getTrigger().setPersistent(True)

@@ -114,6 +114,28 @@ def test_a_parameter_that_events_set_is_a_function_of_time_and_its_day_can_be_mo
         assert [loaded.definitions(t, np.ones(2))["k"] for t in (1.0, 2.0)] == expected
 
 
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=thorough) for seed in range(1, 8))])
+def test_events_happen_by_time_and_then_by_priority_in_any_order_of_the_file(read, seed):
+    generator = np.random.default_rng(seed)
+    events = [(f"time >= {time}", {"k": str(k)}, None) for k, time in enumerate([10, 5, 5, 14], 2)]
+    events += [
+        ("time >= 1", {"k": "7"}, "7"),
+        ("time >= 6", {"z": "9"}, None),
+        ("time >= 2", {"z": "4"}, None),
+    ]
+    events += [("time >= next", {"z": "1", "next": "next + 3"}, None)]
+    ranked = [(*event, rank) for event, rank in zip(events, generator.permutation(8), strict=True)]
+    text = sbml(
+        values={"x": 0, "y": 0, "k": 1, "z": 0, "next": 3},
+        formulas={"x'": "k", "y'": "z"},
+        events=[ranked[place] for place in generator.permutation(8)],
+    )
+    times = np.linspace(0, 19.7, 12)
+    run = jaxeco.simulate(read(text), at=times)
+    expected = reference_run(text, ["x", "y"], times)
+    np.testing.assert_allclose(np.stack([run["x"], run["y"]], 1), expected, rtol=1e-6, atol=1e-9)
+
+
 def test_what_may_go_negative_is_signed(read):
     steady_loss = DECAY | {"reactions": [("loss", {"A": -1, "B": 1}, "k")]}
     assert read(sbml(**steady_loss)).signed == ("A",)

@@ -44,7 +44,7 @@ class Context:
 
 
 def read_events(model: Any, context: Context) -> tuple[list[Event], list[str]]:
-    """The events in the order in which they happen, and the variables that only timed a repeating one."""
+    """The events in the order in which simultaneous ones happen, and the variables that only timed one."""
     events, clocks = [], []
     for count, element in enumerate(model.getListOfEvents(), start=1):
         place = place_of(element, f"event {element.getId() or count}")
@@ -56,8 +56,7 @@ def read_events(model: Any, context: Context) -> tuple[list[Event], list[str]]:
     for first, second in combinations(events, 2):
         with error_context(second.place):
             _check_order(first, second, context)
-    has_repeats = any(event.repeats for event in events)
-    events.sort(key=lambda e: (0 if has_repeats else context.at_start(e.time), -(e.priority or 0)))
+    events.sort(key=lambda event: (-(event.priority or 0), context.at_start(event.time)))
     return events, clocks
 
 

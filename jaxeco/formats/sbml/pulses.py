@@ -29,7 +29,7 @@ def add_events(
         if name in clocks:
             _drop_clock(draft, name, events, clocks)
         elif start and _only_switches(name, events, context):
-            _switch(draft, name, events, quantities)
+            _switch(draft, name, events, quantities, context)
             switched += [name] * any(name in event.assignments for event in events)
         else:
             draft.rates[name] = Placed(op.ZERO, start.place if start else name)
@@ -111,8 +111,12 @@ def _only_switches(name: str, events: Sequence[Event], context: Context) -> bool
     )
 
 
-def _switch(draft: Draft, name: str, events: Sequence[Event], quantities: Quantities) -> None:
+def _switch(
+    draft: Draft, name: str, events: Sequence[Event], quantities: Quantities, context: Context
+) -> None:
     own = [event for event in events if name in event.assignments]
+    # The last to have happened gives the value. Simultaneous ones stay in the order of their priorities.
+    own.sort(key=lambda event: (context.at_start(event.time), event.is_strict))
     first = unused_name(f"{name}_0", quantities.taken) if own else name
     draft.values[first] = draft.values.pop(initial_name(name))
     renamed = {ex.symbol(initial_name(name)): ex.symbol(first)}
