@@ -7,6 +7,7 @@ import xarray
 from jaxeco.display.json_values import LazyArray
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.grids import chunks
+from jaxeco.model.names import apart_from, name_in
 from jaxeco.text import Table, counted, number
 
 ALL_CELLS_UP_TO = 40
@@ -14,7 +15,7 @@ ALL_CELLS_UP_TO = 40
 
 def heading(grid: xarray.Dataset) -> str:
     axes = [
-        f"{name} from {number(float(axis.min()))} to {number(float(axis.max()))} "
+        f"{name_in(str(name))} from {number(float(axis.min()))} to {number(float(axis.max()))} "
         f"({counted(axis.size, 'value', 'values')})"
         for name, axis in grid.coords.items()
     ]
@@ -30,7 +31,7 @@ def cell_table(grid: xarray.Dataset, names: Sequence[str]) -> Table:
 
 def record(grid: xarray.Dataset) -> Record:
     return {
-        "coords": {str(name): axis.values for name, axis in grid.coords.items()},
+        "coords": {name_in(str(name)): axis.values for name, axis in grid.coords.items()},
         **{name: value for name, value in grid.attrs.items() if not name.endswith("_version")},
         **{str(name): _lazy(each.variable) for name, each in grid.items()},
     }
@@ -45,8 +46,9 @@ def columns(grid: xarray.Dataset) -> Columns:
     axes = chunks.axis_names(grid)
     wide = [name for name, each in grid.items() if each.ndim > len(axes)]
     table = grid.drop_vars(wide).to_dataframe(dim_order=axes).reset_index()
-    found = [(name, table[name].to_numpy()) for name in table]
-    for name in wide:
-        peaks = grid[name].values.reshape(len(table), -1).T
-        found += [(f"{name}_{place}", values) for place, values in enumerate(peaks, 1)]
-    return found
+    peaks = {
+        f"{name}_{place}": values
+        for name in wide
+        for place, values in enumerate(grid[name].values.reshape(len(table), -1).T, 1)
+    }
+    return [*((apart_from(name, peaks), table[name].to_numpy()) for name in table), *peaks.items()]

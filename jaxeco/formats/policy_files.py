@@ -12,6 +12,7 @@ from jaxeco.formats.tables.cells import number_readings
 from jaxeco.formats.tables.columns import Sheet
 from jaxeco.formats.tables.headers import names_remarks
 from jaxeco.formats.tables.reader import WORKBOOKS, read_table, table_in_text
+from jaxeco.model.names import name_in
 from jaxeco.model.policy import Policy
 from jaxeco.versions import FORMAT_VERSION
 
@@ -48,7 +49,7 @@ def _from_json(text: str) -> Policy:
 def _from_table(sheet: Sheet) -> Policy:
     times = [sheet.find(name) for name in TIME_COLUMNS]
     controls = {
-        name: sheet.column(name)
+        name_in(name): sheet.column(name)
         for place, name in enumerate(sheet.header)
         if name and place not in times and not _is_remarks(sheet, place)
     }

@@ -1,8 +1,9 @@
 """A grid of parameter values. Only its axes are stored; cells are numbered in C order."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from jaxeco.errors import InputError, excerpt
 from jaxeco.hardware import available_memory
 from jaxeco.model.base import Model, resolve_settable
+from jaxeco.model.names import apart_from
 from jaxeco.versions import VERSIONS
 
 if TYPE_CHECKING:
@@ -39,10 +41,6 @@ class Grid:
     def part(self, window: tuple[slice, ...]) -> "Grid":
         return Grid(self.names, tuple(axis[span] for axis, span in zip(self.axes, window, strict=True)))
 
-    def refuse_if_named_like(self, results: Iterable[str]) -> None:
-        for clash in set(results) & set(self.names):
-            raise InputError(f"'{clash}' names both a varied parameter and a result. Rename the parameter.")
-
     def refuse_if_too_large(self, bytes_per_cell: float, may_store: bool = True) -> None:
         needed, available = self.size * math.ceil(bytes_per_cell), available_memory()
         if needed > available:
@@ -57,13 +55,20 @@ class Grid:
         """Label results. Each is an array with cells first, or the pair (its other dimensions, the array)."""
         import xarray
 
-        labelled = {}
-        for name, variable in variables.items():
-            extra, array = variable if isinstance(variable, tuple) else ((), variable)
-            extra = (extra,) if isinstance(extra, str) else tuple(extra)
-            self.refuse_if_named_like([name, *extra])
-            labelled[name] = (self.names + extra, np.reshape(array, self.shape + np.shape(array)[1:]))
-        return xarray.Dataset(labelled, dict(zip(self.names, self.axes, strict=True)), {**attrs, **VERSIONS})
+        pairs = {name: each if isinstance(each, tuple) else ((), each) for name, each in variables.items()}
+        extras = {
+            name: (dims,) if isinstance(dims, str) else tuple(dims) for name, (dims, _) in pairs.items()
+        }
+        axes = self.dimensions({*pairs, *chain(*extras.values())})
+        labelled = {
+            name: (axes + extras[name], np.reshape(array, self.shape + np.shape(array)[1:]))
+            for name, (_, array) in pairs.items()
+        }
+        return xarray.Dataset(labelled, dict(zip(axes, self.axes, strict=True)), {**attrs, **VERSIONS})
+
+    def dimensions(self, results: Collection[str]) -> tuple[str, ...]:
+        """The names of the axes in a dataset, where they share one namespace with the results."""
+        return tuple(apart_from(name, results) for name in self.names)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,12 @@ class Job:
         raise NotImplementedError
 
     @property
+    def dimensions(self) -> tuple[str, ...]:
+        """The names of the grid's axes in the result."""
+        has_rows = any(map(np.ndim, self.fill_values.values()))
+        return self.grid.dimensions([*self.fill_values, *[PEAK] * has_rows])
+
+    @property
     def bytes_per_cell(self) -> int:
         """The memory that computing a cell takes."""
         raise NotImplementedError

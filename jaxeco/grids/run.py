@@ -27,7 +27,6 @@ MAX_CELLS = 10**13
 def run(
     job: Job, store: str | os.PathLike[str] | None, client: Any, progress: bool | None
 ) -> "xarray.Dataset":
-    job.grid.refuse_if_named_like(job.fill_values)
     if store is None:
         job.grid.refuse_if_too_large(job.bytes_per_cell)
     elif job.grid.size > MAX_CELLS:

@@ -14,6 +14,7 @@ _SMALL_LETTERS = dict(
         strict=True,
     )
 )
+_OF_THE_MODEL = " (model)"
 GREEK_WORDS = frozenset(_SMALL_LETTERS.values())
 _SPELLED_OUT = str.maketrans(
     _SMALL_LETTERS | {letter.upper(): word.capitalize() for letter, word in _SMALL_LETTERS.items()}
@@ -27,6 +28,16 @@ def canonical(name: str) -> str:
 
 def initial_name(state: str) -> str:
     return f"{state}(0)"
+
+
+def apart_from(name: str, ours: Collection[object]) -> str:
+    """The title of a user's name among titles of ours. No name holds a space, so this one is free."""
+    return name + _OF_THE_MODEL * (name in ours)
+
+
+def name_in(title: str) -> str:
+    """The reverse of `apart_from`."""
+    return title.removesuffix(_OF_THE_MODEL)
 
 
 def find(name: str, known: Iterable[str]) -> str | None:

@@ -8,6 +8,7 @@ from jaxeco.analyses.bifurcations.result import Branch, Diagram, Point, stabilit
 from jaxeco.display.json_values import jsonable
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.display.typeset.document import Block, titled
+from jaxeco.model.names import apart_from
 from jaxeco.text import Table, number
 
 
@@ -84,7 +85,8 @@ def columns(diagram: Diagram) -> Columns:
         if branch.minimum and branch.multipliers is not None:
             parts += [branch.period, np.abs(branch.multipliers[:, 0]), *branch.minimum.values()]
         rows += [[place, None, branch.kind, *row] for row in zip(*jsonable(parts), strict=True)]
-    names = ["branch", "label", "kind", "stability", *diagram.grid, *states, "period"]
-    names += ["largest_multiplier", *(f"{state}_min" for state in states)] * has_cycles
+    before = ["branch", "label", "kind", "stability"]
+    after = ["period", *["largest_multiplier", *(f"{state}_min" for state in states)] * has_cycles]
+    names = [*before, *(apart_from(name, before + after) for name in (*diagram.grid, *states)), *after]
     table = np.array([row + [None] * (len(names) - len(row)) for row in rows], object)
     return list(zip(names, table.reshape(-1, len(names)).T, strict=True))

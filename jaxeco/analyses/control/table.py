@@ -8,6 +8,7 @@ import numpy as np
 from jaxeco.analyses.control.result import Optimum, Tradeoff
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.display.typeset.document import Block, titled
+from jaxeco.model.names import apart_from
 from jaxeco.model.policy import Policy
 from jaxeco.text import Table, number
 
@@ -114,5 +115,6 @@ def _tradeoff_record(curve: Tradeoff) -> Record:
 def columns(result: Optimum | Tradeoff | Policy) -> Columns:
     if isinstance(result, Tradeoff):
         values, keys = _tradeoff_record(result), ("cost", "weighted", "rest", "converged")
-        return [(result.parameter, result.weights), *((key, values[key]) for key in keys)]
-    return [("t_start", result.t[:-1]), ("t_end", result.t[1:]), *result.controls.items()]
+        return [(apart_from(result.parameter, keys), result.weights), *((key, values[key]) for key in keys)]
+    times = {"t_start": result.t[:-1], "t_end": result.t[1:]}
+    return [*times.items(), *((apart_from(name, times), row) for name, row in result.controls.items())]

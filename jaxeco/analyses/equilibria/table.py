@@ -8,6 +8,7 @@ from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.display.typeset.document import Block, titled
 from jaxeco.model.infection import contact_lines, infected_hints, new_infections
+from jaxeco.model.names import apart_from
 from jaxeco.model.printing import as_text, exact_text
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.text import Table, complex_numbers, number
@@ -115,7 +116,11 @@ def columns(found: Equilibria) -> Columns:
         for c in found.continua
     ]
     eigenvalues = [f"eigenvalue{i}_{part}" for i in range(1, size + 1) for part in ("re", "im")]
-    names = [*found.model.states, "stability", "type", "r0", *eigenvalues]
+    ours = ["stability", "type", "r0", *eigenvalues]
+    names = [
+        *(apart_from(state, [*ours, "complete", "r0_by_contact"]) for state in found.model.states),
+        *ours,
+    ]
     cells = [(name, np.array([row[i] for row in rows], object)) for i, name in enumerate(names)]
     cells.append(("complete", np.full(len(rows), found.complete)))
     by_contact = [each.r0_by_contact for each in (*found, *found.continua)]

@@ -56,7 +56,7 @@ def _caveats(scans: Iterable[xarray.Dataset]) -> str:
     """Lines for the legend. They speak of all cells, drawn or not."""
     is_searched = is_inferred = False
     for scan in scans:
-        names = [name for name in ("decided", "complete", "inferred") if name in scan]
+        names = [name for name in ("decided", "complete", "inferred") if name in scan.data_vars]
         for decided, *accounted in chunks.flat_values(scan, names):
             is_searched |= bool((decided & ~np.any(accounted, axis=0)).any())
             is_inferred |= bool(np.any(accounted[1:]))

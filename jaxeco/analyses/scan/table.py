@@ -48,7 +48,11 @@ def _regime_table(scan: xarray.Dataset) -> Table:
 
 
 def record(scan: xarray.Dataset) -> Record:
-    counts = {name: _where_decided(scan, name) for name in COUNTS if name in scan and "decided" in scan}
+    counts = {
+        name: _where_decided(scan, name)
+        for name in COUNTS
+        if name in scan.data_vars and "decided" in scan.data_vars
+    }
     return grid_tables.record(scan) | counts | {"counters": _counters(scan)}
 
 

@@ -79,7 +79,7 @@ def sensitivity(
             for kind, (_, ends) in kinds.items()
         },
         ranges,
-        dict(zip(ranges, points.axes, strict=True)) | {output.label: values},
+        dict(zip(points.dimensions([output.label]), points.axes, strict=True)) | {output.label: values},
     )
 
 

@@ -20,11 +20,13 @@ PREFERRED = ("mean", "final", "max", "min")
 
 def draw(sweep: xarray.Dataset, log: bool = False) -> Figure:
     """The long term comes first, since it is kept only by those who ask for it."""
-    if "basin" in sweep:
+    if "basin" in sweep.data_vars:
         return basin_map(sweep)
-    if "fate" in sweep and sum(length > 1 for length in sweep["fate"].shape) > 1:
+    if "fate" in sweep.data_vars and sum(length > 1 for length in sweep["fate"].shape) > 1:
         return fate_map(sweep)
-    if "fate" in sweep or any(f"{state}_peaks" in sweep for state in chunks.state_names(sweep)):
+    if "fate" in sweep.data_vars or any(
+        f"{state}_peaks" in sweep.data_vars for state in chunks.state_names(sweep)
+    ):
         return orbit_diagram(sweep, log)
     return _statistics_figure(_with_totals(sweep), log)
 
@@ -32,7 +34,7 @@ def draw(sweep: xarray.Dataset, log: bool = False) -> Figure:
 def _with_totals(sweep: xarray.Dataset) -> xarray.Dataset:
     """With groups, the total of each class. Extremes come at different times, so they cannot be added."""
     classes = totals.classes(chunks.state_names(sweep))
-    kept = [name for name in ("mean", "final") if f"{chunks.state_names(sweep)[0]}_{name}" in sweep]
+    kept = [name for name in ("mean", "final") if f"{chunks.state_names(sweep)[0]}_{name}" in sweep.data_vars]
     if not kept or not totals.groups(chunks.state_names(sweep)):
         return sweep
     names = {
@@ -71,7 +73,7 @@ def _statistics_figure(sweep: xarray.Dataset, log: bool) -> Figure:
 
 def _reliable(plane: xarray.Dataset, state: str, panel_count: int) -> xarray.Dataset:
     """What one panel draws: every statistic on a line, and one on a plane."""
-    names = [f"{state}_{name}" for name in PREFERRED if f"{state}_{name}" in plane]
+    names = [f"{state}_{name}" for name in PREFERRED if f"{state}_{name}" in plane.data_vars]
     names = names if len(plane.dims) == 1 else names[:1]
     plane = chunks.downsampled(plane[[*names, "status"]], panel_count)
     return plane[names].where(plane["status"] == "ok")
@@ -117,7 +119,7 @@ def _colour_scale(values: np.ndarray, log: bool, rtol: float) -> Normalize | Non
 
 
 def _draw_heat_map(axes: Any, plane: xarray.Dataset, state: str, where: str, log: bool) -> None:
-    name = next(name for name in PREFERRED if f"{state}_{name}" in plane)
+    name = next(name for name in PREFERRED if f"{state}_{name}" in plane.data_vars)
     values = np.ma.masked_invalid(plane[f"{state}_{name}"].values)
     scale = _colour_scale(values.compressed(), log, plane.attrs.get("rtol", 1e-8))
     mesh = panels.paint(

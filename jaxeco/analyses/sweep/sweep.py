@@ -15,7 +15,7 @@ from jaxeco.analyses.sweep.attractors.variables import AsymptoticVariables
 from jaxeco.analyses.sweep.solver_fallback import methods_for, run_cells
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.grids.grid import Grid, make_grid
-from jaxeco.grids.job import NOT_COMPUTED, PEAK, Block, Job
+from jaxeco.grids.job import NOT_COMPUTED, Block, Job
 from jaxeco.grids.run import run
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced, prepare
@@ -153,8 +153,6 @@ def _asymptotic_variables(
     if "basins" in keep:
         # Runs are grouped in memory, even if they were written to a store.
         grid.refuse_if_too_large(64 * len(starts) + 64, may_store=False)
-    if "peaks" in keep:
-        grid.refuse_if_named_like([PEAK])
     methods = methods_for(problem, method, grid.size)
     return AsymptoticVariables(problem, keep, find_counters(model), methods)
 

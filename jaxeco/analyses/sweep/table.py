@@ -18,7 +18,13 @@ record, columns = grid_tables.record, grid_tables.columns
 def blocks(sweep: xarray.Dataset) -> list[Block]:
     names = [str(name) for name in sweep.data_vars if str(name).endswith(STATISTICS)]
     tables = [_statistics_table(sweep, names)] if names else []
-    tables += [basin_table(sweep)] if "basin" in sweep else [fate_table(sweep)] if "fate" in sweep else []
+    tables += (
+        [basin_table(sweep)]
+        if "basin" in sweep.data_vars
+        else [fate_table(sweep)]
+        if "fate" in sweep.data_vars
+        else []
+    )
     return titled(sweep.attrs["title"], [grid_tables.heading(sweep)], *tables, _remarks(sweep))
 
 
@@ -56,4 +62,4 @@ def _remarks(sweep: xarray.Dataset) -> list[str]:
         lines.append(
             "Underflow: a population fell below 1e-280 and grew again, so the values are unreliable."
         )
-    return lines + (fate_remarks(sweep) if "fate" in sweep else [])
+    return lines + (fate_remarks(sweep) if "fate" in sweep.data_vars else [])

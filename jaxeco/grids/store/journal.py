@@ -6,22 +6,28 @@ its files are whole, also after a power cut that wrote them out of order, or a c
 
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from jaxeco.grids.tiling import Tiling
 
-GROUP = "progress"
-"""The group that holds the files which are no arrays, so that readers pass them by."""
+
+def group_name(axes: Iterable[Any]) -> str:
+    """Of the group that holds the files which are no arrays, so that readers pass them by.
+
+    It gives way to an axis of its name, in any letter case, which some disks ignore.
+    """
+    return "progress" + " of blocks" * any(str(axis).lower() == "progress" for axis in axes)
 
 
 class Journal:
     def __init__(self, store: Path, tiling: Tiling, variables: Mapping[Any, Any]) -> None:
         self.store, self.tiling, self.variables = store, tiling, sorted(variables)
         self.rest = {name: [0] * (each.ndim - len(tiling.shape)) for name, each in variables.items()}
-        self.path = store / GROUP / "blocks.jsonl"
+        self.folder = store / group_name(next(iter(variables.values())).dims)
+        self.path = self.folder / "blocks.jsonl"
 
     def read(self) -> dict[int, dict[str, int]]:
         """The remarks of each block that is done."""

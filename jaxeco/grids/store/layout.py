@@ -14,6 +14,7 @@ import xarray
 import zarr
 from zarr.codecs import ZstdCodec
 
+from jaxeco.errors import InputError
 from jaxeco.grids.job import PEAK, Job
 from jaxeco.grids.store import journal
 from jaxeco.grids.tiling import Tiling, Window, window_shape
@@ -35,6 +36,11 @@ def create(path: Path, job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> No
     try:
         for name, content in _empty_store(job, tiling, attrs).items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            if (draft / name).exists():
+                raise InputError(
+                    f"This disk cannot tell '{name.partition('/')[0]}' from a name in other letter case. "
+                    "Rename one of the two, or write a .nc file."
+                )
             (draft / name).write_bytes(content)
         try:
             os.replace(draft, path)
@@ -49,13 +55,13 @@ def _empty_store(job: Job, tiling: Tiling, attrs: Mapping[str, Any]) -> dict[str
     """Made in memory: on disk, Zarr's threads go on writing after a failure, and undo the clean-up."""
     files: dict[str, Any] = {}
     group = zarr.create_group(store=files, zarr_format=3, attributes=dict(attrs))
-    group.create_group(journal.GROUP)
-    for name, axis in zip(job.grid.names, job.grid.axes, strict=True):
+    group.create_group(journal.group_name(job.dimensions))
+    for name, axis in zip(job.dimensions, job.grid.axes, strict=True):
         group.create_array(
             name, data=axis, fill_value=float("nan"), dimension_names=[name], compressors=_COMPRESSION
         )
     for name, blank in job.fill_values.items():
-        shape, dimensions = tiling.shape + np.shape(blank), job.grid.names + (PEAK,) * np.ndim(blank)
+        shape, dimensions = tiling.shape + np.shape(blank), job.dimensions + (PEAK,) * np.ndim(blank)
         group.create_array(name, shape=shape, dimension_names=dimensions, **_format(blank, tiling))
     with _consolidating():
         zarr.consolidate_metadata(files)

@@ -37,7 +37,7 @@ class Store:
                 layout.update_attributes(path, _UNFINISHED)
 
     def write(self, number: int, block: layout.Encoded) -> None:
-        draft = self.path / journal.GROUP / "chunk.part"
+        draft = self.journal.folder / "chunk.part"
         with _writing(self.path):
             for name, content in block.chunks.items():
                 file = self.journal.chunk(name, number)
@@ -71,7 +71,7 @@ def opened_for(job: Job, given: str | os.PathLike[str], tiling: Tiling) -> Itera
         raise InputError(f"{error} {_MEND}") from None
     if difference := _difference(stored, job, attrs):
         raise InputError(f"'{path}' holds {difference}. {_MEND}")
-    with _locked(path):
+    with _locked(path, journal.group_name(job.dimensions)):
         # Read again, since another run may have finished it in the meantime.
         store = Store(path, layout.read(path))
         try:
@@ -97,7 +97,7 @@ def _difference(stored: xarray.Dataset, job: Job, wanted: Mapping[str, Any]) -> 
     found, names = stored.attrs, tuple(map(str, stored.coords))
     if found["kind"] != wanted["kind"]:
         return f"a {found['kind']}, not a {wanted['kind']}"
-    if names != job.grid.names:
+    if names != job.dimensions:
         return f"a different grid, over {excerpt(', '.join(names))}"
     for name, axis in zip(names, job.grid.axes, strict=True):
         if not np.array_equal(old := stored[name].values, axis):
@@ -114,9 +114,9 @@ def _difference(stored: xarray.Dataset, job: Job, wanted: Mapping[str, Any]) -> 
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
+def _locked(path: Path, group: str) -> Iterator[None]:
     """The system frees the lock when its process dies, so a killed run leaves none."""
-    lock = filelock.FileLock(path / journal.GROUP / "lock", blocking=False)
+    lock = filelock.FileLock(path / group / "lock", blocking=False)
     with _writing(path):
         try:
             lock.acquire()

@@ -22,7 +22,7 @@ def orbit_diagram(sweep: xarray.Dataset, log: bool) -> Figure:
     counters = listed(sweep.attrs.get("tallies", ""))
     states = [state for state in chunks.state_names(sweep) if state not in counters]
     lines, note = panels.to_draw(sweep, most=MOST_COLUMNS, keeping=1)
-    shown, has_fates = states[:MOST_STATES], "fate" in sweep
+    shown, has_fates = states[:MOST_STATES], "fate" in sweep.data_vars
     measures = [
         name
         for name in ("period", "lyapunov")
@@ -46,12 +46,12 @@ def _draw_column(
     column: list[Any], line: xarray.Dataset, states: list[str], measures: list[str], log: bool
 ) -> None:
     across, rest = line[chunks.axis_names(line)[0]].values, iter(column)
-    if "fate" in line:
+    if "fate" in line.data_vars:
         paint_fates(next(rest), line)
         column[0].set_xlabel("")
     for state in states:
         axes = next(rest)
-        (_draw_peaks if f"{state}_peaks" in line else _draw_range)(axes, across, line, state)
+        (_draw_peaks if f"{state}_peaks" in line.data_vars else _draw_range)(axes, across, line, state)
         has_positive = any((curve.get_ydata() > 0).any() for curve in axes.lines)
         axes.set_yscale("log" if log and has_positive else "linear")
     for name in measures:
@@ -61,9 +61,9 @@ def _draw_column(
 
 def _caption(sweep: xarray.Dataset, state: str, count: int) -> str:
     text = time_window(sweep)
-    if f"{state}_peaks" in sweep:
+    if f"{state}_peaks" in sweep.data_vars:
         text += "; blue: the final value of a run without peaks"
-    if "fate" in sweep:
+    if "fate" in sweep.data_vars:
         text += "; grey: not settled"
     return text + (f"; the first {MOST_STATES} of {count} states." if count > MOST_STATES else ".")
 
@@ -76,7 +76,9 @@ def _dots(axes: Any, across: np.ndarray, values: np.ndarray, chosen: np.ndarray,
 
 
 def _is_unsettled(line: xarray.Dataset) -> np.ndarray:
-    return (line["fate"] == classification.NOT_SETTLED if "fate" in line else line["status"].isnull()).values
+    return (
+        line["fate"] == classification.NOT_SETTLED if "fate" in line.data_vars else line["status"].isnull()
+    ).values
 
 
 def _draw_peaks(axes: Any, across: np.ndarray, line: xarray.Dataset, state: str) -> None:

@@ -109,6 +109,6 @@ def fate_remarks(sweep: xarray.Dataset) -> list[str]:
         lines += ["A later end time may settle them."] * can_settle
     if counters := sweep.attrs.get("tallies"):
         lines.append(f"Left out of the fates, since no rate depends on them: {counters.replace(',', ', ')}.")
-    if "basin" in sweep and len(np.ravel(sweep.attrs["attractors"])) > MOST_BASINS:
+    if "basin" in sweep.data_vars and len(np.ravel(sweep.attrs["attractors"])) > MOST_BASINS:
         lines.append("So many attractors suggest a continuum of them, as where a total is conserved.")
     return lines
