@@ -28,8 +28,9 @@ def analyze(
     settings: o.Settings = None,
     as_json: o.AsJson = False,
 ) -> None:
-    """Run all that applies, and write a report as a page and as LaTeX."""
+    """Run all that applies, and write a report as a page, as LaTeX and for Word."""
     from jaxeco.output.json_writer import json_chunks
+    from jaxeco.report.folder import writes_word
 
     model, folder = parsing.model(source, scenario, settings), output or Path(f"{Path(source).stem}-analysis")
     grid = parsing.grid(parsing.with_counts(vary, 200 if len(vary) < 3 else 20)) if vary else None
@@ -43,5 +44,7 @@ def analyze(
     )
     print("".join(json_chunks(result)) if as_json else result)
     print_message(f"Wrote {folder / 'index.html'}")
+    if not writes_word():
+        print_message("For report.docx too, install the extra docx: pip install python-docx")
     if result.failures:
         raise ComputationError(" ".join(result.failures))

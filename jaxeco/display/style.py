@@ -2,7 +2,9 @@
 
 import io
 import re
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
@@ -32,6 +34,7 @@ RC_PARAMS: Any = {
     "savefig.dpi": 300,
 }
 CAPTION: dict[str, Any] = {"fontsize": 8, "color": "#555555"}
+_HAS_TITLES = ContextVar("has_titles", default=True)
 
 
 class Figure(matplotlib.figure.Figure):
@@ -51,9 +54,19 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(RC_PARAMS)
 
 
+@contextmanager
+def untitled() -> Iterator[None]:
+    """For figures that get captions. Taking a title off afterwards would move the lines under the labels."""
+    token = _HAS_TITLES.set(False)
+    try:
+        yield
+    finally:
+        _HAS_TITLES.reset(token)
+
+
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
-    if title:
+    if title and _HAS_TITLES.get():
         figure.suptitle(escaped(excerpt(title, 200)), wrap=True)
     return figure
 
@@ -80,7 +93,7 @@ def symbol(name: str) -> str:
     if labels:
         stem = family.removesuffix("(0)")
         return f"{symbol(stem)}[{escaped(', '.join(labels))}]{family[len(stem) :]}"
-    match = re.fullmatch(r"([A-Za-z]+)_?([0-9]+|(?<=_)[A-Za-z0-9]+)?(\(0\))?", canonical(name))
+    match = re.fullmatch(r"([A-Za-z]+)_?([0-9]+[a-z]?|(?<=_)[A-Za-z0-9]+)?(\(0\))?", canonical(name))
     if not match:
         return escaped(name)
     stem, index, start = match.groups()

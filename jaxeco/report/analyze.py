@@ -54,7 +54,8 @@ def analyze(
     """Find the equilibria and their formulas, run the model, vary its parameters, and optimise its controls.
 
     With a `grid`, also scan it, find its bifurcations and sweep a thinned copy. With a `path`, write
-    index.html, report.tex, results.json and the figures into that folder.
+    index.html, report.tex, references.bib, results.json and the figures into that folder, and with the
+    extra `docx` also report.docx.
     A part that does not apply or that fails is named, and the rest is still done.
     """
     model = concrete(model, time_limit)

@@ -9,6 +9,8 @@ from jaxeco.analyses.bifurcations.result import Diagram
 from jaxeco.analyses.control.result import Optimum
 from jaxeco.analyses.equilibria.next_generation import is_stable_without_disease
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
+from jaxeco.analyses.formulas.result import Formulas
+from jaxeco.analyses.sensitivity.result import Sensitivity
 from jaxeco.analyses.simulate.result import Run
 from jaxeco.display.typeset.document import comma_list
 from jaxeco.model.counters import counter_notes
@@ -27,10 +29,14 @@ def findings(result: Analysis) -> list[str]:
     found, run = result.equilibria, result.run
     lines = [f"Failed. {failure}" for failure in result.failures]
     if found is not None:
-        lines += [_persistence(found), *_invasion(found), *_marginal(found), *_slow_returns(found, run)]
+        lines += [persistence(found), *_invasion(found), *_marginal(found), *_slow_returns(found, run)]
         lines += counter_notes(found.counters)
-    if run is not None and len(run.t) > 1:
-        lines.append(" ".join(_run_outcome(run, found)))
+    if result.formulas is not None:
+        lines += _directions(result.formulas)
+    if result.sensitivity is not None:
+        lines.append(most_sensitive(result.sensitivity))
+    if run is not None:
+        lines.append(run_outcome(run, found))
     invariance = result.formulas and result.formulas.invariance
     for name, term in invariance.offending.items() if invariance else ():
         lines.append(
@@ -43,7 +49,7 @@ def findings(result: Analysis) -> list[str]:
     return [line for line in lines if line]
 
 
-def _short_list(items: Sequence[str], last: str = " and ") -> str:
+def short_list(items: Sequence[str], last: str = " and ") -> str:
     shown = [*items[:MOST_NAMED], f"{len(items) - MOST_NAMED} more"] if len(items) > MOST_NAMED + 1 else items
     return "".join(comma_list(shown, last))
 
@@ -60,14 +66,14 @@ def _survivors(point: Equilibrium) -> str:
         return "every state is zero"
     if len(present) > 4 and not absent:
         return f"all {len(present)} populations persist"
-    text = f"{_short_list(present)} {'persist' if len(present) > 1 else 'persists'}"
+    text = f"{short_list(present)} {'persist' if len(present) > 1 else 'persists'}"
     text += (
         ", held at a threshold" + "," * bool(absent) if point.sliding and point.stability == "stable" else ""
     )
-    return f"{text} without {_short_list(absent, ' or ')}" if absent else text
+    return f"{text} without {short_list(absent, ' or ')}" if absent else text
 
 
-def _persistence(found: Equilibria) -> str:
+def persistence(found: Equilibria) -> str:
     stable = {label: point for label, point in found.labelled().items() if point.stability == "stable"}
     doubt = "" if found.complete else " The list is not proved complete, so there may be others."
     continua = " There is also a continuum of equilibria, whose stability is not judged." * bool(
@@ -75,10 +81,10 @@ def _persistence(found: Equilibria) -> str:
     )
     if len(stable) == 1:
         ((label, point),) = stable.items()
-        return f"At the only stable equilibrium, {label}, {_survivors(point)}.{continua}{doubt}"
+        return f"At the only stable equilibrium ({label}), {_survivors(point)}.{continua}{doubt}"
     if stable:
         cases = "; ".join(
-            f"at {label}, {_survivors(point)}" for label, point in list(stable.items())[:MOST_NAMED]
+            f"{_survivors(point)} ({label})" for label, point in list(stable.items())[:MOST_NAMED]
         )
         kind = "The model is bistable" if len(stable) == 2 else f"{len(stable)} equilibria are stable"
         return f"{kind}, so the outcome depends on the start: {cases}.{doubt}"
@@ -147,6 +153,24 @@ def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
             yield f"The return to {label} is slow: {pace}, so {unseen}."
 
 
+def _directions(found: Formulas) -> Iterator[str]:
+    for entry in found.equilibria:
+        for name, value, a in filter(None, (each.at_values for each in entry.bifurcations)):
+            if a > 0:
+                yield f"The bifurcation of {entry.label} at {name} = {_rounded(value)} is backward."
+
+
+def most_sensitive(found: Sensitivity) -> str:
+    """Parameters that tie with the last one named are named too."""
+    sizes = {name: round(abs(found[name]), 3) for name in found.ranked() if abs(found[name]) >= 1e-3}
+    named = [f"{n} ({found[n]:.3g})" for n, size in sizes.items() if size >= min(list(sizes.values())[:3])]
+    return f"The largest elasticities of {found.subject} are those to {short_list(named)}." if named else ""
+
+
+def run_outcome(run: Run, found: Equilibria | None) -> str:
+    return " ".join(_run_outcome(run, found)) if len(run.t) > 1 else ""
+
+
 def _run_outcome(run: Run, found: Equilibria | None) -> Iterator[str]:
     model = run.model if found is None else found.model
     times, states = np.asarray(run.t), np.asarray(run.states)[:, np.isin(run.model.states, model.states)]
@@ -164,7 +188,7 @@ def _run_outcome(run: Run, found: Equilibria | None) -> Iterator[str]:
         verdict = points[near[0]].stability
         yield f"{start} is near {near[0]}{f', which is {verdict}' * (verdict != 'stable')}."
     elif (np.ptp(tail, axis=0) <= CONVERGED * spans / 10).all():
-        yield f"{start} hardly moves, at {_short_list(ends)}."
+        yield f"{start} hardly moves, at {short_list(ends)}."
         if found is not None and found.complete and not points and not found.continua:
             yield "With no equilibrium to rest at, it keeps drifting."
     else:
@@ -180,7 +204,7 @@ def _bifurcations(diagram: Diagram) -> str:
         for label, point in diagram.labelled().items()
     ]
     doubt = "" if diagram.consistent else " The diagram may be incomplete: see its notes."
-    return f"Bifurcations over the grid: {_short_list(places)}.{doubt}" if places else ""
+    return f"Bifurcations over the grid: {short_list(places)}.{doubt}" if places else ""
 
 
 def _peaks(run: Run, names: Sequence[str]) -> Iterator[str]:

@@ -1,9 +1,12 @@
 """The folder that `analyze` writes. Only the unchanged files of an earlier analysis are replaced."""
 
 import hashlib
+import importlib.util
 import os
 from pathlib import Path
 
+from jaxeco.display.typeset.bibliography import as_bibtex
+from jaxeco.display.typeset.numbering import cited
 from jaxeco.display.typeset.tex import as_latex
 from jaxeco.display.typeset.web import as_html
 from jaxeco.errors import InputError
@@ -17,8 +20,10 @@ CHECKSUMS = ".jaxeco-files"
 NAMES = [
     "index.html",
     "report.tex",
+    "references.bib",
+    "report.docx",
     "results.json",
-    *(f"figures/{n}.{f}" for n in figures.CAPTIONS for f in FORMATS),
+    *(f"figures/{n}.{f}" for n in figures.NAMES for f in FORMATS),
 ]
 
 
@@ -53,15 +58,24 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def writes_word() -> bool:
+    return importlib.util.find_spec("docx") is not None
+
+
 def write_folder(result: Analysis, folder: Path) -> None:
-    images = figures.rendered(result, FORMATS)
-    blocks = sections.report(result, list(images["png"]))
+    drawn = figures.rendered(result, FORMATS)
+    images, blocks = drawn.files, sections.report(result, drawn.pictures)
     files = {
         f"figures/{name}.{format}": image for format in FORMATS for name, image in images[format].items()
     }
     files["results.json"] = "".join(json_chunks(result)).encode()
     files["report.tex"] = as_latex(blocks).encode()
     files["index.html"] = as_html(blocks, images["png"], result.model.title).encode()
+    files["references.bib"] = as_bibtex(cited(blocks)).encode()
+    if writes_word():
+        from jaxeco.display.typeset.word import as_docx
+
+        files["report.docx"] = as_docx(blocks, images["png"])
     earlier = _own_files(checked_folder(folder))
     # Both sets are listed, so that the folder is still ours if the writing stops halfway.
     write(folder / CHECKSUMS, "\n".join([*earlier.values(), *map(_checksum, files.values())]).encode())

@@ -1,136 +1,197 @@
-"""The report of an analysis, section by section."""
+"""The report of an analysis, in the order of a paper, with each figure beside the claim that it shows."""
 
-from collections.abc import Iterator, Sequence
-
-import numpy as np
-import sympy
+from collections.abc import Iterator, Mapping, Sequence
 
 from jaxeco.analyses.control.result import Optimum
 from jaxeco.analyses.control.table import arcs, optimum_tables
 from jaxeco.analyses.equilibria.result import Equilibria
-from jaxeco.analyses.equilibria.table import equilibria_remarks, point_table
-from jaxeco.analyses.formulas.prose.sections import sections
+from jaxeco.analyses.equilibria.table import equilibria_remarks, split_remarks
+from jaxeco.analyses.formulas.prose import sections as algebra
+from jaxeco.analyses.sensitivity.result import Sensitivity
+from jaxeco.analyses.simulate.result import Run
 from jaxeco.analyses.simulate.table import run_remarks, value_table
-from jaxeco.display.presentation import as_blocks, kind_of
+from jaxeco.display.presentation import as_blocks
 from jaxeco.display.typeset import models
 from jaxeco.display.typeset.document import (
     BLANK_LINE,
     Block,
+    Bullets,
+    Cite,
     Heading,
-    Math,
-    Matrix,
     Paragraph,
     Picture,
+    Ref,
     bullets,
-    comma_list,
-    paragraphs,
-    section,
 )
-from jaxeco.model import expressions as ex
+from jaxeco.display.typeset.sentences import Symbols
 from jaxeco.model.base import initial_values
+from jaxeco.model.names import initial_name
 from jaxeco.model.symbolic import SymbolicModel
-from jaxeco.model.system import System
-from jaxeco.report.figures import CAPTIONS
+from jaxeco.report import findings, numbers
 from jaxeco.report.provenance import provenance
 from jaxeco.report.result import Analysis
 from jaxeco.text import Table, number
 
-MOST_MATRICES = 12
+MAIN_FIGURES = ("diagram", "scan", "threshold", "series")
+"""The first of these that an analysis has stands beside its findings."""
 
 
-def report(result: Analysis, figures: Sequence[str]) -> list[Block]:
-    blocks: list[Block] = [Heading(1, [result.model.title]), bullets(result.findings)]
-    blocks += [section("Model"), *_model(result)]
-    if result.formulas is not None:
-        blocks += sections(result.formulas)
-    if result.equilibria is not None:
-        blocks += [section("Equilibria at these values"), *_equilibria(result, result.equilibria)]
-    blocks += _runs_and_maps(result)
-    if result.control is not None and isinstance(result.model, SymbolicModel):
-        blocks += _control(result.model.system, result.control)
-    if result.skipped:
-        blocks += [section("Left out"), bullets(result.skipped)]
-    blocks += [section("To reproduce this"), *provenance(result)]
-    return [block for block in blocks if not isinstance(block, Picture) or block.name in figures]
+def report(result: Analysis, pictures: Mapping[str, Picture]) -> list[Block]:
+    return _Report(result, pictures).blocks()
 
 
-def _picture(name: str) -> Picture:
-    return Picture(name, CAPTIONS[name])
+class _Report:
+    """Each picture is shown where it is first asked for. After that the text only refers to it."""
 
+    def __init__(self, result: Analysis, pictures: Mapping[str, Picture]) -> None:
+        self.result, self.pictures, self.unshown = result, pictures, dict(pictures)
+        labels = [name for part in (result.equilibria, result.diagram) if part for name in part.labelled()]
+        self.symbols = Symbols([*result.model.states, *result.model.parameters, *labels, "R0", "t"])
 
-def _illustrated(title: str, part: object) -> list[Block]:
-    """A result as it prints itself, with its figure after the summary."""
-    _, summary, *rest = (block for block in as_blocks(part) if block is not BLANK_LINE)
-    return [section(title), summary, _picture(kind_of(part)), *rest]
+    def blocks(self) -> list[Block]:
+        result, found = self.result, self.result.equilibria
+        proved = algebra.sections(result.formulas) if result.formulas else {}
+        parts: algebra.Sections = {"Findings": list(self._findings()), "Model": list(self._model())}
+        computed = {
+            algebra.BOUNDS: (),
+            algebra.EQUILIBRIA: () if found is None else self._equilibria(found),
+            algebra.REPRODUCTION: () if found is None else self._reproduction(found),
+            algebra.LOCAL_STABILITY: self._stability(found) if found else (),
+            algebra.GLOBAL_STABILITY: (),
+            algebra.BIFURCATIONS: self._bifurcations(),
+            algebra.FINAL_SIZE: (),
+            "Sensitivity": self._sensitivity(result.sensitivity),
+            "Runs": self._runs(result.run),
+            "Optimal control": self._control(result.control) if result.control else (),
+            algebra.APPENDIX: self._matrices(found) if found else (),
+            "Notes and what is left out": self._notes(),
+            "To reproduce this": provenance(result),
+        }
+        parts |= {title: [*proved.get(title, ()), *blocks] for title, blocks in computed.items()}
+        return [Heading(1, [result.model.title]), *algebra.headed(parts)]
 
+    def _said(self, *pieces: str | Ref | Cite) -> Paragraph:
+        lines = (self.symbols.line(piece) if isinstance(piece, str) else [piece] for piece in pieces)
+        return Paragraph(*(part for line in lines for part in line))
 
-def _model(result: Analysis) -> Iterator[Block]:
-    model = result.model
-    if isinstance(model, SymbolicModel):
-        yield from models.equations(model.system)
-        yield from [bullets(model.notes)] * bool(model.notes)
-    else:
-        yield Paragraph(f"The equations are code, in the states {', '.join(model.states)}.")
-    starts = {f"{name}(0)": value for name, value in initial_values(model).items()}
-    for words, values in (("The values are ", model.parameters), ("Runs start from ", starts)):
+    def _shown(self, *names: str) -> list[Block]:
+        return [self.unshown.pop(name) for name in names if name in self.unshown]
+
+    def _figure(self, name: str, *words: str | Ref | Cite) -> list[Block]:
+        """A sentence that begins "Figure 3 shows", and the figure. Nothing, if there is none."""
+        is_drawn = name in self.pictures
+        return [self._said(Ref(name), " shows ", *words), *self._shown(name)] if is_drawn else []
+
+    def _findings(self) -> Iterator[Block]:
+        yield Bullets(list(map(self.symbols.line, self.result.findings)))
+        yield from self._shown("flow", *[name for name in MAIN_FIGURES if name in self.pictures][:1])
+
+    def _model(self) -> Iterator[Block]:
+        model = self.result.model
+        if isinstance(model, SymbolicModel):
+            yield Paragraph("The model", Ref("flow", is_aside=True), " is")
+            yield from models.equations(model.system)
+        else:
+            yield self._said(f"The equations are code, in the states {', '.join(model.states)}.")
+        values = {**model.parameters, **{initial_name(n): v for n, v in initial_values(model).items()}}
         if values:
-            yield Paragraph(
-                words,
-                *comma_list(Math(ex.symbol(n), "=", sympy.Float(float(v))) for n, v in values.items()),
-                ".",
+            yield Paragraph("Numerical results are for the values in ", numbers.PARAMETERS, ".")
+            yield numbers.parameter_table(values, {}, self.symbols)
+        if self.result.formulas:
+            yield from algebra.assumptions(self.result.formulas)
+
+    def _equilibria(self, found: Equilibria) -> Iterator[Block]:
+        yield self._said(f"At the model's values: {found.summary}")
+        if found:
+            yield numbers.point_table(found, self.symbols)
+        notes = split_remarks(found)
+        yield from (self._said(remark) for remark in equilibria_remarks(found) if remark not in notes)
+
+    def _reproduction(self, found: Equilibria) -> Iterator[Block]:
+        places = [*found.labelled().items(), *(("the disease-free start", each) for each in found.continua)]
+        values = [
+            f"{number(owner.r0, 4)} at {place}"
+            + ("" if owner.r0_by_contact is None else f" ({number(owner.r0_by_contact, 4)} by contact)")
+            for place, owner in places
+            if owner.r0
+        ]
+        if values:
+            yield self._said(
+                f"At the model's values the reproduction number is {findings.short_list(values)}."
             )
 
+    def _stability(self, found: Equilibria) -> Iterator[Block]:
+        verdict = f"{findings.persistence(found)} The eigenvalues at the model's values are in "
+        yield self._said(verdict, numbers.EIGENVALUES, ".")
+        yield numbers.eigenvalue_table(found, self.symbols)
+        yield from self._figure("phase", "the equilibria", " with the run" * bool(self.result.run), ".")
 
-def _equilibria(result: Analysis, found: Equilibria) -> Iterator[Block]:
-    yield Paragraph(found.summary)
-    yield from [point_table(found)] * bool(found)
-    yield from paragraphs(equilibria_remarks(found))
-    yield _picture("phase")
-    # Formulas show the same matrices in a better way.
-    if result.formulas is None or not result.formulas.complete:
-        yield from _matrices(found)
+    def _bifurcations(self) -> Iterator[Block]:
+        yield from self._figure("threshold", "the equilibria on both sides of the threshold.")
+        if (diagram := self.result.diagram) is not None:
+            method = "the branches, which were followed by numerical continuation "
+            yield from self._figure("diagram", method, Cite("kuznetsov2004"), ".")
+            captions = ["The bifurcations."] * bool(diagram.points) + ["The branches."]
+            yield from self._as_printed(diagram, captions)
+        if self.result.scan is not None:
+            yield from self._figure("scan", "the stable equilibria over the grid.")
+            yield from self._as_printed(self.result.scan, ["The equilibria over the grid."])
 
-
-def _matrices(found: Equilibria) -> Iterator[Block]:
-    def matrix(name: str, values: np.ndarray) -> Matrix:
-        return Matrix(
-            Math(ex.symbol(name)), [[sympy.Float(number(value, 4)) for value in row] for row in values]
-        )
-
-    for label, point in list(found.labelled().items())[:MOST_MATRICES]:
-        if point.is_differentiable:
-            yield Heading(3, [f"At {label}: {point.persists}, {point.stability}"])
-            yield matrix("J", point.jacobian)
-            if point.reproduction and point.r0 is not None:
-                yield from (matrix("F", point.reproduction.F), matrix("V", point.reproduction.V))
-                if other := point.reproduction.by_contact:
-                    yield from (Paragraph("By contact:"), matrix("F", other.F), matrix("V", other.V))
-            yield Paragraph(
-                f"Routh–Hurwitz determinants: {', '.join(number(v, 4) for v in point.hurwitz) or 'none'}."
+    def _sensitivity(self, found: Sensitivity | None) -> Iterator[Block]:
+        if found is not None:
+            yield self._said(
+                f"The elasticity of {found.subject}, or its normalised sensitivity index ",
+                Cite("chitnis2008"),
+                ", is its change in per cent for each per cent of a parameter",
+                Ref("sensitivity", is_aside=True),
+                f". {findings.most_sensitive(found)}",
             )
-    yield from [Paragraph("The other matrices are in results.json.")] * (len(found) > MOST_MATRICES)
+            yield from (*self._shown("sensitivity"), *map(self._said, found.notes))
+        yield from self._figure("nearby", "how far each parameter must move to change who persists.")
 
+    def _runs(self, run: Run | None) -> Iterator[Block]:
+        if run is not None:
+            outcome = findings.run_outcome(run, self.result.equilibria)
+            yield self._said(Ref("series"), " and ", Ref("run"), f" show a run of the model. {outcome}")
+            yield from self._shown("series", "series-start", "series-log", "phase")
+            yield self.symbols.table(value_table(run), ["The run from the initial values."], "run")
+            yield from (self._said(remark) for remark in run_remarks(run) if " dies out at " not in remark)
+        if self.result.sweep is not None:
+            yield from self._figure("sweep", "how such runs end over the grid.")
+            yield from self._as_printed(self.result.sweep, [])
 
-def _runs_and_maps(result: Analysis) -> list[Block]:
-    blocks: list[Block] = []
-    if (run := result.run) is not None:
-        views = ["series", "series-start", "series-log", *["phase"] * (result.equilibria is None)]
-        blocks += [section("A run from the initial values"), *map(_picture, views)]
-        blocks += [*paragraphs(run_remarks(run)), value_table(run)]
-    if result.nearby:
-        blocks += [section("One parameter at a time"), _picture("nearby")]
-    if result.scan is not None:
-        blocks += _illustrated("Equilibria over the grid", result.scan)
-    if result.diagram is not None:
-        blocks += _illustrated("Bifurcations", result.diagram)
-        if result.diagram.of_kind("hopf"):
-            blocks.append(Paragraph("jaxeco bifurcations --cycles follows the cycles from each Hopf point."))
-    if result.sweep is not None:
-        blocks += [b for b in _illustrated("Runs over the grid", result.sweep) if not isinstance(b, Table)]
-    return blocks
+    def _control(self, best: Optimum) -> Iterator[Block]:
+        if isinstance(self.result.model, SymbolicModel):
+            yield from models.control_problem(self.result.model.system)
+        method = "The controls were taken constant on intervals, and found by a direct method "
+        yield self._said(method, Cite("betts2010"), f". {best.summary}")
+        yield Bullets(list(map(self.symbols.line, arcs(best.policy))))
+        yield from self._figure("control", "the policy, and ", Ref("strategies"), " compares it with others.")
+        strategies, evidence = optimum_tables(best)
+        yield self.symbols.table(strategies, ["The optimal policy and simpler strategies."], "strategies")
+        yield self.symbols.table(evidence, ["Numerical evidence that the policy is a local optimum."])
+        yield from map(self._said, best.notes)
 
+    def _matrices(self, found: Equilibria) -> Iterator[Block]:
+        # Formulas show the same matrices in a better way.
+        if self.result.formulas is None or not self.result.formulas.complete:
+            yield from numbers.matrices(found, self.symbols)
 
-def _control(system: System, best: Optimum) -> list[Block]:
-    blocks: list[Block] = [section("Optimal control"), *models.control_problem(system)]
-    blocks += [Paragraph(best.summary), bullets(arcs(best.policy)), _picture("control")]
-    return [*blocks, *optimum_tables(best), *paragraphs(best.notes)]
+    def _notes(self) -> Iterator[Block]:
+        """For the author, and not for the manuscript."""
+        result = self.result
+        notes = [*(result.model.notes if isinstance(result.model, SymbolicModel) else ()), *result.skipped]
+        notes += result.formulas.gaps if result.formulas else []
+        notes += split_remarks(result.equilibria) if result.equilibria is not None else []
+        if result.diagram is not None and result.diagram.of_kind("hopf"):
+            notes.append("jaxeco bifurcations --cycles follows the cycles from each Hopf point.")
+        yield from [bullets(notes)] * bool(notes)
+
+    def _as_printed(self, part: object, captions: Sequence[str]) -> Iterator[Block]:
+        """A result as it prints itself, with no title, and with those of its tables that get a caption."""
+        unused = list(captions)
+        for block in as_blocks(part)[1:]:
+            if isinstance(block, Table) and unused:
+                yield self.symbols.table(block, [unused.pop(0)])
+            elif isinstance(block, Paragraph) and block is not BLANK_LINE:
+                yield self._said(*map(str, block.line))

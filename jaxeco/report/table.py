@@ -1,7 +1,7 @@
 """An analysis as text, HTML and JSON."""
 
 from jaxeco.analyses.equilibria.table import equilibria_remarks, point_table
-from jaxeco.analyses.formulas.prose.sections import overview
+from jaxeco.analyses.formulas.prose.overview import overview
 from jaxeco.display.presentation import Record, as_record
 from jaxeco.display.typeset.document import (
     BLANK_LINE,
@@ -31,7 +31,7 @@ def blocks(result: Analysis) -> list[Block]:
         shown += [section("Equilibria at these values"), Paragraph(found.summary)]
         shown += [*[point_table(found)] * bool(found), *paragraphs(equilibria_remarks(found))]
     if result.formulas is not None and 0 < len(result.formulas.equilibria) <= MOST_FAMILIES_PRINTED:
-        shown += [section("Equilibria in general"), overview(result.formulas), Paragraph(FULL_FORMULAS)]
+        shown += [section("Equilibria in general"), *overview(result.formulas), Paragraph(FULL_FORMULAS)]
     gaps = result.formulas.gaps if result.formulas else []
     is_said = result.equilibria is None
     if left_out := [*result.skipped, *(g for g in gaps if not (is_said and g.startswith("Equilibria:")))]:
@@ -40,8 +40,8 @@ def blocks(result: Analysis) -> list[Block]:
 
 
 def html(result: Analysis) -> str:
-    images = figures.rendered(result, ["png"])["png"]
-    return as_html(report(result, list(images)), images)
+    drawn = figures.rendered(result, ["png"])
+    return as_html(report(result, drawn.pictures), drawn.files["png"])
 
 
 def record(result: Analysis) -> Record:

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 
 from jaxeco.analyses.bifurcations.result import Branch, Diagram, stability_intervals
 from jaxeco.analyses.scan.figure import regime_map
-from jaxeco.display import style
+from jaxeco.display import labels, style
 from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
 from jaxeco.model.names import resolve
@@ -28,11 +27,6 @@ CIRCLES: dict[str, Any] = {"marker": "o", "markersize": 3.5, "markeredgewidth": 
 FILLS = {"unstable": "white", "marginal": "#BBBBBB"}
 CURVES = {"fold": ("#000000", "fold"), "branch": ("#0033AA", "branch point"), "hopf": ("#BB0000", "Hopf")}
 POINT: dict[str, Any] = {"marker": "s", "markersize": 4, "color": "black", "linestyle": "", "zorder": 5}
-HALO = withStroke(linewidth=2.5, foreground="white")
-LEADER = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0}
-LABEL_SIZE = (27, 11)
-"""In points."""
-OFFSETS = [(x, y) for y in (9, -9, 21, -21, 33, -33, 45, -45) for x in (17, -17)]
 
 Spots = Mapping[str, tuple[float, float]]
 
@@ -150,6 +144,9 @@ def _two_parameters(diagram: Diagram) -> Figure:
     """The curves of two parameters, on their regime map."""
     figure = regime_map(diagram.scan)
     axes, (across, up) = figure.axes[0], diagram.grid
+    for number in axes.texts:
+        # A curve of unstable equilibria may run through the middle of a regime.
+        number.set(zorder=6, color="black", bbox={"boxstyle": "circle,pad=0.15", "fc": "white", "ec": "none"})
     entries: dict[str, dict[str, Any]] = {}
     for branch in diagram.branches:
         colour, word = CURVES[branch.kind]
@@ -161,9 +158,9 @@ def _two_parameters(diagram: Diagram) -> Figure:
                 entries["of an equilibrium that is unstable anyway"] = {"color": "#666666", **stroke}
     limits = [(axis.min(), axis.max()) for axis in diagram.grid.values()]
     axes.set(xlim=limits[0], ylim=limits[1])
-    if labels := sorted(entries, key=len):
-        handles = [Line2D([], [], **entries[label]) for label in labels]
-        axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=2 + (len(labels) == 3))
+    if words := sorted(entries, key=len):
+        handles = [Line2D([], [], **entries[word]) for word in words]
+        axes.legend(handles, words, loc="lower left", bbox_to_anchor=(0, 1), ncols=2 + (len(words) == 3))
     _finish(figure, diagram, {axes: {label: (p[across], p[up]) for label, p in diagram.labelled().items()}})
     return figure
 
@@ -172,28 +169,7 @@ def _finish(figure: Figure, diagram: Diagram, spots: Mapping[Any, Spots], remark
     doubt = "" if diagram.consistent else "This diagram may be incomplete: see its notes."
     if caption := f"{doubt} {remark}".strip():
         figure.supxlabel(caption, **style.CAPTION)
-    # Labels are kept apart by their places on the page, which the layout decides.
-    figure.draw_without_rendering()
-    for axes, own in spots.items():
-        _label(axes, own)
-
-
-def _label(axes: Any, spots: Spots) -> None:
-    """Each label takes the nearest free place inside the panel."""
-    to_points, size = 72 / axes.figure.dpi, np.array(LABEL_SIZE)
-    low, high = axes.bbox.get_points() * to_points
-    places = {label: axes.transData.transform(spot) * to_points for label, spot in spots.items()}
-    taken = [(place, size / 2 + 2) for place in places.values()]
-    for label, spot in spots.items():
-        centres = places[label] + OFFSETS
-        clashes = 10 * ((centres - size / 2 < low) | (centres + size / 2 > high)).any(axis=1)
-        # A label should lie nearer to its own point than to any other.
-        gaps = np.linalg.norm(centres[:, None] - list(places.values()), axis=2)
-        clashes = clashes + 0.5 * (gaps.min(axis=1) < np.linalg.norm(OFFSETS, axis=1) - 1)
-        best = int(np.argmin(clashes + sum((np.abs(centres - c) < reach).all(axis=1) for c, reach in taken)))
-        taken.append((centres[best], size))
-        axes.plot(*spot, scalex=False, scaley=False, **POINT)
-        neighbours = sum(np.hypot(*(centres[best] - place)) < size[0] + 6 for place in places.values())
-        leader = LEADER if neighbours > 1 or abs(OFFSETS[best][1]) > size[1] else None
-        text = axes.annotate(label, spot, OFFSETS[best], textcoords="offset points", arrowprops=leader)
-        text.set(ha="center", va="center", fontsize=8, zorder=6, path_effects=[HALO], in_layout=False)
+    named = [labels.Label(axes, name, [spot], 8) for axes, own in spots.items() for name, spot in own.items()]
+    for label in named:
+        label.axes.plot(*label.spots[0], scalex=False, scaley=False, **POINT)
+    labels.place(figure, named)

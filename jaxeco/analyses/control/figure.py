@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxeco.analyses.control.result import Optimum, Strategy, Tradeoff
-from jaxeco.display import style, totals
+from jaxeco.display import labels, style, totals
 from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
 from jaxeco.model.policy import Policy
@@ -105,13 +105,12 @@ def _pareto_front(curve: Tradeoff) -> Figure:
     if doubtful := [index for index, optimum in enumerate(curve.optima) if not optimum.converged]:
         axes.plot(*places[doubtful].T, "o", color=style.LINES[1], label="not converged")
         axes.legend()
-    last = np.full(2, np.inf)
+    last, named = np.full(2, np.inf), []
     for value, place in zip(curve.weights, places, strict=True):
         if (np.abs(place - last) >= 0.06 * np.ptp(places, axis=0)).any():
-            axes.annotate(
-                f"{weight} = {number(value, 3)}", place, (5, 4), textcoords="offset points", fontsize=8
-            )
+            named.append(labels.Label(axes, f"{weight} = {number(value, 3)}", [place], 8))
             last = place
     axes.margins(0.12)
     style.despine(axes)
+    labels.place(figure, named)
     return figure

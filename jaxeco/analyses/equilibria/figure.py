@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from mpl_toolkits.mplot3d import proj3d
 
 from jaxeco.analyses.equilibria.autonomy import forcing
 from jaxeco.analyses.equilibria.equilibria import equilibria
@@ -12,7 +13,7 @@ from jaxeco.analyses.equilibria.nullclines import draw_flow
 from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.simulate.result import Run
 from jaxeco.analyses.simulate.table import check_single
-from jaxeco.display import style
+from jaxeco.display import labels, style
 from jaxeco.display.presentation import kind_of
 from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
@@ -76,7 +77,7 @@ def portrait(model: Model, indices: Sequence[int], run: Run | None, found: Equil
         axes.plot(
             *path[:1].T, "s", color=style.LINES[2], markersize=5, label="start", zorder=4, clip_on=False
         )
-    _mark(axes, points, np.ptp(limits, axis=1))
+    _mark(axes, points)
     for letter, index, limit in zip("xyz", indices, limits, strict=False):
         axes.set(**{f"{letter}label": style.symbol(model.states[index]), f"{letter}lim": limit})
     if len(indices) == 3:
@@ -85,8 +86,10 @@ def portrait(model: Model, indices: Sequence[int], run: Run | None, found: Equil
         axes.set_position((0.03, 0.06, 0.78, 0.84))
         axes.view_init(22, 38)
         axes.locator_params(nbins=5)
+        axes.grid(False)
     _caption(axes, model, indices, hidden, found)
     figure.legend(loc="outside right center" if len(indices) == 2 else "center right")
+    labels.place(figure, _labels(axes, points, np.ptp(limits, axis=1)))
     return figure
 
 
@@ -107,18 +110,25 @@ def _limits(places: np.ndarray, signed: np.ndarray) -> list[tuple[float, float]]
     return list(zip(low - np.where(signed, 0.15, 0.0) * span, low + 1.15 * span, strict=True))
 
 
-def _mark(axes: Any, points: Points, spans: np.ndarray) -> None:
+def _mark(axes: Any, points: Points) -> None:
     for stability, marker in MARKERS.items():
         places = np.array([place for place, verdict in points.values() if verdict == stability])
         if len(places):
             axes.plot(*places.T, "o", label=stability, **DOT, **marker)
-    # In a projection several equilibria can fall on one spot.
+
+
+def label_text(names: Sequence[str]) -> str:
+    return ", ".join(re.sub(r"(\D+)(\d+)", r"$\1_{\2}$", name) for name in names)
+
+
+def _labels(axes: Any, points: Points, spans: np.ndarray) -> list[labels.Label]:
+    """In a projection several equilibria can fall on one spot, and then share a label."""
     names: dict[tuple[float, ...], list[str]] = {}
     for name, (place, _) in points.items() if len(points) <= 16 else ():
-        spot = next((spot for spot in names if (np.abs(place - spot) < 0.04 * spans).all()), tuple(place))
-        names.setdefault(spot, []).append(re.sub(r"(\D+)(\d+)", r"$\1_{\2}$", name))
-    for spot, together in names.items():
-        axes.text(*spot, "  " + ", ".join(together), verticalalignment="bottom", fontsize=9, zorder=6)
+        spot = next((spot for spot in names if (np.abs(place - spot) < 0.02 * spans).all()), tuple(place))
+        names.setdefault(spot, []).append(name)
+    flat = {s: proj3d.proj_transform(*s, axes.get_proj())[:2] if len(s) == 3 else s for s in names}
+    return [labels.Label(axes, label_text(together), [flat[spot]], 10) for spot, together in names.items()]
 
 
 def _caption(

@@ -6,11 +6,11 @@ from typing import Any
 from sympy import Expr
 
 from jaxeco.analyses.formulas.parts import Bifurcation, EquilibriumFormula, FinalSize, Locus
-from jaxeco.analyses.formulas.prose.sections import sections
+from jaxeco.analyses.formulas.prose.sections import assumptions, headed, sections
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.minors import Minors
 from jaxeco.display.presentation import Record
-from jaxeco.display.typeset.document import Block, Heading
+from jaxeco.display.typeset.document import Block, Heading, bullets
 from jaxeco.display.typeset.models import equations
 from jaxeco.model import expressions as ex
 from jaxeco.model.printing import exact_text
@@ -22,7 +22,8 @@ FILES = {".tex": Formulas.latex, ".html": Formulas.html}
 
 
 def blocks(found: Formulas) -> list[Block]:
-    return [Heading(1, [found.model.title]), *equations(found.model.system), *sections(found)]
+    start = [Heading(1, [found.model.title]), *equations(found.model.system), *assumptions(found)]
+    return [*start, *headed({"Not derived": [bullets(found.gaps)] * bool(found.gaps), **sections(found)})]
 
 
 def record(found: Formulas) -> Record:

@@ -125,10 +125,14 @@ def _draw_band(
     span: tuple[float, float],
     text_height: float,
     legend: _Legend,
+    rule: int | None = None,
 ) -> None:
+    """`rule` is the border at which a line crosses the band. A number stands on the wider side of it."""
     axes.pcolormesh(borders, span, codes[None], rasterized=True, **legend.scale)
     changes = [0, *(np.flatnonzero(np.diff(codes)) + 1), len(codes)]
     for start, stop in pairwise(changes):
+        if rule is not None and start < rule < stop:
+            start, stop = (start, rule) if rule - start > stop - rule else (rule, stop)
         if stop - start > 0.025 * len(codes):
             middle = (borders[(start + stop) // 2] + borders[(start + stop + 1) // 2]) / 2
             axes.text(middle, text_height, codes[start] + 1, ha="center", va="center", fontsize=8)
@@ -149,6 +153,7 @@ def regime_bands(scans: Mapping[str, xarray.Dataset], factors: np.ndarray) -> Fi
             (row - 0.42, row + 0.42),
             row,
             legend,
+            rule=int(np.searchsorted(factors, 1)),
         )
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_yticks(range(len(scans)), list(map(style.symbol, scans)))

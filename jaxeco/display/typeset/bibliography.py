@@ -1,10 +1,13 @@
 """The works of references.toml, as citations by author and year and as entries of a list."""
 
+import re
 import tomllib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import resources
+
+_IN_ASCII = str.maketrans({"–": "--", "₀": "$_0$", "é": r"{\'e}"})
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Work:
     pages: str = ""
     edition: str = ""
     publisher: str = ""
+    doi: str = ""
 
     @property
     def surnames(self) -> str:
@@ -29,7 +33,8 @@ class Work:
         if self.journal:
             place = ", ".join(filter(None, [f"{self.journal} {self.volume}".strip(), self.pages]))
         else:
-            place = f"{self.edition} edition. " * bool(self.edition) + self.publisher
+            place = f"Volume {self.volume}. " * bool(self.volume)
+            place += f"{self.edition} edition. " * bool(self.edition) + self.publisher
         return f"{authors} ({self.year}). {self.title}. {place}."
 
 
@@ -41,3 +46,16 @@ def works() -> dict[str, Work]:
 
 def citation(key: str) -> str:
     return f"{works()[key].surnames}, {works()[key].year}"
+
+
+def as_bibtex(keys: Iterable[str]) -> str:
+    return "\n".join(_entry(key, works()[key]) for key in keys)
+
+
+def _entry(key: str, work: Work) -> str:
+    fields = asdict(work) | {"author": " and ".join(work.author)}
+    if work.journal:
+        # Styles put an article's title in small letters, which would take the capitals from names.
+        fields["title"] = re.sub(r"(?<=[ –])[A-Z][\w]*", r"{\g<0>}", work.title)
+    lines = [f"  {name} = {{{str(value).translate(_IN_ASCII)}}}" for name, value in fields.items() if value]
+    return f"@{'article' if work.journal else 'book'}{{{key},\n" + ",\n".join(lines) + "\n}\n"

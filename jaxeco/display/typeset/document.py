@@ -41,7 +41,7 @@ class Ref:
     number: int = 0
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.number}"
+        return f"({self.number})" if self.kind == "Equation" else f"{self.kind} {self.number}"
 
 
 Inline: TypeAlias = str | Math | Cite | Ref
@@ -66,30 +66,44 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Display:
-    """Formulas set apart, one under another."""
+    """Formulas set apart, one under another. With a `key` they share one number."""
 
     formulas: Sequence[Math]
+    key: str = ""
+    number: int = 0
 
 
 @dataclass(frozen=True)
 class Matrix:
     name: Math
-    rows: Sequence[Sequence[Expr]]
+    rows: Sequence[Sequence[Expr | Glyph]]
 
 
 @dataclass(frozen=True)
-class FormulaTable:
-    """A table whose cells hold formulas, one under another, and may wrap. `shares` divides its width."""
+class CaptionedTable:
+    """A numbered table whose cells may hold formulas. They do not wrap, so they must be short."""
 
+    caption: Line
     header: Sequence[Line]
-    rows: Sequence[Sequence[Sequence[Line]]]
-    shares: Sequence[float]
+    rows: Sequence[Sequence[Line]]
+    key: str = ""
+    number: int = 0
 
 
 @dataclass(frozen=True)
 class Picture:
-    name: str
-    caption: str
+    """A numbered figure. `key` also names its files, and `inches` is the size at which it was drawn."""
+
+    key: str
+    caption: Line
+    inches: tuple[float, float]
+    number: int = 0
+
+    @property
+    def printed_width(self) -> float:
+        """In inches. One scale gives all figures the same type, unless a page is too small for that."""
+        width, height = self.inches
+        return width * min(0.8, 6 / width, 7.2 / height)
 
 
 @dataclass(frozen=True)
@@ -126,7 +140,7 @@ Block: TypeAlias = (
     | Bullets
     | Display
     | Matrix
-    | FormulaTable
+    | CaptionedTable
     | Table
     | Picture
     | Listing
@@ -166,6 +180,13 @@ def titled(title: str, summary: Sequence[str], *parts: Table | Sequence[str]) ->
     for part in parts:
         blocks += [part] if isinstance(part, Table) else [BLANK_LINE, *paragraphs(part)]
     return blocks
+
+
+def run_on(blocks: Sequence[Block], *sentence: Inline) -> list[Block]:
+    """With one more sentence, in the last paragraph if they end with one."""
+    if blocks and isinstance(blocks[-1], Paragraph):
+        return [*blocks[:-1], Paragraph(*blocks[-1].line, " ", *sentence)]
+    return [*blocks, Paragraph(*sentence)]
 
 
 def run_in(start: Line, blocks: Sequence[Block]) -> list[Block]:

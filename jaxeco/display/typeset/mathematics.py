@@ -8,7 +8,7 @@ from typing import ClassVar
 import sympy
 from sympy import Expr
 
-from jaxeco.display.typeset.document import Display, Glyph, Math, Matrix
+from jaxeco.display.typeset.document import Glyph, Math
 from jaxeco.model.expressions import If
 from jaxeco.model.groups import split_name
 from jaxeco.model.names import GREEK_WORDS, canonical
@@ -18,7 +18,6 @@ from jaxeco.model.series import Knots
 BREAK = "\0"
 WIDEST = 48
 """In letters. A fraction, root or bracket that is wider is set so that it can break."""
-PAGE_WIDTH = 76
 
 _CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
 GREEK = frozenset({*GREEK_WORDS, *_CAPITALS} - {"omicron"})
@@ -38,10 +37,23 @@ def _unbroken(latex: str) -> str:
 def _word(word: str) -> str:
     if word in GREEK:
         return rf"{{\{word}}}"
-    return word if word.isascii() and (len(word) == 1 or word.isdigit()) else rf"\text{{{word}}}"
+    if numbered := re.fullmatch(r"([A-Z])([0-9][0-9,]*)", word):
+        return f"{{{numbered[1]}_{{{numbered[2]}}}}}"
+    return (
+        word
+        if word.isascii() and (len(word) == 1 or re.fullmatch("[0-9][0-9,]*[a-z]?", word))
+        else rf"\text{{{word}}}"
+    )
 
 
-class _Latex(Notation):
+def _stem_and_index(word: str) -> Sequence[str]:
+    """k1, the label E2,3, and mu1h. Any other word stays whole."""
+    found = re.fullmatch(r"(.*?[^0-9,])([0-9][0-9,]*)", word) or re.fullmatch(r"(\D+)([0-9]+[a-z])", word)
+    is_split = found and (found[2][-1].isdigit() or found[1] in GREEK or len(found[1]) == 1)
+    return found.groups() if found and is_split else [word]
+
+
+class Latex(Notation):
     signs: ClassVar[dict[str, str]] = {
         "<=": r"\le",
         ">=": r"\ge",
@@ -58,7 +70,8 @@ class _Latex(Notation):
         """beta1 as β₁, and S_h* with both of its scripts."""
         name, mark = re.fullmatch(r"(.*?)(\*|\(0\))?", canonical(name), re.DOTALL).groups()  # type: ignore[union-attr]
         name, labels = split_name(name)
-        stem, *indices = [part for part in re.split(r"_|(?<=\D)(?=[0-9]+$)", name) if part] or ["?"]
+        first, *others = [part for part in name.split("_") if part] or ["?"]
+        stem, *indices = [*_stem_and_index(first), *others]
         indices += [label.replace("_", "-") for label in labels]
         below = f"_{{{','.join(map(_word, indices))}}}" if indices else ""
         return _word(stem) + below + ("^{*}" if mark == "*" else mark or "")
@@ -103,7 +116,7 @@ class _Latex(Notation):
                 return rf"\sqrt{{{_unbroken(inside)}}}", POWER
             exponent = "1/2"
         if node.base.is_Symbol and base.endswith("^{*}"):
-            return f"{base[:-1]}{exponent}}}" if node.exp.is_Integer else f"({base})^{{{exponent}}}", POWER
+            base = f"({base})"
         return f"{base}^{{{exponent}}}", POWER
 
     def call(self, function: str, arguments: Sequence[Expr]) -> Written:
@@ -128,7 +141,7 @@ class _Latex(Notation):
         return row + rf"{_unbroken(self(otherwise))} & \text{{otherwise}}"
 
 
-in_latex = _Latex()
+in_latex = Latex()
 
 
 def latex(formula: Math) -> str:
@@ -143,23 +156,3 @@ def _part(part: Expr | Glyph | str) -> str:
 
 def derivative(name: str) -> Glyph:
     return Glyph(f"d{name}/dt", rf"\frac{{d{in_latex.name(name)}}}{{dt}}")
-
-
-def fitted(matrix: Matrix) -> Matrix | Display:
-    """A matrix that is too wide for a page, as a list of its entries that are not zero."""
-    cells = [[in_latex(entry) for entry in row] for row in matrix.rows]
-    if sum(2 + max(map(_shown_width, column)) for column in zip(*cells, strict=True)) <= PAGE_WIDTH - 8:
-        return matrix
-    return Display(
-        [
-            Math(*matrix.name.parts, Glyph(f"[{i},{j}]", f"{{}}_{{{i},{j}}}"), "=", entry)
-            for i, row in enumerate(matrix.rows, 1)
-            for j, entry in enumerate(row, 1)
-            if entry != 0
-        ]
-    )
-
-
-def _shown_width(latex: str) -> float:
-    """The two halves of a fraction stand one above the other."""
-    return width(latex) * (0.75 if r"\frac" in latex else 1)

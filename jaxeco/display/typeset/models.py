@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import sympy
 from sympy import Expr
 
-from jaxeco.display.typeset.document import Block, Display, Glyph, Line, Math, Paragraph, comma_list
+from jaxeco.display.typeset.document import Block, Display, Glyph, Line, Math, Paragraph, Ref, comma_list
 from jaxeco.display.typeset.mathematics import derivative
 from jaxeco.model import expressions as ex
 from jaxeco.model.system import Pulse, System
 
+MODEL = Ref("model")
+"""The number of the equations."""
 _INTEGRAL = Glyph("integral of ", r"\int_{0}^{T} ")
 _DT = Glyph(" dt", r"\, dt")
 
@@ -20,7 +22,7 @@ def equations(system: System) -> list[Block]:
         general = [each for each in system.source if each.formula is not None]
         rates = [(each.target, each.formula) for each in general if each.kind == "rate"] or rates
         definitions = tuple((each.target, each.formula) for each in general if each.kind != "rate")
-    blocks: list[Block] = [Display([Math(derivative(name), "=", rate) for name, rate in rates])]
+    blocks: list[Block] = [Display([Math(derivative(name), "=", rate) for name, rate in rates], MODEL.key)]
     blocks += [
         Paragraph(f"for {each.text.removeprefix('index ')},")
         for each in system.source

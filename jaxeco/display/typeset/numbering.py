@@ -3,20 +3,25 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from jaxeco.display.typeset.bibliography import works
 from jaxeco.display.typeset.document import (
     Block,
     Bullets,
+    CaptionedTable,
     Cite,
-    FormulaTable,
+    Display,
     Heading,
     Line,
     Paragraph,
+    Picture,
     Ref,
     References,
     Theorem,
 )
+
+_COUNTS = {Theorem: "Theorem", Picture: "Figure", CaptionedTable: "Table", Display: "Equation"}
 
 
 def numbered(blocks: Iterable[Block]) -> list[Block]:
@@ -25,12 +30,16 @@ def numbered(blocks: Iterable[Block]) -> list[Block]:
     targets: dict[str, tuple[str, int]] = {}
     cited: set[str] = set()
 
-    def counted(block: Block) -> Block:
+    def counted(block: Any) -> Block:
+        if type(block) not in _COUNTS or (isinstance(block, Display) and not block.key):
+            return block
+        counts[count := _COUNTS[type(block)]] += 1
+        block = replace(block, number=counts[count])
+        targets[block.key] = getattr(block, "kind", count), block.number
         if not isinstance(block, Theorem):
             return block
-        counts["Theorem"] += 1
-        targets[block.key] = block.kind, counts["Theorem"]
-        return replace(block, number=counts["Theorem"])
+        statement = list(map(counted, block.statement))
+        return replace(block, statement=statement, proof=list(map(counted, block.proof)))
 
     def resolved(line: Line) -> Line:
         cited.update(key for part in line if isinstance(part, Cite) for key in part.keys)
@@ -48,6 +57,10 @@ def numbered(blocks: Iterable[Block]) -> list[Block]:
     return [*blocks, References(keys)] if keys else blocks
 
 
+def cited(blocks: Iterable[Block]) -> list[str]:
+    return [key for block in numbered(blocks) if isinstance(block, References) for key in block.keys]
+
+
 def _with_lines(block: Block, change: Callable[[Line], Line]) -> Block:
     match block:
         case Heading():
@@ -56,8 +69,12 @@ def _with_lines(block: Block, change: Callable[[Line], Line]) -> Block:
             return Paragraph(*change(block.line))
         case Bullets():
             return Bullets(list(map(change, block.lines)))
-        case FormulaTable():
-            return replace(block, rows=[[list(map(change, cell)) for cell in row] for row in block.rows])
+        case CaptionedTable():
+            return replace(
+                block, caption=change(block.caption), rows=[list(map(change, r)) for r in block.rows]
+            )
+        case Picture():
+            return replace(block, caption=change(block.caption))
         case Theorem():
             statement, proof = (
                 [_with_lines(b, change) for b in part] for part in (block.statement, block.proof)

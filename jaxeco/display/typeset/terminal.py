@@ -9,9 +9,9 @@ from jaxeco.display.typeset.bibliography import citation, works
 from jaxeco.display.typeset.document import (
     Block,
     Bullets,
+    CaptionedTable,
     Cite,
     Display,
-    FormulaTable,
     Glyph,
     Heading,
     Inline,
@@ -58,9 +58,9 @@ def as_plain(blocks: Iterable[Block]) -> str:
 def _blocks(blocks: Iterable[Block]) -> str:
     text = ""
     for block in blocks:
-        is_apart = isinstance(block, Heading | Table | FormulaTable | Theorem | References)
+        is_apart = isinstance(block, Heading | Table | CaptionedTable | Theorem | References)
         text += (
-            "\n" * is_apart + _block(block) + "\n" * (1 + isinstance(block, Table | FormulaTable | Theorem))
+            "\n" * is_apart + _block(block) + "\n" * (1 + isinstance(block, Table | CaptionedTable | Theorem))
         )
     return "\n".join(map(printable, re.sub(r"\n{3,}", "\n\n", text).strip().split("\n")))
 
@@ -74,18 +74,21 @@ def _block(block: Block) -> str:
         case Bullets():
             return "\n".join(f"- {line(item)}" for item in block.lines)
         case Display():
-            return "\n".join(f"    {line([formula])}" for formula in block.formulas)
+            return "\n".join(f"    {line([formula])}" for formula in block.formulas) + (
+                f"    ({block.number})" * bool(block.key)
+            )
         case Matrix():
             return _matrix(block)
-        case FormulaTable():
-            return "\n\n".join(_stacked_row(block.header, row) for row in block.rows)
+        case CaptionedTable():
+            table = Table(list(map(line, block.header)), [list(map(line, row)) for row in block.rows])
+            return f"Table {block.number}. {line(block.caption)}\n{table}"
         case Theorem():
             stated = _blocks(run_in(block.name, block.statement))
             return f"{stated}\n{_blocks(run_in(['Proof.'], block.proof))}" if block.proof else stated
         case References():
             return _blocks([section("References"), *(Paragraph(str(works()[key])) for key in block.keys)])
         case Picture():
-            return f"[{block.caption}]"
+            return f"[Figure {block.number}. {line(block.caption)}]"
     return block.text if isinstance(block, Listing) else str(block)
 
 
@@ -106,7 +109,7 @@ def _part(part: Expr | Glyph | str) -> str:
 
 
 def _matrix(matrix: Matrix) -> str:
-    name, cells = line([matrix.name]), [list(map(in_text, row)) for row in matrix.rows]
+    name, cells = line([matrix.name]), [list(map(_part, row)) for row in matrix.rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     if sum(widths) + 3 * len(widths) > WIDEST_MATRIX:
         places = ((i, j, cell) for i, row in enumerate(cells, 1) for j, cell in enumerate(row, 1))
@@ -114,13 +117,3 @@ def _matrix(matrix: Matrix) -> str:
     labels = [f"{name} = ", *[" " * (len(name) + 3)] * (len(cells) - 1)]
     rows = ("   ".join(map(str.ljust, row, widths)) for row in cells)
     return "\n".join(f"    {label}[ {row} ]" for label, row in zip(labels, rows, strict=True))
-
-
-def _stacked_row(header: Sequence[Line], row: Sequence[Sequence[Line]]) -> str:
-    """A terminal has no room for cells side by side."""
-    labels = [line(name) + ":" for name in header[1:]]
-    margin = max(map(len, labels))
-    lines = [("  " * bool(index)) + line(item) for index, item in enumerate(row[0])]
-    for label, cell in zip(labels, row[1:], strict=True):
-        lines += [f"  {'' if i else label:{margin}} {line(item)}" for i, item in enumerate(cell)]
-    return "\n".join(lines)

@@ -1,5 +1,6 @@
 """A document as LaTeX that any engine compiles with the standard packages alone."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -8,9 +9,9 @@ from jaxeco.display.typeset.bibliography import works
 from jaxeco.display.typeset.document import (
     Block,
     Bullets,
+    CaptionedTable,
     Cite,
     Display,
-    FormulaTable,
     Heading,
     Inline,
     Line,
@@ -23,21 +24,25 @@ from jaxeco.display.typeset.document import (
     References,
     Theorem,
 )
-from jaxeco.display.typeset.mathematics import BREAK, GREEK, PAGE_WIDTH, fitted, latex, width
+from jaxeco.display.typeset.line_breaking import LINE_WIDTH, Row, fitted, rows, shown_width
+from jaxeco.display.typeset.mathematics import BREAK, GREEK, latex, width
 from jaxeco.display.typeset.numbering import numbered
 from jaxeco.model.names import canonical
 from jaxeco.text import Table, printable
 
 ROWS_ON_A_PAGE = 40
-_PICTURE_SIZE = r"width=0.8\linewidth, height=0.7\textheight, keepaspectratio"
+MOST_ROWS_TOGETHER = 16
+"""A longer numbered display may run over a page."""
 _PREAMBLE = r"""\documentclass[a4paper]{article}
-\usepackage[margin=22mm]{geometry}
-\usepackage{amsmath, amssymb, amsthm, array, booktabs, graphicx, iftex, longtable}
+\usepackage[margin=25mm]{geometry}
+\usepackage{amsmath, amssymb, amsthm, booktabs, float, graphicx, iftex}
 \usepackage[round]{natbib}
 \ifPDFTeX
   \usepackage[T1]{fontenc}
   \usepackage{lmodern}
 %s\fi
+\newtheoremstyle{spaced}{1.2em}{0.6em}{\itshape}{}{\bfseries}{.}{0.5em}{}
+\theoremstyle{spaced}
 \newtheorem{theorem}{Theorem}
 \newtheorem{proposition}[theorem]{Proposition}
 \newtheorem{lemma}[theorem]{Lemma}
@@ -45,12 +50,15 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setcounter{MaxMatrixCols}{40}
 \setcounter{secnumdepth}{0}
 \setlength{\parindent}{0pt}
-\setlength{\parskip}{0.6em}
+\setlength{\parskip}{0.4em}
+\allowdisplaybreaks
 \raggedright
+\raggedbottom
 \begin{document}"""
 _ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},
+    BREAK: r"\allowbreak{}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -64,7 +72,7 @@ _IN_EVERY_FONT = "–—‘’“”…±×·²³°ßæÆøØłŁœŒı"
 
 def as_latex(blocks: Iterable[Block]) -> str:
     """Pictures are PDF files in a folder `figures` beside the document."""
-    body = "\n\n".join(map(_block, numbered(blocks)))
+    body = _blocks(numbered(blocks))
     # pdfLaTeX stops at a character that it has no glyph for. The other engines take the font's word.
     strange = sorted({character for character in body if not _is_common(character)})
     stand_ins = "".join(
@@ -82,40 +90,40 @@ def escaped(text: str) -> str:
     """Users' text, which must stay text."""
     return "".join(
         _ESCAPES.get(c) or (rf"\ensuremath{{\{canonical(c)}}}" if canonical(c) in GREEK else c)
-        for c in printable(text)
+        for c in re.sub(r"\S{30}(?=\S)", rf"\g<0>{BREAK}", printable(text))
     ).replace("--", "-{}-")
 
 
+def _blocks(blocks: Iterable[Block]) -> str:
+    """A display belongs to the paragraph before it. An empty line there would double the space."""
+    pieces = [(isinstance(block, Display | Matrix), _block(block)) for block in fitted(blocks)]
+    return "".join("\n" * (2 - is_display) + text for is_display, text in pieces if text).lstrip("\n")
+
+
 def _block(block: Block) -> str:
-    match fitted(block) if isinstance(block, Matrix) else block:
+    match block:
         case Heading(level, line):
             command = (r"\section", r"\section", r"\subsection")[level - 1]
-            return rf"{{\LARGE {_line(line)}\par}}" if level == 1 else f"{command}*{{{_line(line)}}}"
+            return rf"{{\LARGE {_line(line)}\par}}" if level == 1 else f"{command}{{{_line(line)}}}"
         case Paragraph() as paragraph:
             return _line(paragraph.line)
         case Bullets(lines):
-            return _environment("itemize", [rf"\item {_line(line)}" for line in lines])
-        case Display(formulas):
-            return _display(formulas)
-        case Matrix(name, rows):
-            cells = [
-                " & ".join(_unbroken(Math(entry)).replace(r"\frac", r"\dfrac") for entry in row)
-                for row in rows
-            ]
-            gap = r" \\[2ex]" if any("frac" in row for row in cells) else r" \\"
-            return _environment(
-                "equation*", [f"{_unbroken(name)} =", _environment("pmatrix", [f"{gap}\n".join(cells)])]
-            )
-        case FormulaTable() as table:
-            return _formula_table(table)
-        case Table() as table:
-            starts = range(0, len(table.rows), ROWS_ON_A_PAGE)
-            return "\n\n".join(_tabular(table.header, table.rows[i : i + ROWS_ON_A_PAGE]) for i in starts)
-        case Picture(name, caption):
-            image = rf"\includegraphics[{_PICTURE_SIZE}]{{figures/{name}.pdf}}"
-            return _environment(
-                "minipage", [r"\centering", image, "", rf"\small {escaped(caption)}"], r"{\linewidth}"
-            )
+            return _environment("itemize", [rf"\item {_line(line)}" for line in lines]) * bool(lines)
+        case Display() as display:
+            return _display(display)
+        case Matrix() as matrix:
+            return _matrix(matrix)
+        case CaptionedTable() as table:
+            cells = [list(map(_line, row)) for row in [table.header, *table.rows]]
+            first, *others = _tabulars(cells[0], cells[1:])
+            caption = _caption(table.caption, "table", table.number)
+            parts = [[caption, r"\smallskip", first], *([other] for other in others)]
+            return "\n".join(_environment("table", [r"\centering", *part], "[H]") for part in parts)
+        case Table(header, cells):
+            return "\n\n".join(_tabulars(list(map(escaped, header)), [list(map(escaped, r)) for r in cells]))
+        case Picture(key, line, _, number):
+            image = rf"\includegraphics[width={block.printed_width / 6.3:.2f}\linewidth]{{figures/{key}.pdf}}"
+            return _environment("figure", [r"\centering", image, _caption(line, "figure", number)], "[H]")
         case Theorem() as theorem:
             return _theorem(theorem)
         case References(keys):
@@ -123,7 +131,8 @@ def _block(block: Block) -> str:
             items = [
                 rf"\bibitem[{w.surnames}({w.year})]{{{key}}} {escaped(str(w))}" for key, w in cited.items()
             ]
-            return _environment("thebibliography", items, "{}")
+            swap = r"% For BibTeX, replace this list by \bibliographystyle{plainnat}\bibliography{references}"
+            return f"{swap}\n{_environment('thebibliography', items, '{}')}"
         case Listing(text):
             # Not verbatim, which the text itself could end.
             lines = [rf"\mbox{{}}{escaped(line)}\par" for line in text.splitlines()]
@@ -134,7 +143,7 @@ def _block(block: Block) -> str:
 def _theorem(theorem: Theorem) -> str:
     title = f"[{{{_line(theorem.title)}}}]" * bool(theorem.title)
     label = rf"\label{{{theorem.kind.lower()}:{theorem.number}}}"
-    statement, proof = ("\n\n".join(map(_block, part)) for part in (theorem.statement, theorem.proof))
+    statement, proof = _blocks(theorem.statement), _blocks(theorem.proof)
     stated = _environment(theorem.kind.lower(), [statement], title + label)
     return f"{stated}\n{_environment('proof', [proof])}" if proof else stated
 
@@ -147,16 +156,18 @@ def _unbroken(formula: Math) -> str:
     return latex(formula).replace(BREAK, "")
 
 
-def _line(parts: Line, style: str = "") -> str:
-    return "".join(_inline(part, style) for part in parts)
+def _line(parts: Line) -> str:
+    return "".join(map(_inline, parts))
 
 
-def _inline(part: Inline, style: str) -> str:
+def _inline(part: Inline) -> str:
     if isinstance(part, Cite):
         return rf"\citep{{{','.join(part.keys)}}}"
+    if isinstance(part, Ref) and part.kind == "Equation":
+        return rf"\eqref{{equation:{part.number}}}"
     if isinstance(part, Ref):
         return rf"{part.kind}~\ref{{{part.kind.lower()}:{part.number}}}"
-    return escaped(part) if isinstance(part, str) else f"${style}{_breakable(part)}$"
+    return escaped(part) if isinstance(part, str) else f"${_breakable(part)}$"
 
 
 def _breakable(formula: Math) -> str:
@@ -168,26 +179,38 @@ def _breakable(formula: Math) -> str:
     )
 
 
-def _display(formulas: Sequence[Math]) -> str:
-    if all(width(_unbroken(formula)) <= PAGE_WIDTH for formula in formulas) and len(formulas) <= 12:
-        return _environment("align*", [" \\\\\n".join(f"&{_unbroken(formula)}" for formula in formulas)])
-    lines = [_line([formula], r"\displaystyle ") for formula in formulas]
-    return _environment("quote", [r"\raggedright\lineskip=1ex\lineskiplimit=1ex", "\n\n".join(lines)])
+def _display(display: Display) -> str:
+    lines, label = list(map(_row, rows(display.formulas))), rf"\label{{equation:{display.number}}}"
+    if not display.key:
+        return _environment("align*", [" \\\\\n".join(lines)]) * bool(lines)
+    if len(lines) > MOST_ROWS_TOGETHER:
+        return _environment("align", [" \\notag \\\\\n".join(lines) + label])
+    return _environment("equation", [_environment("aligned", [" \\\\\n".join(lines)])], label)
 
 
-def _formula_table(table: FormulaTable) -> str:
-    start = r">{\raggedright\arraybackslash\lineskip=1ex\lineskiplimit=1ex}"
-    columns = "".join(rf"{start}p{{\dimexpr {share:.2f}\linewidth - 2\tabcolsep}}" for share in table.shares)
-    lines = [r"\toprule", " & ".join(map(_line, table.header)) + r" \\ \midrule \endhead"]
-    for row in table.rows:
-        cells = (r" \par ".join(_line(item, r"\displaystyle ") for item in cell) for cell in row)
-        lines.append("\n& ".join(cells) + r" \\ \addlinespace[2ex]")
-    return _environment("longtable", [*lines, r"\bottomrule"], f"{{{columns}}}")
+def _row(row: Row) -> str:
+    right = r"\quad " * row.is_continued + row.right
+    if shown_width(right) > LINE_WIDTH:
+        # It has no place to break, as in a list of cases.
+        right = rf"\resizebox{{0.75\linewidth}}{{!}}{{$\displaystyle {right}$}}"
+    return f"{row.left} &{right}"
 
 
-def _tabular(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    first, *others = (" & ".join(map(escaped, row)) + r" \\" for row in [header, *rows])
-    table = _environment(
-        "tabular", [r"\toprule", first, r"\midrule", *others, r"\bottomrule"], f"{{{'l' * len(header)}}}"
-    )
-    return "\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{\\small\n" + table + "}"
+def _matrix(matrix: Matrix) -> str:
+    cells = [" & ".join(_unbroken(Math(e)).replace(r"\frac", r"\dfrac") for e in row) for row in matrix.rows]
+    gap = r" \\[2ex]" if any("frac" in row for row in cells) else r" \\"
+    body = _environment("pmatrix", [f"{gap}\n".join(cells)])
+    return _environment("equation*", [f"{_unbroken(matrix.name)} =", body])
+
+
+def _caption(line: Line, kind: str, number: int) -> str:
+    return rf"\caption{{{_line(line)}}}\label{{{kind}:{number}}}"
+
+
+def _tabulars(header: Sequence[str], cells: Sequence[Sequence[str]]) -> list[str]:
+    """One for each page, and no wider than the line."""
+    first, *others = (" & ".join(row) + r" \\" for row in [header, *cells])
+    pages = [others[start : start + ROWS_ON_A_PAGE] for start in range(0, len(others) or 1, ROWS_ON_A_PAGE)]
+    shrunk = "\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{\\small\n%s}"
+    lines = ([r"\toprule", first, r"\midrule", *page, r"\bottomrule"] for page in pages)
+    return [shrunk % _environment("tabular", each, f"{{{'l' * len(header)}}}") for each in lines]

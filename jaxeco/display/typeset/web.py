@@ -9,9 +9,11 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 
 import jaxeco
+from jaxeco.display.typeset import terminal
 from jaxeco.display.typeset.bibliography import citation, works
-from jaxeco.display.typeset.document import BLANK_LINE, Block, Cite, Inline, Line, Math, Matrix, Ref
-from jaxeco.display.typeset.mathematics import BREAK, fitted, latex
+from jaxeco.display.typeset.document import BLANK_LINE, Block, Cite, Inline, Line, Math, Ref
+from jaxeco.display.typeset.line_breaking import fitted
+from jaxeco.display.typeset.mathematics import BREAK, latex
 from jaxeco.display.typeset.numbering import numbered
 
 
@@ -30,6 +32,7 @@ def as_html(
         works=works(),
         images={name: base64.b64encode(image).decode() for name, image in (images or {}).items()},
         line=_line,
+        plain=terminal.line,
         formula=_formula,
         Math=Math,
         version=jaxeco.__version__,
@@ -37,35 +40,33 @@ def as_html(
 
 
 def _kinds(blocks: Sequence[Block]) -> list[tuple[str, Block]]:
-    shown = (fitted(b) if isinstance(b, Matrix) else b for b in blocks if b is not BLANK_LINE)
-    return [(type(block).__name__, block) for block in shown]
+    return [(type(block).__name__, block) for block in fitted(blocks) if block is not BLANK_LINE]
 
 
-def _line(parts: Line, is_display: bool = False) -> Markup:
-    return Markup().join(_inline(part, is_display) for part in parts)
+def _line(parts: Line) -> Markup:
+    return Markup().join(map(_inline, parts))
 
 
-def _inline(part: Inline, is_display: bool) -> str:
+def _inline(part: Inline) -> str:
     link = Markup('<a href="#{}">{}</a>').format
     if isinstance(part, Cite):
         return Markup("({})").format(Markup("; ").join(link(key, citation(key)) for key in part.keys))
     if isinstance(part, Ref):
         return link(f"{part.kind}-{part.number}", part)
-    return part if isinstance(part, str) else _formula(part, is_display)
+    return part if isinstance(part, str) else _formula(part, is_display=False)
 
 
 def _formula(formula: Math, is_display: bool = True) -> Markup:
     """A browser breaks no formula, so each piece is a formula of its own."""
     *pieces, last = latex(formula).split(BREAK)
-    return Markup().join(_mathml(piece, is_display) for piece in [*(f"{p}{{}}" for p in pieces), last])
+    return Markup("<wbr>").join(_mathml(piece, is_display) for piece in [*(f"{p}{{}}" for p in pieces), last])
 
 
 @cache
 def _mathml(source: str, is_display: bool) -> Markup:
     # Only names and numbers of the user's reach this point, and they hold no character of markup.
-    return Markup(
-        convert(source.replace("*", r"\ast ")).replace(
-            ' display="inline"', ' displaystyle="true"' * is_display
-        )
-        + "<wbr>"
-    )
+    return Markup(as_mathml(source).replace(' display="inline"', ' displaystyle="true"' * is_display))
+
+
+def as_mathml(source: str) -> str:
+    return convert(source.replace("*", r"\ast "))

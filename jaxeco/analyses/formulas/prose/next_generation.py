@@ -1,14 +1,13 @@
-"""R0 with its F and V and its routes, invasion numbers, the bifurcation at one, and the final size."""
+"""R0 with its F and V and its routes, and invasion numbers."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import sympy
 from sympy import Expr
 
 from jaxeco.analyses.formulas.parts import (
-    Bifurcation,
     EquilibriumFormula,
-    FinalSize,
     Inequality,
     Locus,
     NextGeneration,
@@ -22,40 +21,69 @@ from jaxeco.analyses.formulas.symbolic.minors import Minors
 from jaxeco.display.typeset.document import (
     Block,
     Bullets,
+    Cite,
     Display,
     Glyph,
     Line,
     Math,
     Matrix,
     Paragraph,
+    Ref,
+    Theorem,
     comma_list,
+    run_on,
 )
+from jaxeco.display.typeset.line_breaking import shown_width
+from jaxeco.display.typeset.mathematics import latex
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import contact_lines
-from jaxeco.model.names import initial_name
 from jaxeco.model.printing import exact_text
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 RADIUS = Math(Glyph("F V^-1", "F V^{-1}"))
+IN_A_SENTENCE = 30
+"""The widest definition that needs no display, in letters."""
 
 
 class Definitions:
     """Each named part is defined once, where it is first used."""
 
     def __init__(self, found: Formulas) -> None:
-        self.meanings, self.seen = found.parts, set[Expr]()
+        self.found, self.meanings, self.seen = found, found.parts, set[Expr]()
 
     def new(self, expressions: Iterable[Expr]) -> list[Math]:
         names = needed(expressions, self.meanings, self.seen)
         return [Math(n, "=", self.meanings[n]) for n in names if not isinstance(self.meanings[n], Minors)]
 
-    def where(self, expressions: Iterable[Expr]) -> list[Block]:
-        lines = self.new(expressions)
-        return [Paragraph("where"), Display(lines)] if lines else []
+    def where(self, expressions: Iterable[Expr], word: str = "where") -> list[Block]:
+        return _defined(self.new(expressions), word)
 
     def stated(self, name: Expr) -> list[Block]:
         *parts, whole = self.new([name]) or [Math(name, "=", self.meanings[name])]
-        return [Display([whole]), Paragraph("where"), Display(parts)] if parts else [Display([whole])]
+        return [Display([whole]), *_defined(parts, "where")]
+
+    @staticmethod
+    def attached(sentence: Line, where: list[Block]) -> list[Block]:
+        """A sentence that runs on into its definitions, or else ends."""
+        if where and isinstance(first := where[0], Paragraph):
+            return [Paragraph(*sentence, ", ", *first.line), *where[1:]]
+        return [Paragraph(*sentence, ".")]
+
+    @contextmanager
+    def postponing_thresholds(self) -> Iterator[None]:
+        """The equilibria may use R0, which has a section of its own after them."""
+        names = {entry.threshold.name for entry in self.found.equilibria if entry.threshold} - self.seen
+        self.seen |= names
+        yield
+        self.seen -= names
+
+
+def _defined(lines: list[Math], word: str) -> list[Block]:
+    if not lines:
+        return []
+    if all(r"\frac" not in latex(line) and shown_width(latex(line)) <= IN_A_SENTENCE for line in lines):
+        return [Paragraph(f"{word} ", *comma_list(lines), ".")]
+    return [Paragraph(word), Display(lines)]
 
 
 def listed(names: Iterable[str]) -> list:
@@ -75,67 +103,102 @@ def _gains(gains: dict[str, Expr]) -> list:
     return [part for rate, name in pairs for part in ("; ", rate, " into ", name)][1:] or ["none"]
 
 
+def r0_theorem(label: str) -> Ref:
+    return Ref(f"reproduction {label}")
+
+
 def reproduction(found: Formulas, parts: Definitions) -> Iterator[Block]:
+    owners: list[EquilibriumFormula | Locus] = [*found.equilibria, *found.continua]
+    if not (owners := [owner for owner in owners if owner.threshold or owner.reproduction]):
+        return
     yield Paragraph(
-        "It is the spectral radius of ", RADIUS, ". New infections are ", *_gains(found.new_infections), "."
+        "The basic reproduction number is the spectral radius of the next-generation matrix ",
+        RADIUS,
+        " ",
+        Cite("diekmann1990", "vandendriessche2002"),
+        ". New infections are ",
+        *_gains(found.new_infections),
+        ".",
     )
-    places: list[tuple[EquilibriumFormula | Locus, list]]
-    places = [(entry, ["At ", Math(ex.symbol(entry.label))]) for entry in found.equilibria]
-    places += [(locus, ["At each point of the disease-free continuum"]) for locus in found.continua]
-    for owner, where in places:
-        if not (owner.threshold or owner.reproduction):
-            continue
+    for owner in owners:
+        label = getattr(owner, "label", "")
+        place: Line = [Math(ex.symbol(label))] if label else ["each point of the disease-free continuum"]
         if owner.threshold and not owner.threshold.numbers:
-            yield Paragraph(*where, " nobody can be infected, and the number is zero.")
+            yield Paragraph("At ", *place, " nobody can be infected, and the number is zero.")
         elif owner.threshold:
-            yield Paragraph(
-                *where, ", in the order ", Math(sympy.Tuple(*map(ex.symbol, owner.threshold.classes))), ":"
-            )
-            yield from _threshold(owner.threshold, parts)
-            yield from _hypotheses(found, owner.threshold, is_isolated=isinstance(owner, EquilibriumFormula))
+            yield _theorem(found, owner.threshold, place, parts, r0_theorem(label).key)
         elif owner.reproduction:
-            yield from _generation(
-                [*where, ":"], owner.reproduction, r0_name(found, getattr(owner, "label", ""))
-            )
+            yield from _generation(["At ", *place, ":"], owner.reproduction, r0_name(found, label))
         if owner.by_contact:
             yield from _by_contact(found, owner.by_contact, parts)
+
+
+def _theorem(found: Formulas, own: Threshold, place: Line, parts: Definitions, key: str) -> Theorem:
+    needs = [*own.provided, *own.leaving, *(need for need in found.shares if need not in found.assumed)]
+    statement = list(_threshold(own, parts, ["At ", *place, " the reproduction number is"]))
+    start: Line = ["Provided that ", *_needs(needs), ", a"] if needs else ["A"]
+    verdict: Line = [" rare infection there dies out if ", Math(own.name, "<", ONE)]
+    statement = run_on(statement, *start, *verdict, ", and grows if ", Math(own.name, ">", ONE), ".")
+    statement += parts.where((need.margin for need in needs), "Here")
+    F, V = Math(ex.symbol("F")), Math(ex.symbol("V"))
+    proof = [
+        Paragraph("The linearised new infections and transitions of ", *listed(own.classes), " are"),
+        *_matrices(own, parts),
+        Paragraph(
+            F,
+            " has no negative entry, and ",
+            V,
+            " is a non-singular M-matrix. So ",
+            Math(Glyph("F - V", "F - V")),
+            " is stable just where the spectral radius of ",
+            RADIUS,
+            " is below 1 ",
+            Cite("vandendriessche2002"),
+            ".",
+        ),
+    ]
+    return Theorem(statement, proof, ["Reproduction number"], key)
 
 
 def _by_contact(found: Formulas, other: Threshold, parts: Definitions) -> Iterator[Block]:
     yield Paragraph(
         "By contact, only gains that involve an uninfected state are new, so shedding is a transition:"
     )
-    yield from _threshold(other, parts)
+    yield from _matrices(other, parts)
+    yield from _threshold(other, parts, ["The number is then"])
     lines = "; ".join(
         f"new infections {n} = {exact_text(rate)}" for n, rate in contact_lines(found.model.system)
     )
     yield Paragraph(f"Both numbers pass 1 together. To make this one the model's own, add: {lines}")
 
 
-def _threshold(found: Threshold, parts: Definitions, with_matrices: bool = True) -> Iterator[Block]:
+def _matrices(found: Threshold, parts: Definitions) -> Iterator[Block]:
     F, V = ex.symbol("F"), ex.symbol("V")
-    if with_matrices and len(found.F) == 1:
+    if len(found.F) == 1:
         yield Display([Math(F, "=", found.F[0][0], ",", V, "=", found.V[0][0])])
-    elif with_matrices:
+    else:
         yield from (Matrix(Math(F), found.F), Matrix(Math(V), found.V))
-    yield from parts.where(entry for row in found.F + found.V for entry in row if with_matrices)
-    if len(found.numbers) > 1 and found.has_formula:
-        yield Paragraph(
-            "Each strain has its own number, and ", Math(found.name, "=", parts.meanings[found.name]), "."
-        )
-        parts.seen.add(found.name)
+    yield from parts.where(entry for row in found.F + found.V for entry in row)
+
+
+def _threshold(found: Threshold, parts: Definitions, start: Line) -> Iterator[Block]:
+    if len(found.numbers) == 1:
+        yield from _number(found.numbers[0], parts, start)
+        return
+    whole = [", ", Math(found.name, "=", parts.meanings[found.name])] if found.has_formula else []
+    yield Paragraph(*start, " the greatest of those of the strains", *whole, ".")
+    parts.seen.add(found.name)
     for number in found.numbers:
-        yield from [Paragraph("For infections that begin in ", *listed(number.classes), ":")] * (
-            len(found.numbers) > 1
+        yield from _number(
+            number, parts, ["For infections that begin in ", *listed(number.classes), " it is"]
         )
-        yield from _number(number, parts)
 
 
-def _number(number: Number, parts: Definitions) -> Iterator[Block]:
+def _number(number: Number, parts: Definitions, start: Line) -> Iterator[Block]:
     routes = [route for each in number.transmissions for route in each.routes]
     if number.matrix is None:
         named = [route for route in routes if len(routes) > 1]
-        yield Paragraph("Then")
+        yield Paragraph(*start)
         parts.seen |= {route.value for route in named}
         yield from parts.stated(number.name)
         if not named:
@@ -150,7 +213,7 @@ def _number(number: Number, parts: Definitions) -> Iterator[Block]:
     names = [each.name for each in number.transmissions]
     parts.seen.update(names)
     if number.below_one:
-        yield Paragraph(Math(number.name), " has no closed form. It is the spectral radius of")
+        yield Paragraph(*start, " the spectral radius ", Math(number.name), ", which has no closed form, of")
         yield Matrix(Math(ex.symbol("K")), number.matrix)
         minors = comma_list(Math(need.greater) for need in number.below_one)
         yield Paragraph(
@@ -159,7 +222,7 @@ def _number(number: Number, parts: Definitions) -> Iterator[Block]:
             ", the leading principal minors of the identity less this matrix, are positive.",
         )
     else:
-        yield Paragraph("Then")
+        yield Paragraph(*start)
         yield from parts.stated(number.name)
     yield Paragraph("Each part counts the new cases of one kind that a case of one kind causes:")
     yield Bullets(
@@ -198,17 +261,6 @@ def _needs(needs: list[Inequality]) -> list:
     )
 
 
-def _hypotheses(found: Formulas, own: Threshold, is_isolated: bool) -> Iterator[Block]:
-    needs = [*own.provided, *own.leaving, *(need for need in found.shares if need not in found.assumed)]
-    line: list = ["The hypotheses of van den Driessche and Watmough (2002) hold"]
-    line += [" where ", *_needs(needs)] if needs else []
-    line += [": F has no negative entry, and V is a non-singular M-matrix. So a rare infection dies out if "]
-    line += [Math(own.name, "<", ONE), " and grows if ", Math(own.name, ">", ONE), "."]
-    yield Paragraph(
-        *line, " What the uninfected classes need is among the conditions of stability below." * is_isolated
-    )
-
-
 def _generation(where: Line, generation: NextGeneration, name: Expr) -> Iterator[Block]:
     yield Paragraph(*where)
     F, V = ex.symbol("F"), ex.symbol("V")
@@ -224,86 +276,15 @@ def _generation(where: Line, generation: NextGeneration, name: Expr) -> Iterator
 
 def invasions(entry: EquilibriumFormula, parts: Definitions) -> Iterator[Block]:
     if entry.strains:
-        yield Paragraph(
-            "The absent infection can invade where its invasion number ",
-            Math(entry.strains.name),
-            " is above 1.",
-        )
-        yield from _threshold(entry.strains, parts, with_matrices=False)
+        start = ["The absent infection can invade where its invasion number is above 1. That number is"]
+        yield from _threshold(entry.strains, parts, start)
     for each in entry.invasions:
         yield Paragraph(
             Math(ex.symbol(each.state)),
-            " can invade where its invasion number ",
+            " can invade ",
+            Math(ex.symbol(entry.label)),
+            " where its invasion number ",
             Math(each.value),
             " is above 1.",
         )
-        yield from parts.where([each.value])
-
-
-def bifurcation(entry: EquilibriumFormula, found: Bifurcation, parts: Definitions) -> Iterator[Block]:
-    a, level = found.name, Math(found.number, "=", ONE)
-    yield Paragraph(
-        "At ",
-        Math(ex.symbol(entry.label)),
-        " and ",
-        level,
-        ", with both null vectors of the Jacobian scaled to 1 in ",
-        Math(ex.symbol(found.pivot)),
-        ", the coefficient of Castillo-Chavez and Song (2004) is",
-    )
-    yield from parts.stated(a)
-    line: list
-    backward = ["backward: an unstable endemic equilibrium exists just below ", level]
-    forward = ["forward: a stable endemic equilibrium appears just above ", level]
-    if found.sign:
-        line = [
-            f"It is always {'positive' if found.sign > 0 else 'negative'}, so the bifurcation is ",
-            *(backward if found.sign > 0 else forward),
-            ".",
-        ]
-    else:
-        line = [
-            "Where ",
-            Math(a, ">", ZERO),
-            " the bifurcation is ",
-            *backward,
-            ". Where ",
-            Math(a, "<", ZERO),
-            " it is forward.",
-        ]
-    yield Paragraph(*line, " This holds where the other eigenvalues have negative real parts.")
-    if found.at_values:
-        name, value, number = found.at_values
-        yield Paragraph(
-            "With the model's other values, ",
-            level,
-            " at ",
-            Math(name, "=", sympy.Float(f"{value:.5g}")),
-            ". There ",
-            Math(a, "=", sympy.Float(f"{number:.4g}")),
-            f", so it is {'backward' if number > 0 else 'forward'}.",
-        )
-
-
-def final_size(found: FinalSize, parts: Definitions) -> Iterator[Block]:
-    lines = []
-    for name, exposure in found.exposures.items():
-        ratio = ex.product_of(ex.symbol(initial_name(name)), ex.power_of(found.ends[name], -1))
-        lines.append(Math(sympy.log(ratio, evaluate=False), "=", exposure))
-    lines += [Math(found.ends[name], "=", value) for name, value in found.outcomes.items()]
-    yield Paragraph("When the epidemic is over the infected classes are empty, and the others satisfy")
-    yield Display(lines)
-    if named := parts.new([*found.exposures.values(), *found.outcomes.values()]):
-        yield from (
-            Paragraph("where the time spent in each class, by all who pass through it, is"),
-            Display(named),
-        )
-    if found.totals:
-        totals = comma_list(Math(name, "=", value) for name, value in found.totals.items())
-        caveat = (
-            ""
-            if found.is_exact
-            else " The total changes during the epidemic, but is held at its first value here. "
-            "So this is an approximation, which is good if few die."
-        )
-        yield Paragraph("Here ", *totals, ".", caveat)
+        yield from parts.where([each.value], "Here")

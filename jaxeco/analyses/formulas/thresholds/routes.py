@@ -217,6 +217,7 @@ class _Builder:
             )
         else:
             gap, product = ring.written(trace), ring.written(-four * parts[0])
+        gap = -gap if (-gap).is_Symbol else gap
         square = ex.sum_of(ex.power_of(gap, 2), product)
         top = ex.sum_of(ring.written(trace), ex.power_of(square, sympy.S.Half))
         return ex.power_of(ex.product_of(top, ex.power_of(sympy.Integer(2), -1)), root), 1, None
