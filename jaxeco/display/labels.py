@@ -61,8 +61,9 @@ class _Page:
         trial.remove()
         spot, gap, turn = (each.ravel() for each in np.indices((len(spots), len(GAPS), len(_TURNS))))
         gaps, ways = np.array(GAPS)[gap], _DIRECTIONS[turn]
-        to_edge = (half / np.maximum(np.abs(ways), 1e-9)).min(axis=1)
-        centres = spots[spot] + ways * (to_edge + gaps * self.point)[:, None]
+        # On a slant, the label's corner points at the spot.
+        to_edge = half * ways / np.abs(ways).max(axis=1, keepdims=True)
+        centres = spots[spot] + to_edge + ways * gaps[:, None] * self.point
         ink = np.array([self._under(centre, half).sum() for centre in centres])
         low, high = label.axes.bbox.get_points()
         is_outside = ((centres - half < low) | (centres + half > high)).any(axis=1)

@@ -44,7 +44,7 @@ class FlowDiagram:
         self.system, self.arrows = system, found
         rates = dict.fromkeys(r for arrow in found for r in (arrow.lost, arrow.gained) if r is not None)
         letter = Glossary(system).letter(("f", "phi", "psi"))
-        long = [rate for rate in rates if not _fits(rate)]
+        long = [rate for rate in rates if not _fits(rate, WIDEST_RATE + 7 * (len(system.states) <= 3))]
         self.named = {rate: ex.symbol(f"{letter}{index}") for index, rate in enumerate(long, 1)}
         self.widest = max((shown_width(_source(self.named.get(rate, rate))) for rate in rates), default=0)
 
@@ -96,11 +96,11 @@ class FlowDiagram:
         return labels.Label(axes, text, np.column_stack([spots.real, spots.imag]), size=11)
 
 
-def _fits(rate: Expr) -> bool:
+def _fits(rate: Expr, room: float) -> bool:
     """Matplotlib sets only a part of LaTeX."""
     source = _source(rate)
     is_known = source.isascii() and not any(word in source for word in (r"\big", r"\begin", r"\le ", r"\ge "))
-    return is_known and shown_width(source) <= WIDEST_RATE
+    return is_known and shown_width(source) <= room
 
 
 def _blank_sheet(centres: np.ndarray, half: complex) -> tuple[Figure, Any]:
