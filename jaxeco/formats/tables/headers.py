@@ -15,8 +15,8 @@ _TIME_WORDS = {
     "date": _words("date dates datum fecha tanggal tgl tarih dato datetime timestamp daterep дата 日期 日付"),
     "day": _words("day days tag tage jour jours dia dias giorno giorni hari dag dzien doy yday день"),
     "week": _words(
-        "week weeks wk kw woche wochen semaine semana semanas settimana minggu pekan vecka uge uke tydzien "
-        "неделя 周"
+        "week weeks wk yw kw woche wochen semaine semana semanas settimana minggu pekan vecka uge uke "
+        "tydzien неделя 周"
     ),
     "month": _words("month months mon monat mois mes meses mese bulan maand miesiac месяц 月"),
     "quarter": _words("quarter qtr quartal trimestre"),

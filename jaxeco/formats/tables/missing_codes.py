@@ -13,7 +13,7 @@ def is_code(values: np.ndarray) -> np.ndarray:
     """A usual negative code that lies far below all other values."""
     is_usual = np.isin(values, _CODES)
     others = values[~is_usual & ~np.isnan(values)]
-    return is_usual & (values < _SPIKE * others.min(initial=0)) & bool(others.size)
+    return is_usual & (values / _SPIKE < others.min(initial=0)) & bool(others.size)
 
 
 def measured(sheet: Sheet, column: int, is_signed: bool) -> np.ndarray:
@@ -35,10 +35,13 @@ def measured(sheet: Sheet, column: int, is_signed: bool) -> np.ndarray:
 
 
 def _doubtful(values: np.ndarray, is_signed: bool) -> np.ndarray:
-    """The rows of a lone -1 or -9 in a population, and of a 999 far above its neighbours."""
-    negatives = set(values[values < 0])
-    if not is_signed and negatives in ({-1}, {-9}):
+    """The rows of one negative number among counts, of a 999 far above its neighbours, or of a 1e20."""
+    negatives, sizes = set(values[values < 0]), abs(values[~np.isnan(values)])
+    is_lone = negatives in ({-1}, {-9}) or (len(negatives) == 1 and not (sizes % 1).any())
+    if is_lone and not is_signed:
         return np.flatnonzero(values < 0)
+    if len(set(sizes[sizes > 1e12])) == 1 and sizes.min() < 1e12 < 1e20 <= sizes.max():
+        return np.flatnonzero(abs(values) > 1e12)
     is_nines = np.isin(values, [*_NINES[1:], 999.9, 9999.9])
     rows = np.flatnonzero(~is_nines & ~np.isnan(values))
     if len(rows) < 3:
@@ -46,7 +49,7 @@ def _doubtful(values: np.ndarray, is_signed: bool) -> np.ndarray:
     nines = np.flatnonzero(is_nines)
     beside = rows[np.clip(np.searchsorted(rows, nines) + np.array([[-1], [0]]), 0, len(rows) - 1)]
     return nines[
-        (values[nines] > _SPIKE * abs(values[beside]).max(axis=0)) & (values[nines] > values[rows].max())
+        (values[nines] / _SPIKE > abs(values[beside]).max(axis=0)) & (values[nines] > values[rows].max())
     ]
 
 

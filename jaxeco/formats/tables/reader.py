@@ -114,7 +114,8 @@ def _refuse_open_quote(text: str, line: int) -> None:
 def _plausibility(lines: list[str], delimiter: str, expected: Collection[str]) -> tuple[int, ...]:
     """The right delimiter gives a header with values below it. Spaces also cut titles and numbers apart."""
     try:
-        rows = [row for line in lines for row in split_rows([line[:_SAMPLED]], delimiter) if filled(row)]
+        starts = [line[:_SAMPLED].rpartition(delimiter)[0] if line[_SAMPLED:] else line for line in lines]
+        rows = [row for start in starts for row in split_rows([start], delimiter) if filled(row)]
         top = _header_place(rows, expected)
     except (csv.Error, InputError):
         return ()

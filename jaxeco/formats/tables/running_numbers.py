@@ -1,5 +1,7 @@
 """Times that are plain numbers. Those of weeks and months start again after New Year."""
 
+import re
+
 import numpy as np
 
 from jaxeco.formats.tables.columns import Sheet
@@ -18,7 +20,14 @@ def running_on(sheet: Sheet, column: int, runs: Runs) -> list[float]:
     if kind == "date" and not (values % 1).any() and 70_000 < values.max() < 1e8:
         mend = "It looks like a date run together. Write 2024-01-31."
         raise sheet.refusal(0, column, mend + sheet.offer("--time-format with a pattern such as %y%m%d"))
-    if (values % 1).any() or values.min() < 0 or values.max() > 366 or sheet.header[column] in ("t", "time"):
+    if (values % 1).any():
+        _refuse_days_and_months(sheet, column, values, runs)
+        return values.tolist()
+    is_plain = sheet.header[column] in ("t", "time") and (values.min(), values.max()) not in (
+        (1, 52),
+        (1, 53),
+    )
+    if is_plain or values.min() < 0 or values.max() > 366:
         return values.tolist()
     period = _PERIODS.get(kind or "", 0)
     if period and values.min() >= 1 and values.max() <= period + (kind == "week"):
@@ -39,6 +48,20 @@ def running_on(sheet: Sheet, column: int, runs: Runs) -> list[float]:
     return values.tolist()
 
 
+def _refuse_days_and_months(sheet: Sheet, column: int, values: np.ndarray, runs: Runs) -> None:
+    """As decimals 30.1, 31.1, 1.2 are out of order, and as dates they are not."""
+    found = [re.fullmatch(r"([0-3]?\d)([.,])(0?[1-9]|1[012])", text) for text in sheet.texts(column)]
+    days = np.array([32 * int(each[3]) + int(each[1]) for each in found if each])
+    if len(days) < len(found) or not found[0] or values.min() < 1 or not 20 < values.max() < 32:
+        return
+    for run in runs:
+        falls = np.flatnonzero(np.diff(values[run]) < -10)
+        if falls.size and (np.diff(days[run]) % (12 * 32) < 40).all():
+            mend = "It could be a day and month, or a decimal. Write dates as in 2024-01-31."
+            offer = sheet.offer(f"--time-format %d{found[0][2]}%m or number")
+            raise sheet.refusal(run[falls[0] + 1], column, mend + offer)
+
+
 def _is_smooth(counted: np.ndarray, later: np.ndarray, runs: Runs) -> bool:
     """Whether the steps over New Year are about as long as the others."""
     steps = np.concatenate([abs(np.diff(counted[run])) for run in runs])
@@ -55,7 +78,11 @@ def _doubtful_fall(values: np.ndarray, kind: str | None) -> int | None:
     if not falls.size or 4 * len(falls) > len(steps):
         return None
     blocks = np.split(values, falls)[::way]
-    if len(blocks) == 2 and blocks[1].max() < blocks[0].min() and min(map(len, blocks)) > 1:
+    if (
+        len(blocks) == 2
+        and blocks[1].max() < blocks[0].min()
+        and (min(map(len, blocks)) > 1 or values.max() in (52, 53))
+    ):
         return int(falls[0])
     ends = {"day": (range(25, 32), range(358, 367)), "week": (range(45, 54),), "hour": (range(18, 25),)}
     is_cut = any(

@@ -19,8 +19,14 @@ from jaxeco.formats.tables.dates import (
     numbered_period,
     time_of_day,
 )
-from jaxeco.formats.tables.groups import keys_of
-from jaxeco.formats.tables.headers import names_row_numbers, time_kind, words_of
+from jaxeco.formats.tables.groups import keys_of, rows_by
+from jaxeco.formats.tables.headers import (
+    names_groups,
+    names_replicates,
+    names_row_numbers,
+    time_kind,
+    words_of,
+)
 
 _PARTS = (
     ("year", "month", "day"),
@@ -48,6 +54,7 @@ def time_columns(sheet: Sheet, taken: Collection[int]) -> tuple[int, ...]:
     if any(_varies(sheet, column) for column in dated + named + vague):
         dated = [column for column in dated if _varies(sheet, column) or _clock_beside(sheet, named)]
     chosen = _chosen(sheet, dated, named) or _only(sheet, vague) or _by_content(sheet, others)
+    chosen = _with_finer_times(sheet, chosen, [c for c in others if c not in dated + named + vague])
     rivals = [column for column in dated + named + vague if column not in chosen and _varies(sheet, column)]
     for rival in rivals:
         if len(set(keys_of(sheet, (*chosen, rival)))) > len(set(keys_of(sheet, chosen))):
@@ -56,6 +63,31 @@ def time_columns(sheet: Sheet, taken: Collection[int]) -> tuple[int, ...]:
         titles = " and ".join(map(sheet.title, chosen))
         other = sheet.offer("--time COLUMN", "To choose another")
         sheet.note(f"The times are those of {titles}, not of {sheet.title(rivals[0])}.{other}")
+    return chosen
+
+
+def _with_finer_times(sheet: Sheet, chosen: tuple[int, ...], others: list[int]) -> tuple[int, ...]:
+    """The rows of one year are no replicates if a column of any title holds their days or weeks."""
+    if len(chosen) > 1 or time_kind(sheet.header[chosen[0]]) not in ("year", "month"):
+        return chosen
+    blocks = [rows for rows in rows_by(sheet.cells(chosen[0])) if len(rows) > 1]
+    for column in others if blocks else ():
+        name, cells = sheet.header[column], sheet.cells(column)
+        if names_groups(name) or names_replicates(name) or _numbers_rows(sheet, column) or column in chosen:
+            continue
+        is_days = all(month_and_number(folded(text)) for text in _sample(sheet, column) or [""])
+        numbers = np.array([number_readings(cell).get(".", np.nan) for cell in cells])
+        is_counted = all(numbers[rows].min() > 0 and numbers[rows].max() <= 366 for rows in blocks)
+        steps = {step for rows in blocks for step in np.diff(numbers[rows])} if is_counted else set()
+        if is_days and time_kind(sheet.header[chosen[0]]) == "year":
+            return (*chosen, column)
+        if is_days or (len(steps) == 1 and 0 not in steps and max(map(len, blocks)) > 3):
+            titles = f"{sheet.title(chosen[0])},{sheet.title(column)}"
+            raise InputError(
+                f"Rows of one {sheet.title(chosen[0])} differ in {sheet.title(column)}, "
+                "which may hold times too. Name it week, month or day, or else replicate."
+                + sheet.offer(f"--time '{titles}' with --time-format, or --time '{sheet.title(chosen[0])}'")
+            )
     return chosen
 
 
@@ -221,9 +253,17 @@ def _by_content(sheet: Sheet, others: list[int]) -> tuple[int, ...]:
         raise _undecided(sheet, [next(c for c in range(first) if _numbers_rows(sheet, c)), first])
     if set(steps or ()) == {1} and not _is_years(sheet, first):
         # It may number the rows under a title that we do not know.
+        is_from_one = sheet.texts(first)[0] == "1"
         _only(
             sheet,
-            [first, *(c for c in running[1:] if c == first + 1 or len(set(_steps(sheet, c) or ())) == 1)],
+            [
+                first,
+                *(
+                    c
+                    for c in running[1:]
+                    if c == first + 1 or is_from_one or len(set(_steps(sheet, c) or ())) == 1
+                ),
+            ],
         )
     other = sheet.offer("--time COLUMN", "To choose another")
     sheet.note(f"No column is named like a time, so the times are taken from {sheet.title(first)}.{other}")
@@ -248,6 +288,8 @@ def _steps(sheet: Sheet, column: int) -> list[float] | None:
         return []
     values = [number_readings(text) for text in texts]
     numbers = np.array([min(found.values()) for found in values if found])
+    if not numbers.size or abs(numbers).max() > 1e200:
+        return None
     steps = np.diff(numbers).round(9)
     way = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
     is_back = way * steps < 0

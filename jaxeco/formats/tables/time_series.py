@@ -71,7 +71,7 @@ def read_measurements(
     else:
         origin = 0.0 if keep_numbers else float(origin)
         t = np.array([stamp - origin for stamp in times.stamps], float)
-    if not np.isfinite(t).all():
+    if not abs(t).max() < 1e300:
         raise InputError(f"The times in {sheet.title(clock[0])} lie too far apart. Use a larger unit.")
     series = {key: _series(sheet, source, clock, values, t, key in signed) for key, source in sources.items()}
     used = {*clock, *values, *labels, *(sheet.find(name) for name in sheet.given.where)}

@@ -198,6 +198,8 @@ def _by_pattern(sheet: Sheet, pattern: str, runs: Runs, start: datetime | None) 
 
 def _from_parts(sheet: Sheet, columns: Sequence[int], runs: Runs, start: datetime | None) -> Times:
     kinds = [time_kind(sheet.header[column], loosely=True) for column in columns]
+    if kinds[-1] is None and (named := dates.month_and_number(dates.folded(sheet.texts(columns[-1])[0]))):
+        kinds[-1] = "date" if named[1] else "month"
     if kinds[-1] in ("hour", "time") or dates.time_of_day(dates.folded(sheet.texts(columns[-1])[0])):
         return _with_time_of_day(sheet, read_times(sheet, columns[:-1], runs, start), columns[-1])
     parts, shown = dict(zip(kinds, columns, strict=True)), _joined(sheet, columns, " ")
@@ -230,13 +232,13 @@ def _from_parts(sheet: Sheet, columns: Sequence[int], runs: Runs, start: datetim
 
 def _whole(sheet: Sheet, column: int) -> list[int]:
     """The numbers of a part of a date, which may be written as Jan or W47."""
-    found = []
+    found, is_year = [], time_kind(sheet.header[column]) == "year"
     for row, text in enumerate(map(dates.folded, sheet.texts(column))):
         period = dates.numbered_period(text)
         digits = re.fullmatch(r"(\d{1,4})(\.0*)?", text)
         if (count := int(digits[1]) if digits else period[1] if period else _month(text)) is None:
             raise sheet.refusal(row, column, "Write a whole number.")
-        found.append(count)
+        found.append(dates.full_year(text) if is_year and re.fullmatch(r"\d\d", text) else count)
     return found
 
 

@@ -8,7 +8,14 @@ from itertools import pairwise
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.tables.cells import number_readings
 from jaxeco.formats.tables.columns import Row, Sheet
-from jaxeco.formats.tables.dates import date_readings, folded, is_time_label, is_value, numbered_period
+from jaxeco.formats.tables.dates import (
+    date_readings,
+    folded,
+    is_time_label,
+    is_value,
+    month_and_number,
+    numbered_period,
+)
 from jaxeco.formats.tables.headers import time_kind
 
 VALUE = "value"
@@ -55,11 +62,22 @@ def is_wide(sheet: Sheet) -> bool:
     if not (span := time_span(sheet.header)):
         return False
     has_dates = bool(date_readings(sheet.header[span[0]]))
-    return has_dates or not any(
-        all(is_value(cell) or is_time_label(cell) for cell in sheet.cells(column)[:20])
-        and (time_kind(sheet.header[column]) or date_readings(sheet.rows[0].cells[column]))
-        for column in range(span.start)
+    return (
+        has_dates
+        or _year_column(sheet, span) is not None
+        or not any(
+            all(is_value(cell) or is_time_label(cell) for cell in sheet.cells(column)[:20])
+            and (time_kind(sheet.header[column]) or date_readings(sheet.rows[0].cells[column]))
+            for column in range(span.start)
+        )
     )
+
+
+def _year_column(sheet: Sheet, span: range) -> int | None:
+    """Of a table with a row for each year and a column for each month."""
+    months = [month_and_number(folded(sheet.header[column])) for column in span]
+    years = (column for column in range(span.start) if time_kind(sheet.header[column]) == "year")
+    return next(years, None) if all(month and not month[1] for month in months) else None
 
 
 def melted(sheet: Sheet) -> Sheet:
@@ -75,14 +93,17 @@ def melted(sheet: Sheet) -> Sheet:
     unit = next((title for title in sheet.header[: span.start] if time_kind(title)), None)
     # Numbers such as a latitude describe a row, and do not name it.
     kept = [c for c in range(span.start) if not all(map(is_value, filter(None, sheet.cells(c))))]
-    kept = kept or list(range(span.start))
+    year = _year_column(sheet, span)
+    kept = [column for column in kept or range(span.start) if column != year]
     is_years = all(re.fullmatch(r"(1[6-9]|20)\d\d", time) for time in times)
     period = numbered_period(folded(times[0]))
     clock = unit or ("year" if is_years else period[0] if period else "time")
+    clock = clock if year is None else "month"
     labels = ["series" if sheet.header[c] in (unit, "") else sheet.header[c] for c in kept]
+    years = [""] * len(sheet.rows) if year is None else [f" {text}" for text in sheet.texts(year)]
     rows = [
-        Row(row.line, [*(row.cells[c] for c in kept), time, row.cells[column]])
-        for row in sheet.rows
+        Row(row.line, [*(row.cells[c] for c in kept), time + of_year, row.cells[column]])
+        for row, of_year in zip(sheet.rows, years, strict=True)
         for time, column in zip(times, span, strict=True)
     ]
     sheet.note(f"The times run along the header, from '{excerpt(times[0])}' to '{excerpt(times[-1])}'.")

@@ -55,6 +55,12 @@ TIMES = {
     "ids that are not counted": (counts("record_id,Time (h)", range(101, 113), EVEN), EVEN),
     # Several columns of time
     "year and date": (counts("Year,Collected", days(NEW_YEAR, "%Y"), days(NEW_YEAR, "%F")), DAILY),
+    "year and day under any title": (counts("Year,Sampled", days(NEW_YEAR, "%Y,%d-%b")), DAILY),
+    "a short year and its weeks": (counts("year,week", [f"{y % 100},{w}" for y, w in WINTER]), WEEKLY),
+    "a row for each year": (
+        row("Year", months("%b")[6:], months("%b")[:6]) + row(2021, COUNTS),
+        [(date(2021, month, 1) - date(2021, 1, 1)).days for month in NUMBERS],
+    ),
     "year, week and date": (
         counts("Year,Week,Week ending", *(days(MARCH, p, 7) for p in ("%G", "%V", "%m/%d/%Y"))),
         WEEKLY,
@@ -314,6 +320,29 @@ DECIDED = {
         DAILY,
         COUNTS,
     ),
+    "weeks under an unknown title": (
+        counts("Jahr,MW", weeks("{},{}")),
+        "differ in MW",
+        {"time": "Jahr,MW", "time_format": "%G %V"},
+        WEEKLY,
+        COUNTS,
+    ),
+    "dates without zeros": (
+        counts("day", days(JANUARY, "{0.day}.{0.month}")),
+        "Line 12 .* or a decimal",
+        {"time_format": "%d.%m"},
+        DAILY,
+        COUNTS,
+    ),
+    "row numbers far from the times": (
+        table("Entry,I,when", NUMBERS, COUNTS, [n * n for n in DAILY]),
+        "Entry or when",
+        {"time": "when"},
+        [n * n for n in DAILY],
+        COUNTS,
+    ),
+    "another code": (gap(-88), "-88.*missing", {"missing": -88}, DAILY, GAP),
+    "the code of a raster": (gap("-3.4e38"), "missing", {"missing": "-3.4e+38"}, DAILY, GAP),
     "two dates": (
         counts("onset,report", days(MARCH, "%F"), days(MARCH, "%F", 2)),
         "onset or report",
@@ -348,6 +377,7 @@ REFUSED = {
         "--time-format",
     ),
     "a column without a title": (table("day\tI", NUMBERS, COUNTS, LARGE, delimiter="\t"), "Line 2 has more"),
+    "weeks under the title t": (counts("t", weeks("{1}")), "Line 9 .* start again"),
     "a bound": (gap("<5"), "Line 4 has '<5'"),
     "a slip in a date": (
         counts("date", days(MARCH, "%F")).replace("03-05", "03-55"),

@@ -90,6 +90,13 @@ def test_labels_in_a_long_table_name_the_series(text, wanted):
         check(series, ex.DAILY, values)
 
 
+def test_years_of_days_along_a_row():
+    days = [date(2020, 1, 22) + timedelta(count) for count in range(1143)]
+    header = ex.row("Province/State,Country/Region,Lat,Long", [f"{d.month}/{d.day}/{d:%y}" for d in days])
+    text = header + ex.row(",Italy,41.9,12.6", [1] * 1143) + ex.row(",Peru,-9.2,-75", list(range(1143)))
+    check(read(text, {"I": "Peru"}).series["I"], range(1143), range(1143))
+
+
 def test_species_are_not_pooled():
     with pytest.raises(jaxeco.InputError, match="species has hare, lynx"):
         read(SPECIES, {"x": "count"})
