@@ -24,8 +24,8 @@ from jaxeco.analyses.formulas.reduction.stability import stability
 from jaxeco.analyses.formulas.reduction.survey import Face, Survey, survey
 from jaxeco.analyses.formulas.result import Formulas, attempt
 from jaxeco.analyses.formulas.symbolic.glossary import subscripted
-from jaxeco.analyses.formulas.symbolic.named_ring import variables_of
 from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE
+from jaxeco.analyses.formulas.symbolic.ratios import variables_of
 from jaxeco.analyses.formulas.thresholds import invasion
 from jaxeco.analyses.formulas.thresholds.center_manifold import bifurcation
 from jaxeco.analyses.formulas.thresholds.final_size import final_size

@@ -35,14 +35,14 @@ def invariance(ode: ParametricODE) -> Invariance:
         elif needs is None:
             doubtful.append(name)
         else:
-            provided += [need for need in needs if need not in provided]
+            provided += needs
     for state, value in (pair for pulse in ode.system.pulses for pair in pulse.assignments):
         after = ex.substitute(ode.as_written(value))
         if state not in ode.model.signed and state not in doubtful:
             needs = _needs(Domain(ode, [after], at_equilibrium=False), after)
             doubtful += [state] if needs is None else []
-            provided += [need for need in needs or () if need not in provided]
-    return Invariance(at_zero, provided, offending, doubtful)
+            provided += needs or []
+    return Invariance(at_zero, list(dict.fromkeys(provided)), offending, doubtful)
 
 
 def _vanishes_in_the_limit(ode: ParametricODE, index: int) -> bool:

@@ -19,6 +19,7 @@ from jaxeco.analyses.formulas.parts import (
     Locus,
     Rows,
 )
+from jaxeco.analyses.formulas.proofs import GlobalStability
 from jaxeco.analyses.formulas.symbolic.glossary import resolved
 from jaxeco.display.presentation import Result, as_blocks
 from jaxeco.model.symbolic import SymbolicModel
@@ -50,6 +51,7 @@ class Formulas(Result):
     shares: list[Inequality] = field(default_factory=list)
     assumed: list[Inequality] = field(default_factory=list)
     final_size: FinalSize | None = None
+    global_stability: GlobalStability = field(default_factory=GlobalStability)
     counters: tuple[str, ...] = ()
     r0_stem: str = "R0"
     searched: int = -1

@@ -5,6 +5,7 @@ from typing import Any
 
 from sympy import Expr
 
+from jaxeco.analyses.formulas.global_record import proof_record, summary_record
 from jaxeco.analyses.formulas.parts import Bifurcation, EquilibriumFormula, FinalSize, Locus
 from jaxeco.analyses.formulas.prose.sections import assumptions, headed, sections
 from jaxeco.analyses.formulas.result import Formulas
@@ -32,10 +33,13 @@ def record(found: Formulas) -> Record:
     def text(value: Any) -> Any:
         return _texts(value, lambda part: ex.substitute_as_written(found.spelled_out(part), unstarred))
 
-    invariance, bounds = found.invariance, found.boundedness
+    invariance, bounds, proofs = found.invariance, found.boundedness, found.global_stability.proofs
     return {
         "complete": found.complete,
-        "equilibria": list(map(_equilibrium, found.equilibria)),
+        "equilibria": [
+            _equilibrium(e) | {"global": proof_record(proofs.get(e.label))} for e in found.equilibria
+        ],
+        "global_stability": summary_record(found.global_stability),
         "continua": [_locus(locus, text) for locus in found.continua],
         "unsolved": [_locus(locus, text) for locus in found.unsolved],
         "jacobian": text(found.written_jacobian),

@@ -7,6 +7,7 @@ from sympy import Expr
 
 from jaxeco.analyses.formulas.prose.conditions import Conditions
 from jaxeco.analyses.formulas.prose.equilibria import equilibria
+from jaxeco.analyses.formulas.prose.global_stability import global_stability
 from jaxeco.analyses.formulas.prose.invariance import bounds, positivity, totals
 from jaxeco.analyses.formulas.prose.local_stability import LocalStability
 from jaxeco.analyses.formulas.prose.next_generation import Definitions, reproduction
@@ -48,7 +49,7 @@ def sections(found: Formulas) -> Sections:
         written[EQUILIBRIA] = list(equilibria(found, conditions))
     written[REPRODUCTION] = list(reproduction(found, parts))
     written[LOCAL_STABILITY] = list(local.blocks())
-    written[GLOBAL_STABILITY] = []
+    written[GLOBAL_STABILITY] = global_stability(found, parts)
     written[BIFURCATIONS] = [
         block for e in found.equilibria for each in e.bifurcations for block in bifurcation(e, each, parts)
     ]

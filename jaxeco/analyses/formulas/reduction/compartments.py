@@ -18,15 +18,9 @@ from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import NotRational, Ratio
 from jaxeco.analyses.formulas.parts import Inequality
 from jaxeco.analyses.formulas.symbolic.glossary import subscripted
-from jaxeco.analyses.formulas.symbolic.named_ring import (
-    OUTFLOWS,
-    NamedRing,
-    Variable,
-    put,
-    slope_of,
-    variables_of,
-)
+from jaxeco.analyses.formulas.symbolic.named_ring import OUTFLOWS, NamedRing, Variable
 from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE, starred
+from jaxeco.analyses.formulas.symbolic.ratios import put, slope_of, variables_of
 from jaxeco.analyses.formulas.symbolic.simplification import term_count
 from jaxeco.model import expressions as ex
 from jaxeco.model.printing import terms

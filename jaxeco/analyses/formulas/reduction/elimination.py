@@ -20,7 +20,8 @@ from jaxeco.algebra.points import solutions
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.reduction.compartments import FaceSystem
-from jaxeco.analyses.formulas.symbolic.named_ring import NamedRing, irreducible, restricted
+from jaxeco.analyses.formulas.symbolic.named_ring import NamedRing
+from jaxeco.analyses.formulas.symbolic.ratios import irreducible, restricted
 from jaxeco.analyses.formulas.symbolic.simplification import distinct, term_count
 
 PRIME = 2**61 - 1

@@ -12,8 +12,9 @@ from jaxeco.algebra.rational_functions import NotRational, Ratio, indivisible_pa
 from jaxeco.analyses.formulas.parts import Inequality
 from jaxeco.analyses.formulas.reduction.compartments import Compartments
 from jaxeco.analyses.formulas.symbolic.glossary import resolved
-from jaxeco.analyses.formulas.symbolic.named_ring import NamedRing, factored, put, variables_of
+from jaxeco.analyses.formulas.symbolic.named_ring import NamedRing
 from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
+from jaxeco.analyses.formulas.symbolic.ratios import factored, put, variables_of
 from jaxeco.analyses.formulas.symbolic.simplification import term_count
 from jaxeco.model import expressions as ex
 

@@ -15,7 +15,8 @@ from jaxeco.analyses.formulas.parts import FinalSize
 from jaxeco.analyses.formulas.reduction.compartments import Compartments
 from jaxeco.analyses.formulas.symbolic import linear_systems
 from jaxeco.analyses.formulas.symbolic.glossary import subscripted
-from jaxeco.analyses.formulas.symbolic.named_ring import NamedRing, Variable, put, slope_of, variables_of
+from jaxeco.analyses.formulas.symbolic.named_ring import NamedRing, Variable
+from jaxeco.analyses.formulas.symbolic.ratios import put, slope_of, variables_of
 from jaxeco.model import expressions as ex
 from jaxeco.model.names import initial_name
 
