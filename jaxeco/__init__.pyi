@@ -24,7 +24,7 @@ from jaxeco.analyses.sensitivity.sensitivity import sensitivity as sensitivity
 from jaxeco.analyses.simulate.result import Run as Run
 from jaxeco.analyses.simulate.simulate import simulate as simulate
 from jaxeco.analyses.sweep.sweep import sweep as sweep
-from jaxeco.cache import enable_cache as enable_cache
+from jaxeco.cache.disk import enable_cache as enable_cache
 from jaxeco.catalog import models as models
 from jaxeco.errors import ComputationError as ComputationError
 from jaxeco.errors import InputError as InputError

@@ -7,6 +7,8 @@ Both must be made before the user's first array, yet importing jaxeco must not i
 import os
 import sys
 import threading
+import time
+from collections.abc import Callable
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder
 from typing import Any
@@ -20,14 +22,24 @@ Steps of a small model, or of a block of cells, touch more, and run several time
 `jit` takes no option for this. From JAX 0.12 the limit is high by default.
 """
 
+IMPORTED_AT = time.time()
+"""When jaxeco began to be read, since this module is the first."""
+
 _environment_lock = threading.Lock()
+_waiting: list[Callable[[], None]] = []
 
 
 def configure_with_jax() -> None:
+    when_jax_is_imported(_configure)
+
+
+def when_jax_is_imported(action: Callable[[], None]) -> None:
     if "jax" in sys.modules:
-        _configure()
-    else:
+        action()
+        return
+    if not _waiting:
         sys.meta_path.insert(0, _PostImportHook())
+    _waiting.append(action)
 
 
 def require_float64() -> None:
@@ -48,7 +60,7 @@ class _PostImportHook:
         spec: Any = PathFinder.find_spec(name, path) if name == "jax" else None
         if spec and spec.loader:
             execute = spec.loader.exec_module
-            spec.loader.exec_module = lambda module: (execute(module), _configure())
+            spec.loader.exec_module = lambda module: (execute(module), [action() for action in _waiting])
         return spec
 
 

@@ -1,19 +1,17 @@
 """Keep the outcome of a slow elimination in the cache on disk, as JSON."""
 
-import hashlib
 import json
 import time
 from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from flint import fmpq
 
-from jaxeco import cache as disk
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.chains import Chain, Elimination, Link
 from jaxeco.algebra.polynomials import Polynomial
+from jaxeco.cache import disk
+from jaxeco.cache.fingerprint import Unknown, source_digest
 
 WORTH_KEEPING_SECONDS = 0.05
 """Most eliminations take milliseconds, and a scan may make thousands."""
@@ -27,7 +25,10 @@ def cached_chains(
         return elimination.chains(equations, nonzero)
     context = equations[0].context()
     problem = [elimination.unknowns, sorted(elimination.signed), context.nvars()]
-    key = json.dumps([_source_hash(), problem, _encode(equations), _encode(nonzero)])
+    try:
+        key = json.dumps([source_digest(), problem, _encode(equations), _encode(nonzero)])
+    except Unknown:
+        return elimination.chains(equations, nonzero)
     if (kept := store.get(key)) is not None:
         return _decode_chains(json.loads(kept), elimination, context)
     started = time.monotonic()
@@ -35,13 +36,6 @@ def cached_chains(
     if time.monotonic() - started >= WORTH_KEEPING_SECONDS:
         store.put(key, json.dumps(_encode_chains(chains, elimination)).encode())
     return chains
-
-
-@cache
-def _source_hash() -> str:
-    """A proof must not rest on chains from other code, and in a clone the version does not tell."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
 def _encode(polynomials: Sequence[Polynomial]) -> list[Any]:

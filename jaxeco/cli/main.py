@@ -1,5 +1,6 @@
 """The `jaxeco` command. Nothing heavy is imported before a command runs, so that help is instant."""
 
+import atexit
 import gc
 import os
 import sys
@@ -48,12 +49,11 @@ app = typer.Typer(
 
 
 def _with_cache(command: Callable[..., None]) -> Callable[..., None]:
-    """The cache imports JAX, so it is enabled only once a command runs."""
-
     @wraps(command)
     def run(**options: Any) -> None:
         # Imports and tracing make many objects that live on, and would be searched again and again.
         gc.set_threshold(200_000)
+        atexit.register(gc.freeze)  # Or Python searches them several times more as it ends.
         jaxeco.enable_cache()
         command(**options)
 

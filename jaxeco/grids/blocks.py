@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -19,6 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.cache.programs import cached_jit
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.progress import progress_bar
 from jaxeco.hardware import core_count
@@ -68,23 +70,36 @@ def lanes_for(platform: str, devices: int, count: int, on_cpu: int) -> int:
 
 def chunk(per_cell: PerCell, static: Any, arrays: Any, values: Array, blocks: Array) -> Any:
     """Results for the first `blocks` rows of `values`, whose shape is (block, name, lane)."""
-    leaves, structure = static
+    return _chunk(_Kernel(per_cell, static), arrays, values, blocks)[0]
+
+
+@dataclass(frozen=True)
+class _Kernel:
+    """One static value, so that a call does not take it apart."""
+
+    per_cell: PerCell
+    static: Any
+
+
+def _chunk(kernel: _Kernel, arrays: Any, values: Array, blocks: Array) -> tuple[Any, bool]:
+    """The results, and whether they need LAPACK."""
+    leaves, structure = kernel.static
     shared = eqx.combine(arrays, jax.tree.unflatten(structure, leaves))
-    block = jax.jit(jax.vmap(lambda cell: per_cell(shared, cell)))
-    shapes = jax.eval_shape(block, tuple(values[0]))
+    block = jax.jit(jax.vmap(lambda cell: kernel.per_cell(shared, cell)))
+    traced = block.trace(tuple(values[0]))
 
     def fill(index: Array, results: Any) -> Any:
         return jax.tree.map(
             lambda whole, part: whole.at[index].set(part), results, block(tuple(values[index]))
         )
 
-    empty = jax.tree.map(lambda leaf: jnp.zeros((len(values), *leaf.shape), leaf.dtype), shapes)
-    return jax.lax.fori_loop(0, blocks, fill, empty)
+    empty = jax.tree.map(lambda leaf: jnp.zeros((len(values), *leaf.shape), leaf.dtype), traced.out_info)
+    return jax.lax.fori_loop(0, blocks, fill, empty), _has_lapack(traced.jaxpr)
 
 
 @cache
-def _compiled_chunk(platform: str) -> jax.stages.Wrapped:
-    return jax.jit(chunk, static_argnums=(0, 1), compiler_options=CPU_OPTIONS if platform == "cpu" else None)
+def _compiled_chunk(platform: str) -> Callable[..., tuple[Any, bool]]:
+    return cached_jit(_chunk, **CPU_OPTIONS if platform == "cpu" else {})
 
 
 @lru_cache(maxsize=64)
@@ -118,24 +133,15 @@ class _WorkQueue:
         self.count = grid.size if cells is None else len(cells)
         self.taken, self.lock = 0, threading.Lock()
         static, arrays = split_static(shared)
-        kernel = partial(_compiled_chunk(devices[0].platform), per_cell, static)
+        kernel = partial(_compiled_chunk(devices[0].platform), _Kernel(per_cell, static))
         self.kernels = {device: partial(kernel, jax.device_put(arrays, device)) for device in set(devices)}
-        if devices[0].platform == "cpu" and self._calls_lapack(per_cell, static, arrays):
+        # An empty chunk compiles the kernel once, before the threads would each do so.
+        empty, calls_lapack = self._compute(devices[0], np.arange(0))
+        self.results = jax.tree.map(lambda leaf: np.empty((self.count, *leaf.shape[1:]), leaf.dtype), empty)
+        if devices[0].platform == "cpu" and calls_lapack:
             # A batched LAPACK call waits for XLA's thread pool, and would wait for ever if all its
             # threads were making one.
             self.devices = devices[:1]
-        # An empty chunk compiles the kernel once, before the threads would each do so.
-        empty = self._compute(devices[0], np.arange(0))
-        self.results = jax.tree.map(lambda leaf: np.empty((self.count, *leaf.shape[1:]), leaf.dtype), empty)
-
-    def _calls_lapack(self, per_cell: PerCell, static: Any, arrays: Any) -> bool:
-        values = jax.device_put(
-            np.zeros((BLOCKS_PER_CHUNK, len(self.grid.names), self.lanes)), self.devices[0]
-        )
-        traced = _compiled_chunk("cpu").trace(
-            per_cell, static, jax.device_put(arrays, self.devices[0]), values, 0
-        )
-        return _has_lapack(traced.jaxpr)
 
     def run(self) -> None:
         pool = ThreadPoolExecutor(len(self.devices))
@@ -157,7 +163,7 @@ class _WorkQueue:
         while (part := self._take(blocks * self.lanes)).stop > part.start:
             started = time.perf_counter()
             cells = np.arange(part.start, part.stop) if self.cells is None else self.cells[part]
-            found = self._compute(device, cells)
+            found, _ = self._compute(device, cells)
             for whole, piece in zip(jax.tree.leaves(self.results), jax.tree.leaves(found), strict=True):
                 whole[part] = piece
             self.advance(len(cells))
@@ -165,16 +171,17 @@ class _WorkQueue:
             fair_share = (self.count - self.taken) / (self.lanes * len(self.devices))
             blocks = max(1, int(min(in_time, fair_share, 8 * blocks, BLOCKS_PER_CHUNK)))
 
-    def _compute(self, device: Any, cells: np.ndarray) -> Any:
+    def _compute(self, device: Any, cells: np.ndarray) -> tuple[Any, bool]:
         blocks = -(-len(cells) // self.lanes)
         values = np.zeros((BLOCKS_PER_CHUNK, len(self.grid.names), self.lanes))
         if blocks:
             # Spare lanes repeat a real cell, so that they finish with it.
             padded = np.pad(cells, (0, blocks * self.lanes - len(cells)), mode="edge")
             values[:blocks] = self.grid.values(padded).reshape(-1, blocks, self.lanes).swapaxes(0, 1)
-        found = self.kernels[device](jax.device_put(values, device), blocks)
+        found, calls_lapack = self.kernels[device](jax.device_put(values, device), np.int64(blocks))
         size = BLOCKS_PER_CHUNK * self.lanes
-        return jax.tree.map(lambda leaf: np.asarray(leaf).reshape(size, *leaf.shape[2:])[: len(cells)], found)
+        rows = jax.tree.map(lambda leaf: np.asarray(leaf).reshape(size, *leaf.shape[2:])[: len(cells)], found)
+        return rows, calls_lapack
 
 
 def _workers() -> list[Any]:

@@ -17,7 +17,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import jaxeco
-from jaxeco import cache
+from jaxeco.cache import disk
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.extras import imported
 
@@ -63,7 +63,7 @@ def computed_by(
 
     numbers: dict[Any, int] = {}
     waiting, run, packed = iter(windows), uuid.uuid4().hex, _pickled(work)
-    uses_cache = cache.current() is not None
+    uses_cache = disk.current() is not None
     with _reported():
         if not client.nthreads():
             print("The cluster has no workers yet. Waiting for one.", file=sys.stderr)
@@ -130,7 +130,7 @@ def _compute(version: str, uses_cache: bool, packed: bytes, window: "Window") ->
 
         jax.config.update("jax_enable_x64", True)
         if uses_cache:
-            cache.enable_cache()
+            disk.enable_cache()
         return _unpacked(packed)(window)
 
 

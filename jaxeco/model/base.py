@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.cache.programs import cached_jit
 from jaxeco.errors import InputError, suggestion
 from jaxeco.jax_config import require_float64
 from jaxeco.model import names
@@ -211,7 +212,7 @@ def shared_jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
     The function sees the labels of the first such model, so a model that it returns is not for users.
     """
-    compiled = eqx.filter_jit(function)
+    compiled = cached_jit(function)
     return wraps(function)(lambda *args, **named: compiled(*unlabelled(args), **unlabelled(named)))
 
 
@@ -258,7 +259,8 @@ def initial_state(model: Model) -> Array:
             f"A run needs initial values, and the model has none for {', '.join(missing)}. "
             f"Add a line such as {missing[0]} = 1, or use --set '{missing[0]}=1'."
         )
-    return jnp.stack([given[state] for state in model.states])
+    values = [given[state] for state in model.states]
+    return jnp.stack(values) if is_traced(values) else as_float64(np.stack(values))
 
 
 def signed_mask(model: Model) -> np.ndarray:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.cache.programs import is_eager
 from jaxeco.errors import InputError, excerpt
 from jaxeco.jax_config import require_float64
 
@@ -22,7 +23,12 @@ def is_traced(tree: Any) -> bool:
 
 def as_float64(value: Any) -> Array:
     require_float64()
-    return jnp.asarray(value.astype(np.float64))
+    return as_jax_array(value.astype(np.float64))
+
+
+def as_jax_array(value: Any) -> Array:
+    """Outside a trace, `jnp.asarray` would lower a program for each shape that it copies."""
+    return jax.device_put(value) if isinstance(value, np.ndarray) and is_eager() else jnp.asarray(value)
 
 
 def as_number(name: str, value: Any) -> Array:

@@ -67,7 +67,7 @@ def contact_model(model: Model) -> Model | None:
 
 
 def _split(model: Model, y: np.ndarray) -> tuple[Reproduction, tuple[str, ...]]:
-    gains, losses = map(np.asarray, next_generation(model, jnp.asarray(y)))
+    gains, losses = map(np.asarray, next_generation(model, np.asarray(y, float)))
     if not (np.abs([gains, losses]) < INFINITE_SLOPE).all():
         return Reproduction(None, gains, losses), ("R0 has no value: the rates have no derivative here.",)
     if _is_singular(losses):

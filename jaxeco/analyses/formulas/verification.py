@@ -109,7 +109,7 @@ def _numbers(expressions: Iterable[Expr], values: dict) -> np.ndarray:
 
 
 def _close(formula: np.ndarray, number: object, share: float = 1e-6) -> bool:
-    expected = np.reshape(number, formula.shape)  # type: ignore[call-overload]
+    expected = np.asarray(number).reshape(formula.shape)
     is_finite = np.isfinite(expected)
     noise = 1e-10 * np.abs(expected[is_finite]).max(initial=0)
     return bool(np.isclose(formula, expected, rtol=share, atol=noise)[is_finite].all())

@@ -206,6 +206,5 @@ def check_start(model: Model) -> None:
         if not is_traced(times) and not (np.isfinite(times).all() and (times[0] > 0 or not pulse.repeats)):
             needed = "a positive period" if pulse.repeats else "finite times"
             raise InputError(f"The pulse of {target} needs {needed}, not {', '.join(map(str, times))}.")
-    switches = schedule.switch_times(model)
-    if not is_traced(switches) and np.isnan(switches).any():
+    if not is_traced(switches := model.switch_times) and np.isnan(np.asarray(switches, float)).any():
         raise InputError(f"{model.title}.switch_times must be numbers, and one is NaN.")

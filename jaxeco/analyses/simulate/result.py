@@ -15,6 +15,7 @@ from jaxeco.errors import InputError
 from jaxeco.model import names
 from jaxeco.model.base import Model, is_traced, shared_jit
 from jaxeco.model.policy import follows_policy
+from jaxeco.model.pytrees import as_jax_array
 from jaxeco.model.symbolic import SymbolicModel, reported_formulas
 from jaxeco.solvers.hybrid.problem import TINY, Status
 
@@ -57,7 +58,7 @@ class Run(eqx.Module):
     @property
     def values(self) -> dict[str, Array]:
         """Each state, then each definition."""
-        columns = {name: self.states[..., place] for place, name in enumerate(self.model.states)}
+        columns = dict(zip(self.model.states, _columns(self.states), strict=True))
         return columns | dict(zip(self._defined, self._definitions, strict=True))
 
     @property
@@ -142,7 +143,7 @@ class Run(eqx.Module):
 
 
 def make_run(model: Model, times: Any, solution: Solution, method: str) -> Run:
-    (_, states, diagnostics), times = solution.trajectory, jnp.asarray(times)
+    (_, states, diagnostics), times = solution.trajectory, as_jax_array(times)
     defined = _all_definitions(model, times, states)
     return Run(
         model,
@@ -163,6 +164,13 @@ def until_failure(run: Run, end: Array) -> Run:
         lambda values: values[:count], (run.t, run.states, run._definitions)
     )
     return dataclasses.replace(run, t=t, states=states, _definitions=definitions)
+
+
+def _columns(states: Array) -> list[Array]:
+    """NumPy needs no program to slice, where JAX compiles one."""
+    if is_traced(states):
+        return list(jnp.moveaxis(states, -1, 0))
+    return list(map(as_jax_array, np.moveaxis(np.asarray(states), -1, 0)))
 
 
 @shared_jit

@@ -58,7 +58,7 @@ def minimize(incumbent: Incumbent, u: np.ndarray, gap: float, last_gap: float, i
     return found
 
 
-@jax.jit
+@shared_jit
 def _candidate(iterate: Iterate) -> Candidate:
     return make_candidate(iterate.u, iterate.run, iterate.path_multipliers, iterate.terminal_multipliers)
 

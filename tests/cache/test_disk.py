@@ -9,20 +9,20 @@ import numpy as np
 import pytest
 
 import jaxeco
-from jaxeco import cache
 from jaxeco.algebra import chain_cache
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.chains import Elimination
 from jaxeco.analyses.equilibria.polynomial_system import Equations
 from jaxeco.analyses.scan.exact import fixed_values
-from jaxeco.cache import Cache
+from jaxeco.cache import disk
+from jaxeco.cache.disk import Cache
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.mark.parametrize("damage", [lambda old: old[:-1], lambda old: b"", lambda old: old[:-1] + b"?"])
 def test_a_damaged_entry_is_a_miss_and_is_replaced(tmp_path, damage):
-    kept = Cache(tmp_path, "")
+    kept = Cache(tmp_path, str)
     kept.put("key", b"value")
     (file,) = tmp_path.iterdir()
     file.write_bytes(damage(file.read_bytes()))
@@ -32,17 +32,17 @@ def test_a_damaged_entry_is_a_miss_and_is_replaced(tmp_path, damage):
 
 
 def test_entries_are_not_shared_between_versions_or_processors(tmp_path, monkeypatch):
-    Cache(tmp_path, cache._context()).put("key", b"value")
-    assert Cache(tmp_path, cache._context()).get("key") == b"value"
-    for owner, name, other in [(cache, "processor", lambda: "older"), (jax, "__version__", "0")]:
+    Cache(tmp_path, disk._context.__wrapped__).put("key", b"value")
+    assert Cache(tmp_path, disk._context.__wrapped__).get("key") == b"value"
+    for owner, name, other in [(disk, "processor", lambda: "older"), (jax, "__version__", "0")]:
         with monkeypatch.context() as elsewhere:
             elsewhere.setattr(owner, name, other)
-            assert Cache(tmp_path, cache._context()).get("key") is None
+            assert Cache(tmp_path, disk._context.__wrapped__).get("key") is None
 
 
 def test_the_size_is_bounded_and_only_entries_are_dropped(tmp_path):
     (tmp_path / "mine.txt").write_text("mine")
-    kept = Cache(tmp_path, "", max_bytes=100_000)
+    kept = Cache(tmp_path, str, max_bytes=100_000)
     for key in map(str, range(50)):
         kept.put(key, bytes(7000))
         assert sum(file.stat().st_size for file in tmp_path.iterdir()) <= 100_000
@@ -50,7 +50,7 @@ def test_the_size_is_bounded_and_only_entries_are_dropped(tmp_path):
 
 
 def test_a_folder_that_cannot_be_used_means_no_cache(tmp_path, monkeypatch):
-    gone = Cache(tmp_path / "gone", "")
+    gone = Cache(tmp_path / "gone", str)
     gone.put("key", b"value")
     assert gone.get("key") is None
     (tmp_path / "file").touch()
@@ -58,7 +58,7 @@ def test_a_folder_that_cannot_be_used_means_no_cache(tmp_path, monkeypatch):
     (tmp_path / "entries").chmod(0o777)
     for setting in ["off", tmp_path / "file", tmp_path]:
         monkeypatch.setenv("JAXECO_CACHE", str(setting))
-        assert cache._private_folder() is None
+        assert disk._private_folder() is None
 
 
 COUNT_HITS = """
@@ -91,7 +91,7 @@ def test_a_second_process_reuses_compiled_code_and_survives_damage(tmp_path):
     ],
 )
 def test_cached_chains_equal_fresh_ones(tmp_path, monkeypatch, text):
-    monkeypatch.setattr(cache, "_current", Cache(tmp_path, ""))
+    monkeypatch.setattr(disk, "_current", Cache(tmp_path, str))
     monkeypatch.setattr(chain_cache, "WORTH_KEEPING_SECONDS", 0)
     model = jaxeco.parse(text)
     name = next(iter(model.parameters))

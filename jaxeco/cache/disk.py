@@ -3,14 +3,18 @@
 import hashlib
 import os
 import re
+import threading
 import uuid
 import warnings
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jaxeco
 from jaxeco.hardware import processor
+from jaxeco.jax_config import when_jax_is_imported
 
 VARIABLE = "JAXECO_CACHE"
 MAX_BYTES = 500 * 10**6
@@ -26,11 +30,23 @@ class Cache:
     That one writes in place and never replaces an entry, so an interrupted write would spoil it for good.
     """
 
-    def __init__(self, folder: Path, context: str, max_bytes: int = MAX_BYTES) -> None:
+    def __init__(self, folder: Path, context: Callable[[], str], max_bytes: int = MAX_BYTES) -> None:
         self._path, self._context, self._max_bytes = folder, context, max_bytes
         self._bytes_to_next_eviction = 0
+        self._hidden_from: set[int] = set()
+
+    @contextmanager
+    def hidden(self) -> Iterator[None]:
+        """For this thread, nothing is found and nothing is kept."""
+        self._hidden_from.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            self._hidden_from.discard(threading.get_ident())
 
     def get(self, key: str) -> bytes | None:
+        if threading.get_ident() in self._hidden_from:
+            return None
         file = self._file(key)
         with suppress(OSError):
             content = file.read_bytes()
@@ -41,6 +57,8 @@ class Cache:
         return None
 
     def put(self, key: str, value: bytes) -> None:
+        if threading.get_ident() in self._hidden_from:
+            return
         file = self._file(key)
         draft = file.with_suffix(f".{uuid.uuid4().hex}")
         with suppress(OSError):
@@ -54,7 +72,7 @@ class Cache:
                 self._evict()
 
     def _file(self, key: str) -> Path:
-        return self._path / hashlib.sha256(f"{self._context}\n{key}".encode()).hexdigest()
+        return self._path / hashlib.sha256(f"{self._context()}\n{key}".encode()).hexdigest()
 
     def _evict(self) -> None:
         """Drop what was used longest ago, and leave room so that this is seldom needed."""
@@ -83,8 +101,8 @@ def enable_cache() -> None:
     """
     global _current
     if _current is None and (folder := _private_folder()):
-        _current = Cache(folder, _context())
-        _hand_to_jax(_current, folder)
+        _current = Cache(folder, _context)
+        when_jax_is_imported(partial(_hand_to_jax, _current, folder))
 
 
 def _private_folder() -> Path | None:
@@ -103,6 +121,7 @@ def _private_folder() -> Path | None:
     return None
 
 
+@cache
 def _context() -> str:
     import flint
     import jax
@@ -111,7 +130,7 @@ def _context() -> str:
     return " ".join([*(module.__version__ for module in (jaxeco, jax, jaxlib, flint)), processor()])
 
 
-def _hand_to_jax(cache: Any, folder: Path) -> None:
+def _hand_to_jax(store: Any, folder: Path) -> None:
     import jax
 
     if jax.config.values["jax_compilation_cache_dir"]:
@@ -122,7 +141,7 @@ def _hand_to_jax(cache: Any, folder: Path) -> None:
 
         if compilation_cache._cache is None:
             compilation_cache.reset_cache()
-            compilation_cache._cache = cache
+            compilation_cache._cache = store
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
             jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
             jax.config.update("jax_compilation_cache_dir", str(folder))
