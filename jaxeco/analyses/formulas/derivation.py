@@ -18,7 +18,7 @@ from jaxeco.analyses.formulas.labels import Labels
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus, Stability, Threshold
 from jaxeco.analyses.formulas.reduction.compartments import Compartments
 from jaxeco.analyses.formulas.reduction.existence import placed
-from jaxeco.analyses.formulas.reduction.site import Site
+from jaxeco.analyses.formulas.reduction.site import Power, Site
 from jaxeco.analyses.formulas.reduction.solutions import Reduced
 from jaxeco.analyses.formulas.reduction.stability import stability
 from jaxeco.analyses.formulas.reduction.survey import Face, Survey, survey
@@ -29,7 +29,7 @@ from jaxeco.analyses.formulas.symbolic.ratios import variables_of
 from jaxeco.analyses.formulas.thresholds import invasion
 from jaxeco.analyses.formulas.thresholds.center_manifold import bifurcation
 from jaxeco.analyses.formulas.thresholds.final_size import final_size
-from jaxeco.analyses.formulas.thresholds.routes import Power, threshold
+from jaxeco.analyses.formulas.thresholds.routes import threshold
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import contact_lines
 

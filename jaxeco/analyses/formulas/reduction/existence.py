@@ -12,12 +12,11 @@ from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.equilibria.existence import times_power
 from jaxeco.analyses.formulas.parts import Inequality, SignTable
-from jaxeco.analyses.formulas.reduction.site import Site, weight
+from jaxeco.analyses.formulas.reduction.site import Power, Site, weight
 from jaxeco.analyses.formulas.reduction.solutions import Reduced
 from jaxeco.analyses.formulas.symbolic.named_ring import Variable
 from jaxeco.analyses.formulas.symbolic.ratios import variables_of
 from jaxeco.analyses.formulas.symbolic.simplification import size
-from jaxeco.analyses.formulas.thresholds.routes import Power
 from jaxeco.model import expressions as ex
 
 LONGEST_CONDITION = 30

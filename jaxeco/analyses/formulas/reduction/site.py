@@ -1,6 +1,7 @@
 """The linearisation at one equilibrium, in starred states and named parts."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
@@ -29,6 +30,15 @@ def weight(value: Ratio) -> int:
     """About how many symbols a reader sees."""
     factors = (factor for part in (value.top, value.bottom) for factor, _ in factored(part)[1])
     return sum(len(f) * (1 + min(int(f.total_degree()), 3)) // 2 for f in factors)
+
+
+@dataclass(frozen=True)
+class Power:
+    """`value` is the number of this `name` to the power `exponent`. Other formulas may use it."""
+
+    name: Expr
+    exponent: int
+    value: Ratio
 
 
 class Site:

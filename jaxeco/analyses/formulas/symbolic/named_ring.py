@@ -21,9 +21,9 @@ from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import NotRational, Ratio, Ring
-from jaxeco.analyses.formulas.parts import Inequality
 from jaxeco.analyses.formulas.symbolic.domain import in_reading_order, rank
 from jaxeco.analyses.formulas.symbolic.glossary import Series
+from jaxeco.analyses.formulas.symbolic.inequality import Inequality
 from jaxeco.analyses.formulas.symbolic.parametric_ode import ParametricODE, starred
 from jaxeco.analyses.formulas.symbolic.ratios import factored, homogenized, put, restricted, variables_of
 from jaxeco.analyses.formulas.symbolic.signs import SignCondition

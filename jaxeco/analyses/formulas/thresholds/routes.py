@@ -17,7 +17,7 @@ from jaxeco.algebra import matrices
 from jaxeco.algebra.budget import TooLarge
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.parts import Inequality, Number, Route, Threshold, Transmission
-from jaxeco.analyses.formulas.reduction.site import Site, weight
+from jaxeco.analyses.formulas.reduction.site import Power, Site, weight
 from jaxeco.analyses.formulas.symbolic import linear_systems
 from jaxeco.analyses.formulas.symbolic.glossary import subscripted
 from jaxeco.analyses.formulas.symbolic.minors import Minors
@@ -27,15 +27,6 @@ from jaxeco.model import expressions as ex
 LONGEST_TIME = 9
 """In symbols. A longer mean time in a class gets a name."""
 MOST_PATHS = 3
-
-
-@dataclass(frozen=True)
-class Power:
-    """`value` is the number of this `name` to the power `exponent`. Other formulas may use it."""
-
-    name: Expr
-    exponent: int
-    value: Ratio
 
 
 @dataclass(frozen=True)
