@@ -9,10 +9,12 @@ from jaxeco.analyses.bifurcations.result import Diagram
 from jaxeco.analyses.control.result import Optimum
 from jaxeco.analyses.equilibria.next_generation import is_stable_without_disease
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium
+from jaxeco.analyses.formulas.prose import global_stability
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.sensitivity.result import Sensitivity
 from jaxeco.analyses.simulate.result import Run
-from jaxeco.display.typeset.document import comma_list
+from jaxeco.display.typeset.document import Line, Paragraph, comma_list
+from jaxeco.display.typeset.terminal import as_plain
 from jaxeco.model.counters import counter_notes
 from jaxeco.model.printing import as_text
 from jaxeco.report.result import Analysis
@@ -32,7 +34,7 @@ def findings(result: Analysis) -> list[str]:
         lines += [persistence(found), *_invasion(found), *_marginal(found), *_slow_returns(found, run)]
         lines += counter_notes(found.counters)
     if result.formulas is not None:
-        lines += _directions(result.formulas)
+        lines += [*global_verdict(result.formulas), *_directions(result.formulas)]
     if result.sensitivity is not None:
         lines.append(most_sensitive(result.sensitivity))
     if run is not None:
@@ -151,6 +153,15 @@ def _slow_returns(found: Equilibria, run: Run | None) -> Iterator[str]:
             )
             pace = f"a disturbance halves in a time of {_rounded(halving, 3)}{count}"
             yield f"The return to {label} is slow: {pace}, so {unseen}."
+
+
+def global_verdict(found: Formulas | None) -> dict[str, Line]:
+    """As text, and as the line that also names its theorem. Nothing, where no proof was tried."""
+    result = found and found.global_stability
+    if not (found and result and (result.proofs or result.witness or result.runs)):
+        return {}
+    line = global_stability.finding(found)
+    return {as_plain([Paragraph(*line)]): line}
 
 
 def _directions(found: Formulas) -> Iterator[str]:

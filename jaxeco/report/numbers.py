@@ -14,7 +14,7 @@ from jaxeco.text import Table, complex_numbers, number
 PARAMETERS, POINTS, EIGENVALUES = Ref("parameters"), Ref("points"), Ref("eigenvalues")
 MOST_STATES_ACROSS = 6
 MOST_EIGENVALUES = 4
-MOST_MATRICES = 12
+MOST_MATRICES, MOST_ENTRIES = 12, 200
 ROWS_BEFORE_A_NEW_COLUMN = 7
 
 
@@ -64,7 +64,8 @@ def matrices(found: Equilibria, symbols: Symbols) -> Iterator[Block]:
     def matrix(name: str, values: np.ndarray) -> Matrix:
         return Matrix(Math(ex.symbol(name)), [[sympy.Float(number(v, 4)) for v in row] for row in values])
 
-    for label, point in list(found.labelled().items())[:MOST_MATRICES]:
+    most = min(MOST_MATRICES, MOST_ENTRIES // len(found.model.states) ** 2)
+    for label, point in list(found.labelled().items())[:most]:
         if point.is_differentiable:
             yield Heading(3, symbols.line(f"At {label} and the model's values"))
             yield matrix("J", point.jacobian)
@@ -74,4 +75,4 @@ def matrices(found: Equilibria, symbols: Symbols) -> Iterator[Block]:
                     yield from (Paragraph("By contact:"), matrix("F", other.F), matrix("V", other.V))
             determinants = ", ".join(number(value, 4) for value in point.hurwitz) or "none"
             yield Paragraph(*symbols.line(f"Routh–Hurwitz determinants: {determinants}."))
-    yield from [Paragraph("The other matrices are in results.json.")] * (len(found) > MOST_MATRICES)
+    yield from [Paragraph("The numerical matrices are all in results.json.")] * (len(found) > most)

@@ -83,7 +83,8 @@ class _Report:
         return [self._said(Ref(name), " shows ", *words), *self._shown(name)] if is_drawn else []
 
     def _findings(self) -> Iterator[Block]:
-        yield Bullets(list(map(self.symbols.line, self.result.findings)))
+        proved = findings.global_verdict(self.result.formulas)
+        yield Bullets([proved.get(text) or self.symbols.line(text) for text in self.result.findings])
         yield from self._shown("flow", *[name for name in MAIN_FIGURES if name in self.pictures][:1])
 
     def _model(self) -> Iterator[Block]:

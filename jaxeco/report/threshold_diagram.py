@@ -23,8 +23,8 @@ from jaxeco.display.typeset.mathematics import in_latex
 from jaxeco.model import expressions as ex
 
 POINTS = 300
-FARTHEST = 20
-"""The largest reproduction number that is shown. Beyond it the threshold could not be seen."""
+FARTHEST = 25
+"""The model's own number is not shown beyond this, where the threshold could not be seen with it."""
 ROUNDING = 1e-11
 """A real part that is a smaller share of the largest eigenvalue has no sign to be trusted."""
 
@@ -47,10 +47,8 @@ class ThresholdDiagram:
     def __init__(self, found: Formulas, entry: EquilibriumFormula, bifurcation: Bifurcation) -> None:
         assert bifurcation.at_values
         self.found, self.entry, self.name = found, entry, bifurcation.number
-        strains = [
-            n.classes for n in (entry.threshold.numbers if entry.threshold else ()) if n.name == self.name
-        ]
-        self.state = infectious(strains[0]) if strains else bifurcation.pivot
+        is_alone = entry.threshold and len(entry.threshold.numbers) == 1
+        self.state = infectious(found.model.infected) if is_alone else bifurcation.pivot
         self.parameter, self.critical, _ = bifurcation.at_values
         self.own = {name: float(value) for name, value in found.model.exact_values().items()}
         self.here = float(self._numbers(np.array([self.own[self.parameter]]))[0])
@@ -101,7 +99,7 @@ class ThresholdDiagram:
         """Even in the number, and dense where a branch ends, so that the two halves of a fold meet."""
         wide = self.critical * np.geomspace(1e-4, 1e4, 4001)
         numbers = self._numbers(wide)
-        is_shown = numbers <= np.clip(1.25 * np.nan_to_num(self.here), 2, FARTHEST)
+        is_shown = numbers <= (max(2, 1.25 * self.here) if self.here < FARTHEST else 5)
         # Only the stretch around the threshold, since the number may have a pole beyond it.
         stretch = np.cumsum(~is_shown)
         is_shown &= stretch == stretch[len(wide) // 2]
@@ -110,8 +108,8 @@ class ThresholdDiagram:
         way = np.cumsum(np.abs(np.diff(numbers[is_shown], prepend=numbers[is_shown][0])))
         values = np.interp(np.linspace(0, way[-1], POINTS), way, wide[is_shown])
         for _ in range(2):
-            exists = np.array([each.exists for each in self._predictions(values)])
-            ends = np.flatnonzero(np.diff(exists, axis=1).any(axis=0))[:8]
+            kinds = np.array([[each.exists, np.isfinite(each.root)] for each in self._predictions(values)])
+            ends = np.flatnonzero(np.diff(kinds).any(axis=(0, 1)))[:12]
             values = np.unique([*values, *np.linspace(values[ends], values[ends + 1], 20).ravel()])
         return values
 
@@ -122,11 +120,21 @@ class ThresholdDiagram:
         if not len(values):
             return
         numbers, found = self._numbers(values), self._predictions(values)
-        for each in found:
+        row = self.found.model.states.index(self.state)
+        # All equilibria without the infection lie on one line, which is stable where any of them is.
+        free = [
+            np.where(e.exists, self._verdicts(e, values), "")
+            for e in found
+            if self.state not in e.entry.present
+        ]
+        seen = [np.equal(free, verdict).any(axis=0) for verdict in ("stable", "marginal", "unstable")]
+        line = np.select(seen, ["stable", "marginal", "unstable"], "marginal")
+        yield Branch(numbers, np.zeros(len(values)), line)
+        for each in (each for each in found if self.state in each.entry.present):
             # Roots are in order of size, so a root is another one wherever their count changes.
             real = sum(np.isfinite(other.root) for other in found if other.entry is each.entry)
             pieces = np.cumsum(np.diff(real * each.exists, prepend=0) != 0)
-            heights, verdicts = each.state[each.entry.states.index(self.state)], self._verdicts(each, values)
+            heights, verdicts = each.state[row], self._verdicts(each, values)
             for piece in np.unique(pieces[each.exists]):
                 if (inside := pieces == piece).sum() > 1:
                     yield Branch(numbers[inside], heights[inside], verdicts[inside])

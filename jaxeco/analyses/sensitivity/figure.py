@@ -19,7 +19,7 @@ def draw(result: Sensitivity, log: bool = False) -> Figure:
     if log:
         raise InputError("A bar chart of sensitivities has no logarithmic scale. Leave log out.")
     names, is_paired = result.ranked()[:MOST_BARS], len(result.indices) > 1
-    figure = style.new_figure(6, 1.4 + (0.42 if is_paired else 0.28) * len(names), result.model.title)
+    figure = style.new_figure(6, 1.1 + (0.42 if is_paired else 0.24) * len(names), result.model.title)
     axes = figure.subplots()
     for index, kind in enumerate(result.indices):
         _draw_bars(axes, result, kind, names, (0.4 * index - 0.2) * is_paired)

@@ -103,7 +103,7 @@ class Picture:
     def printed_width(self) -> float:
         """In inches. One scale gives all figures the same type, unless a page is too small for that."""
         width, height = self.inches
-        return width * min(0.8, 6 / width, 7.2 / height)
+        return width * min(0.72, 6 / width, 7 / height)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from jaxeco.display.typeset.mathematics import BREAK, in_latex, latex
 
 LINE_WIDTH = 72
 """In small italic letters. A page holds 85, which leaves room for a number and for errors of the estimate."""
+WIDEST_IN_A_SENTENCE = 45
 WIDEST_LEFT_SIDE = 10
 _COLUMN_GAP = 1.9
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
@@ -55,6 +56,11 @@ def shown_width(source: str) -> float:
         return _WIDTHS.get(token, 1.5 if token.lstrip("\\")[:1].isupper() else 1.05)
 
     return group()
+
+
+def fits_a_sentence(formula: Math) -> bool:
+    """A fraction in a line of text is set too small to read."""
+    return r"\frac" not in latex(formula) and shown_width(latex(formula)) <= WIDEST_IN_A_SENTENCE
 
 
 def rows(formulas: Sequence[Math]) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import ClassVar
 
@@ -148,6 +149,7 @@ def latex(formula: Math) -> str:
     return "".join(map(_part, formula.parts))
 
 
+@lru_cache(maxsize=8192)
 def _part(part: Expr | Glyph | str) -> str:
     if isinstance(part, Glyph):
         return part.latex

@@ -6,6 +6,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.display.typeset.document import Block, Display, Glyph, Line, Math, Paragraph, Ref, comma_list
+from jaxeco.display.typeset.line_breaking import fits_a_sentence
 from jaxeco.display.typeset.mathematics import derivative
 from jaxeco.model import expressions as ex
 from jaxeco.model.system import Pulse, System
@@ -29,7 +30,7 @@ def equations(system: System) -> list[Block]:
         if each.kind == "index"
     ]
     named = [Math(ex.symbol(name), "=", value) for name, value in definitions if not name.endswith("(0)")]
-    if len(named) > 1 and (system.families or any(value.has(ex.If) for _, value in definitions)):
+    if (len(named) > 1 and system.families) or not all(map(fits_a_sentence, named)):
         blocks += [Paragraph("where"), Display(named)]
     elif named:
         blocks.append(Paragraph("where ", *comma_list(named), "."))

@@ -72,7 +72,8 @@ _IN_EVERY_FONT = "–—‘’“”…±×·²³°ßæÆøØłŁœŒı"
 
 def as_latex(blocks: Iterable[Block]) -> str:
     """Pictures are PDF files in a folder `figures` beside the document."""
-    body = _blocks(numbered(blocks))
+    # In a theorem, \text would take on the italics around it.
+    body = _blocks(numbered(blocks)).replace(r"\text{", r"\textup{")
     # pdfLaTeX stops at a character that it has no glyph for. The other engines take the font's word.
     strange = sorted({character for character in body if not _is_common(character)})
     stand_ins = "".join(

@@ -6,7 +6,8 @@ import sympy
 from sympy import Expr
 
 from jaxeco.analyses.formulas.parts import Inequality
-from jaxeco.analyses.formulas.prose.next_generation import Definitions, r0_name
+from jaxeco.analyses.formulas.prose.definitions import Definitions, attached
+from jaxeco.analyses.formulas.prose.next_generation import r0_name
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.glossary import Glossary
 from jaxeco.analyses.formulas.symbolic.simplification import size
@@ -60,8 +61,11 @@ class Conditions:
         where = self.parts.where(side for c in conditions for side in (c.greater, c.lesser))
         self.briefly[key] = comma_list(brief, ", ") if _is_short(brief) else [Ref(key)]
         if _is_short(plain) and _is_short(brief):
-            also = [", that is ", *comma_list(brief)] if any(thresholds) else []
-            return self.parts.attached([*start, " ", *comma_list(plain), *also], where)
+            items = [[f, " (that is, ", t, ")"] if t else [f] for f, t in zip(plain, thresholds, strict=True)]
+            words = [
+                word for item in comma_list(items) for word in (item if isinstance(item, list) else [item])
+            ]
+            return attached([*start, " ", *words], where)
         known = len(self.names)
         lines = [_equated(self._shortened(f), t) for f, t in zip(plain, thresholds, strict=True)]
         named = [Math(name, "=", part) for part, name in list(self.names.items())[known:]]

@@ -6,8 +6,9 @@ import sympy
 from sympy import Expr
 
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus, SignTable
-from jaxeco.analyses.formulas.prose.conditions import Conditions
-from jaxeco.analyses.formulas.prose.next_generation import Definitions, listed, r0_name
+from jaxeco.analyses.formulas.prose.conditions import SHORT, Conditions
+from jaxeco.analyses.formulas.prose.definitions import Definitions
+from jaxeco.analyses.formulas.prose.next_generation import by_label, listed, r0_name
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.glossary import needed
 from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
@@ -23,7 +24,10 @@ from jaxeco.display.typeset.document import (
     Ref,
     Theorem,
     comma_list,
+    run_on,
 )
+from jaxeco.display.typeset.line_breaking import shown_width
+from jaxeco.display.typeset.mathematics import latex
 from jaxeco.display.typeset.models import MODEL
 from jaxeco.model import expressions as ex
 from jaxeco.model.printing import terms
@@ -41,7 +45,7 @@ def equilibria(found: Formulas, conditions: Conditions) -> Iterator[Block]:
     if found.equilibria:
         yield _existence(found, conditions)
         yield from _remarks(found)
-    for entry in found.equilibria:
+    for entry in by_label(found):
         if entry.signs:
             yield from _descartes(entry, entry.signs, conditions.parts)
     loci = [*found.continua, *(locus for locus in found.unsolved if locus.equations)]
@@ -54,11 +58,11 @@ def equilibria(found: Formulas, conditions: Conditions) -> Iterator[Block]:
 
 def _existence(found: Formulas, conditions: Conditions) -> Theorem:
     order = Math(sympy.Tuple(*found.model.system.state_symbols))
-    scope = "just these" if found.complete else "these, among others that were not derived,"
+    scope = "no others" if found.complete else "perhaps others, which were not derived"
     statement: list[Block] = [
-        Paragraph("In the order ", order, ", system ", MODEL, f" has {scope} isolated equilibria", ".")
+        Paragraph("In the order ", order, ", system ", MODEL, f" has these isolated equilibria, and {scope}.")
     ]
-    statement += [block for entry in found.equilibria for block in _family(entry, conditions)]
+    statement += [block for entry in by_label(found) for block in _family(entry, conditions)]
     proof = Paragraph(
         "At an equilibrium each population is zero or positive. For each choice of those that are present, "
         "set the rates to zero and eliminate one unknown after another. This gives the coordinates above, "
@@ -68,7 +72,7 @@ def _existence(found: Formulas, conditions: Conditions) -> Theorem:
     return Theorem(statement, [proof], ["Equilibria"], EXISTENCE.key)
 
 
-def _family(entry: EquilibriumFormula, conditions: Conditions) -> Iterator[Block]:
+def _family(entry: EquilibriumFormula, conditions: Conditions) -> list[Block]:
     parts, key = conditions.parts, f"exists {entry.label}"
     steps = [
         Math(entry.equation, "=", sympy.S.Zero) if value is None else Math(name, "=", value)
@@ -76,41 +80,45 @@ def _family(entry: EquilibriumFormula, conditions: Conditions) -> Iterator[Block
     ]
     roots = [Math(name) for name, value in entry.steps.items() if value is None]
     where = parts.where(part for step in steps for part in step.parts if isinstance(part, Expr))
-    start: Line = ["It"]
+    kind, given = "positive" if entry.signs else "real", [Display(steps), *where]
+    start: Line = ["Each" if roots else "It"]
     if roots:
-        kind = "positive" if entry.signs else "real"
-        yield Paragraph(
-            point(entry), f" has a candidate for each {kind} root ", *roots, " of the polynomial in"
+        given.insert(
+            0,
+            Paragraph(
+                point(entry), f" has a candidate for each {kind} root ", *roots, " of the polynomial in"
+            ),
         )
-        yield from (Display(steps), *where)
-        start = ["Each"]
-    elif len(steps) > 1 or where:
-        yield from (Paragraph(point(entry), " has the coordinates"), Display(steps), *where)
+    elif len(steps) > 1 or where or any(shown_width(latex(step)) > SHORT / 2 for step in steps):
+        given.insert(0, Paragraph(point(entry), " has the coordinates"))
     else:
-        start = [point(entry), *([", with ", *steps, ","] if steps else [])]
+        start, given = [point(entry), *([", with ", *steps, ","] if steps else [])], []
+    end: list[Block] = [Paragraph(*start, " is an equilibrium." if roots else " always exists.")]
     if entry.existence:
-        yield from conditions.stated([*start, " exists if and only if"], entry.existence, key)
-    else:
-        yield Paragraph(*start, " is an equilibrium." if roots else " always exists.")
+        end = conditions.stated([*start, " exists if and only if"], entry.existence, key)
     if roots or not entry.existence:
         conditions.briefly[key] = ["see ", EXISTENCE] if roots else ["always"]
+    return [*run_on(given, *end[0].line), *end[1:]] if isinstance(end[0], Paragraph) else given + end
 
 
 def _remarks(found: Formulas) -> Iterator[Block]:
-    used = {name for entry in found.equilibria for name in _thresholds_in(entry, found)}
+    used = {name for entry in by_label(found) for name in _thresholds_in(entry, found)}
     if used:
         names = comma_list(map(Math, sorted(used, key=str)))
         what = " are reproduction numbers" if len(used) > 1 else " is the reproduction number"
         yield Paragraph("Here ", *names, what, ", derived in the next section.")
-    if unseen := [entry.label for entry in found.equilibria if not entry.times_seen]:
+    if unseen := [entry.label for entry in by_label(found) if not entry.times_seen]:
         yield Paragraph("No values were found at which ", *listed(unseen), " would exist.")
 
 
 def _thresholds_in(entry: EquilibriumFormula, found: Formulas) -> set[Expr]:
-    sides = [*filter(None, entry.steps.values()), *(condition.margin for condition in entry.existence)]
+    sides = [
+        *filter(None, [entry.equation, *entry.steps.values()]),
+        *(need.margin for need in entry.existence),
+    ]
     names = {name for side in sides for name in side.free_symbols} | set(needed(sides, found.parts, set()))
     names |= {r0_name(found, c.threshold[0]) for c in entry.existence if c.threshold}
-    return names & {r0_name(found, e.label) for e in found.equilibria if e.threshold or e.reproduction}
+    return names & {r0_name(found, e.label) for e in by_label(found) if e.threshold or e.reproduction}
 
 
 def _outcomes(found: Formulas, locus: Locus) -> Iterator[Block]:

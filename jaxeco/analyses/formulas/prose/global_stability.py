@@ -17,7 +17,8 @@ from jaxeco.analyses.formulas.proofs import (
     Runs,
     Witness,
 )
-from jaxeco.analyses.formulas.prose.next_generation import Definitions, listed, r0_name
+from jaxeco.analyses.formulas.prose.definitions import Definitions
+from jaxeco.analyses.formulas.prose.next_generation import listed, r0_name
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.glossary import needed
 from jaxeco.display.typeset.document import (

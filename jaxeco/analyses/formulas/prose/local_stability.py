@@ -6,7 +6,7 @@ import sympy
 
 from jaxeco.analyses.formulas.parts import EquilibriumFormula, Inequality, Linearisation
 from jaxeco.analyses.formulas.prose.conditions import Conditions
-from jaxeco.analyses.formulas.prose.next_generation import invasions, listed
+from jaxeco.analyses.formulas.prose.next_generation import by_label, invasions, listed
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.minors import Minors
 from jaxeco.display.typeset.document import (
@@ -27,7 +27,7 @@ from jaxeco.display.typeset.document import (
 from jaxeco.display.typeset.line_breaking import fitted
 from jaxeco.model import expressions as ex
 
-MOST_NAMED_ENTRIES = 5
+MOST_NAMED_ENTRIES = 6
 """A Jacobian that needs more would bury its proof, and goes to the appendix."""
 MOST_PRESENT_LISTED = 5
 SUMMARY = Ref("summary")
@@ -46,7 +46,7 @@ class LocalStability:
         self.appendix: list[Matrix] = []
 
     def blocks(self) -> Iterator[Block]:
-        for entry in self.found.equilibria:
+        for entry in by_label(self.found):
             label, stability = Math(ex.symbol(entry.label)), entry.stability
             if stability is None or stability.linearisation is None:
                 why = "was not derived" if stability is None else "is undecided: the rates have no derivative"
@@ -109,7 +109,7 @@ class LocalStability:
         yield from self.parts.where(
             [*linear.eigenvalues, *linear.polynomials]
             + [value for value in linear.coefficients.values() if not isinstance(value, Minors)],
-            "Write",
+            "Here",
         )
 
     def _summary(self) -> CaptionedTable:
@@ -121,7 +121,7 @@ class LocalStability:
                 briefly[f"exists {e.label}"],
                 briefly[f"stable {e.label}"],
             ]
-            for e in self.found.equilibria
+            for e in by_label(self.found)
         ]
         header = [["Equilibrium"], ["Present"], ["Exists"], ["Locally stable"]]
         caption = ["Where each equilibrium exists, and where it is then stable."]
@@ -140,7 +140,8 @@ def _conclusion(linear: Linearisation, needs: list[Inequality] | None) -> Line:
         return ["At least one eigenvalue has a positive real part."]
     if linear.polynomials:
         end = "reduces to the stated conditions." if needs else "then leaves no condition to impose."
-        return ["The Routh–Hurwitz criterion ", Cite("gantmacher1959"), f" {end}"]
+        form = "in the form of Liénard and Chipart " * any(each.determinants for each in linear.minors)
+        return [f"The Routh–Hurwitz criterion {form}", Cite("gantmacher1959"), f" {end}"]
     return ["The result follows from the signs of the real parts."]
 
 

@@ -1,7 +1,6 @@
 """R0 with its F and V and its routes, and invasion numbers."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 
 import sympy
 from sympy import Expr
@@ -15,9 +14,9 @@ from jaxeco.analyses.formulas.parts import (
     Route,
     Threshold,
 )
+from jaxeco.analyses.formulas.prose.definitions import Definitions, in_natural_order
 from jaxeco.analyses.formulas.result import Formulas
-from jaxeco.analyses.formulas.symbolic.glossary import needed, subscripted
-from jaxeco.analyses.formulas.symbolic.minors import Minors
+from jaxeco.analyses.formulas.symbolic.glossary import subscripted
 from jaxeco.display.typeset.document import (
     Block,
     Bullets,
@@ -33,61 +32,21 @@ from jaxeco.display.typeset.document import (
     comma_list,
     run_on,
 )
-from jaxeco.display.typeset.line_breaking import shown_width
-from jaxeco.display.typeset.mathematics import latex
+from jaxeco.display.typeset.line_breaking import fits_a_sentence
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import contact_lines
 from jaxeco.model.printing import exact_text
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 RADIUS = Math(Glyph("F V^-1", "F V^{-1}"))
-IN_A_SENTENCE = 30
-"""The widest definition that needs no display, in letters."""
-
-
-class Definitions:
-    """Each named part is defined once, where it is first used."""
-
-    def __init__(self, found: Formulas) -> None:
-        self.found, self.meanings, self.seen = found, found.parts, set[Expr]()
-
-    def new(self, expressions: Iterable[Expr]) -> list[Math]:
-        names = needed(expressions, self.meanings, self.seen)
-        return [Math(n, "=", self.meanings[n]) for n in names if not isinstance(self.meanings[n], Minors)]
-
-    def where(self, expressions: Iterable[Expr], word: str = "where") -> list[Block]:
-        return _defined(self.new(expressions), word)
-
-    def stated(self, name: Expr) -> list[Block]:
-        *parts, whole = self.new([name]) or [Math(name, "=", self.meanings[name])]
-        return [Display([whole]), *_defined(parts, "where")]
-
-    @staticmethod
-    def attached(sentence: Line, where: list[Block]) -> list[Block]:
-        """A sentence that runs on into its definitions, or else ends."""
-        if where and isinstance(first := where[0], Paragraph):
-            return [Paragraph(*sentence, ", ", *first.line), *where[1:]]
-        return [Paragraph(*sentence, ".")]
-
-    @contextmanager
-    def postponing_thresholds(self) -> Iterator[None]:
-        """The equilibria may use R0, which has a section of its own after them."""
-        names = {entry.threshold.name for entry in self.found.equilibria if entry.threshold} - self.seen
-        self.seen |= names
-        yield
-        self.seen -= names
-
-
-def _defined(lines: list[Math], word: str) -> list[Block]:
-    if not lines:
-        return []
-    if all(r"\frac" not in latex(line) and shown_width(latex(line)) <= IN_A_SENTENCE for line in lines):
-        return [Paragraph(f"{word} ", *comma_list(lines), ".")]
-    return [Paragraph(word), Display(lines)]
 
 
 def listed(names: Iterable[str]) -> list:
     return comma_list(Math(ex.symbol(name)) for name in names)
+
+
+def by_label(found: Formulas) -> list[EquilibriumFormula]:
+    return sorted(found.equilibria, key=lambda entry: in_natural_order(entry.label))
 
 
 def r0_name(found: Formulas, label: str = "") -> Expr:
@@ -98,9 +57,24 @@ def r0_name(found: Formulas, label: str = "") -> Expr:
     return ex.symbol(subscripted(found.r0_stem, label) if several and label else found.r0_stem)
 
 
-def _gains(gains: dict[str, Expr]) -> list:
-    pairs = ((Math(rate), Math(ex.symbol(name))) for name, rate in gains.items() if rate != 0)
-    return [part for rate, name in pairs for part in ("; ", rate, " into ", name)][1:] or ["none"]
+def _gains(found: Formulas) -> Iterator[Block]:
+    start: Line = [
+        "The basic reproduction number is the spectral radius of the next-generation matrix ",
+        RADIUS,
+        " ",
+        Cite("diekmann1990", "vandendriessche2002"),
+        ". ",
+    ]
+    gains = {name: Math(rate) for name, rate in found.new_infections.items() if rate != 0}
+    if not gains:
+        yield Paragraph(*start, "There are no new infections.")
+        return
+    rates = list(gains.values())
+    start = [*start, "New infections enter ", *listed(gains), " at the rate" + "s" * (len(gains) > 1)]
+    if all(map(fits_a_sentence, rates)):
+        yield Paragraph(*start, " ", *comma_list(rates), ".")
+    else:
+        yield from (Paragraph(*start), Display(rates))
 
 
 def r0_theorem(label: str) -> Ref:
@@ -108,18 +82,10 @@ def r0_theorem(label: str) -> Ref:
 
 
 def reproduction(found: Formulas, parts: Definitions) -> Iterator[Block]:
-    owners: list[EquilibriumFormula | Locus] = [*found.equilibria, *found.continua]
+    owners: list[EquilibriumFormula | Locus] = [*by_label(found), *found.continua]
     if not (owners := [owner for owner in owners if owner.threshold or owner.reproduction]):
         return
-    yield Paragraph(
-        "The basic reproduction number is the spectral radius of the next-generation matrix ",
-        RADIUS,
-        " ",
-        Cite("diekmann1990", "vandendriessche2002"),
-        ". New infections are ",
-        *_gains(found.new_infections),
-        ".",
-    )
+    yield from _gains(found)
     for owner in owners:
         label = getattr(owner, "label", "")
         place: Line = [Math(ex.symbol(label))] if label else ["each point of the disease-free continuum"]
@@ -202,13 +168,10 @@ def _number(number: Number, parts: Definitions, start: Line) -> Iterator[Block]:
         parts.seen |= {route.value for route in named}
         yield from parts.stated(number.name)
         if not named:
-            yield from [Paragraph("All new cases are ", *_meaning(routes[0]), ".")] * (
-                len(routes[0].paths) > 0 and len(routes[0].paths[0]) > 1
-            )
+            is_indirect = len(routes[0].paths) > 0 and len(routes[0].paths[0]) > 1
+            yield from [Paragraph("All new cases are ", *_meaning(routes[0]), ".")] * is_indirect
             return
-        yield Paragraph("with one term for each route, the new cases that one case causes:")
-        yield Bullets([[Math(r.value, "=", parts.meanings[r.value]), ", ", *_meaning(r), "."] for r in named])
-        yield from parts.where(parts.meanings[route.value] for route in named)
+        yield from _itemised("The terms are", {r.value: _meaning(r) for r in named}, parts)
         return
     names = [each.name for each in number.transmissions]
     parts.seen.update(names)
@@ -224,23 +187,25 @@ def _number(number: Number, parts: Definitions, start: Line) -> Iterator[Block]:
     else:
         yield Paragraph(*start)
         yield from parts.stated(number.name)
-    yield Paragraph("Each part counts the new cases of one kind that a case of one kind causes:")
-    yield Bullets(
-        [
-            [
-                Math(t.name, "=", parts.meanings[t.name]),
-                ": in ",
-                *listed(t.into),
-                " by one that begins in ",
-                *listed(t.start),
-                ", while in ",
-                *listed(r.source for r in t.routes),
-                ".",
-            ]
-            for t in number.transmissions
+    meanings = {
+        t.name: [
+            "in ",
+            *listed(t.into),
+            " from a case that begins in ",
+            *listed(t.start),
+            ", while it is in ",
+            *listed(r.source for r in t.routes),
         ]
-    )
-    yield from parts.where(parts.meanings[name] for name in names)
+        for t in number.transmissions
+    }
+    yield from _itemised("Its parts are", meanings, parts)
+
+
+def _itemised(start: str, meanings: dict[Expr, list], parts: Definitions) -> Iterator[Block]:
+    yield from (Paragraph(start), Display([Math(name, "=", parts.meanings[name]) for name in meanings]))
+    where = parts.where(parts.meanings[name] for name in meanings)
+    yield from run_on(where, "They count the new cases that one case gives:")
+    yield Bullets([[Math(name), ", those ", *words, "."] for name, words in meanings.items()])
 
 
 def _meaning(route: Route) -> list:

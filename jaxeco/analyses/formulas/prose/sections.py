@@ -6,11 +6,12 @@ import sympy
 from sympy import Expr
 
 from jaxeco.analyses.formulas.prose.conditions import Conditions
+from jaxeco.analyses.formulas.prose.definitions import Definitions
 from jaxeco.analyses.formulas.prose.equilibria import equilibria
 from jaxeco.analyses.formulas.prose.global_stability import global_stability
 from jaxeco.analyses.formulas.prose.invariance import bounds, positivity, totals
 from jaxeco.analyses.formulas.prose.local_stability import LocalStability
-from jaxeco.analyses.formulas.prose.next_generation import Definitions, reproduction
+from jaxeco.analyses.formulas.prose.next_generation import by_label, reproduction
 from jaxeco.analyses.formulas.prose.thresholds import bifurcation, final_size
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.display.typeset.document import Block, Math, Matrix, Paragraph, comma_list, section
@@ -27,7 +28,10 @@ LOCAL_STABILITY = "Local stability"
 GLOBAL_STABILITY = "Global stability"
 BIFURCATIONS = "Bifurcations"
 FINAL_SIZE = "Final size"
-APPENDIX = "Appendix: Jacobians"
+APPENDIX = "Appendix"
+
+MOST_ENTRIES = 100
+"""Of the general Jacobian, that are not zero. More would fill many pages."""
 
 Sections = dict[str, list[Block]]
 """The blocks under each title."""
@@ -51,14 +55,19 @@ def sections(found: Formulas) -> Sections:
     written[LOCAL_STABILITY] = list(local.blocks())
     written[GLOBAL_STABILITY] = global_stability(found, parts)
     written[BIFURCATIONS] = [
-        block for e in found.equilibria for each in e.bifurcations for block in bifurcation(e, each, parts)
+        block for e in by_label(found) for each in e.bifurcations for block in bifurcation(e, each, parts)
     ]
     written[FINAL_SIZE] = list(final_size(found.final_size, parts)) if found.final_size else []
-    return written | {APPENDIX: list(_jacobians(found, local.appendix, parts))}
+    appendix = list(_jacobians(found, local.appendix, parts))
+    appendix += [Paragraph("These named parts are used above."), *parts.appendix] * bool(parts.appendix)
+    return written | {APPENDIX: appendix}
 
 
 def _jacobians(found: Formulas, others: Sequence[Matrix], parts: Definitions) -> Iterator[Block]:
-    if found.written_jacobian is not None:
+    entries = sum(cell != 0 for row in found.written_jacobian or () for cell in row)
+    if entries > MOST_ENTRIES:
+        yield Paragraph(f"The Jacobian has {entries} entries that are not zero. The JSON output holds them.")
+    elif found.written_jacobian is not None:
         order = Math(sympy.Tuple(*found.model.system.state_symbols))
         yield Paragraph("In the order ", order, ", the Jacobian of system ", MODEL, " is as follows.")
         yield Matrix(Math(ex.symbol("J")), found.written_jacobian)

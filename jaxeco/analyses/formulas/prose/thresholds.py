@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.analyses.formulas.parts import Bifurcation, EquilibriumFormula, FinalSize
-from jaxeco.analyses.formulas.prose.next_generation import Definitions
+from jaxeco.analyses.formulas.prose.definitions import Definitions
 from jaxeco.display.typeset.document import (
     Block,
     Cite,
