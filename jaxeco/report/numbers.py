@@ -1,4 +1,4 @@
-"""The report's tables of numbers: the parameters, and the equilibria at their values."""
+"""The report's tables of numbers: the parameters, and the equilibria and the run at their values."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,13 +6,15 @@ import numpy as np
 import sympy
 
 from jaxeco.analyses.equilibria.result import Equilibria
+from jaxeco.analyses.simulate.result import Run
 from jaxeco.display.typeset.document import Block, CaptionedTable, Heading, Line, Math, Matrix, Paragraph, Ref
 from jaxeco.display.typeset.sentences import Symbols
 from jaxeco.model import expressions as ex
+from jaxeco.model.groups import by_family
 from jaxeco.text import Table, complex_numbers, number
 
-PARAMETERS, POINTS, EIGENVALUES = Ref("parameters"), Ref("points"), Ref("eigenvalues")
-MOST_STATES_ACROSS = 6
+PARAMETERS, POINTS, EIGENVALUES, RUN = map(Ref, ("parameters", "points", "eigenvalues", "run"))
+MOST_STATES_ACROSS, MOST_STATES_DOWN = 6, 16
 MOST_EIGENVALUES = 4
 MOST_MATRICES, MOST_ENTRIES = 12, 200
 ROWS_BEFORE_A_NEW_COLUMN = 7
@@ -34,7 +36,7 @@ def parameter_table(
     return CaptionedTable(["The parameters and initial values."], header * groups, rows, PARAMETERS.key)
 
 
-def point_table(found: Equilibria, symbols: Symbols) -> CaptionedTable:
+def point_table(found: Equilibria, symbols: Symbols) -> list[Block]:
     """A row for each equilibrium, or with many states a column."""
     states = found.model.states
     cells = [["", *states], *([n, *map(number, p.state.values())] for n, p in found.labelled().items())]
@@ -44,7 +46,7 @@ def point_table(found: Equilibria, symbols: Symbols) -> CaptionedTable:
     return symbols.table(Table(cells[0], cells[1:]), caption, POINTS.key)
 
 
-def eigenvalue_table(found: Equilibria, symbols: Symbols) -> CaptionedTable:
+def eigenvalue_table(found: Equilibria, symbols: Symbols) -> list[Block]:
     is_cut = any(len(point.eigenvalues) > MOST_EIGENVALUES for point in found)
     rows = [
         [
@@ -58,6 +60,20 @@ def eigenvalue_table(found: Equilibria, symbols: Symbols) -> CaptionedTable:
     header = ["", "Stability", "Type", "Leading eigenvalues" if is_cut else "Eigenvalues"]
     caption: Line = ["The stability of the equilibria of ", POINTS, "."]
     return symbols.table(Table(header, rows), caption, EIGENVALUES.key)
+
+
+def run_table(run: Run, symbols: Symbols) -> list[Block]:
+    """With many states, for the total of each class."""
+    times, states = np.asarray(run.t), np.asarray(run.states)
+    columns = dict(zip(run.model.states, states.T, strict=True))
+    if len(columns) > MOST_STATES_DOWN:
+        classes = by_family(run.model.states).items()
+        columns = {"total " * (len(each) > 1) + name: states[:, each].sum(axis=1) for name, each in classes}
+    header = ["", "Least", "Greatest", f"At t = {number(times[-1])}"]
+    rows = [[name, *map(number, (v.min(), v.max(), v[-1]))] for name, v in columns.items()]
+    return symbols.table(
+        Table(header, rows), ["The range of each state in the run, and its last value."], RUN.key
+    )
 
 
 def matrices(found: Equilibria, symbols: Symbols) -> Iterator[Block]:

@@ -9,7 +9,6 @@ from jaxeco.analyses.equilibria.table import equilibria_remarks, split_remarks
 from jaxeco.analyses.formulas.prose import sections as algebra
 from jaxeco.analyses.sensitivity.result import Sensitivity
 from jaxeco.analyses.simulate.result import Run
-from jaxeco.analyses.simulate.table import run_remarks, value_table
 from jaxeco.display.presentation import as_blocks
 from jaxeco.display.typeset import models
 from jaxeco.display.typeset.document import (
@@ -104,7 +103,7 @@ class _Report:
     def _equilibria(self, found: Equilibria) -> Iterator[Block]:
         yield self._said(f"At the model's values: {found.summary}")
         if found:
-            yield numbers.point_table(found, self.symbols)
+            yield from numbers.point_table(found, self.symbols)
         notes = split_remarks(found)
         yield from (self._said(remark) for remark in equilibria_remarks(found) if remark not in notes)
 
@@ -124,7 +123,7 @@ class _Report:
     def _stability(self, found: Equilibria) -> Iterator[Block]:
         verdict = f"{findings.persistence(found)} The eigenvalues at the model's values are in "
         yield self._said(verdict, numbers.EIGENVALUES, ".")
-        yield numbers.eigenvalue_table(found, self.symbols)
+        yield from numbers.eigenvalue_table(found, self.symbols)
         yield from self._figure("phase", "the equilibria", " with the run" * bool(self.result.run), ".")
 
     def _bifurcations(self) -> Iterator[Block]:
@@ -151,12 +150,11 @@ class _Report:
         yield from self._figure("nearby", "how far each parameter must move to change who persists.")
 
     def _runs(self, run: Run | None) -> Iterator[Block]:
-        if run is not None:
+        if run is not None and len(run.t):
             outcome = findings.run_outcome(run, self.result.equilibria)
-            yield self._said(Ref("series"), " and ", Ref("run"), f" show a run of the model. {outcome}")
+            yield self._said(Ref("series"), " and ", numbers.RUN, f" show a run of the model. {outcome}")
             yield from self._shown("series", "series-start", "series-log", "phase")
-            yield self.symbols.table(value_table(run), ["The run from the initial values."], "run")
-            yield from (self._said(remark) for remark in run_remarks(run) if " dies out at " not in remark)
+            yield from (*numbers.run_table(run, self.symbols), *map(self._said, run.notes))
         if self.result.sweep is not None:
             yield from self._figure("sweep", "how such runs end over the grid.")
             yield from self._as_printed(self.result.sweep, [])
@@ -169,8 +167,10 @@ class _Report:
         yield Bullets(list(map(self.symbols.line, arcs(best.policy))))
         yield from self._figure("control", "the policy, and ", Ref("strategies"), " compares it with others.")
         strategies, evidence = optimum_tables(best)
-        yield self.symbols.table(strategies, ["The optimal policy and simpler strategies."], "strategies")
-        yield self.symbols.table(evidence, ["Numerical evidence that the policy is a local optimum."])
+        yield from self.symbols.table(
+            strategies, ["The optimal policy and simpler strategies."], "strategies"
+        )
+        yield from self.symbols.table(evidence, ["Numerical evidence that the policy is a local optimum."])
         yield from map(self._said, best.notes)
 
     def _matrices(self, found: Equilibria) -> Iterator[Block]:
@@ -193,6 +193,6 @@ class _Report:
         unused = list(captions)
         for block in as_blocks(part)[1:]:
             if isinstance(block, Table) and unused:
-                yield self.symbols.table(block, [unused.pop(0)])
+                yield from self.symbols.table(block, [unused.pop(0)])
             elif isinstance(block, Paragraph) and block is not BLANK_LINE:
                 yield self._said(*map(str, block.line))

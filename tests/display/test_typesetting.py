@@ -119,7 +119,7 @@ def test_pandoc_reads_the_same_formulas_from_word(tmp_path):
         ex.product_of(ex.sum_of(x, y), ex.power_of(ex.symbol("mu_h"), -1)): r"\frac{x+y}{\mu_{h}}",
         ex.power_of(ex.sum_of(x, y), 2): "(x+y)^{2}",
         ex.power_of(ex.sum_of(x, y), sympy.S.Half): r"\sqrt{x+y}",
-        star**2: "(x^{*})^{2}",
+        star**2: r"(x^{\text{*}})^{2}",
     }
     blocks = [*(Display([Math(value)]) for value in expected), Matrix(Math(x), [[x, y], [y, x]])]
     (tmp_path / "a.docx").write_bytes(as_docx(blocks, {}))

@@ -7,12 +7,23 @@ from typing import NamedTuple
 
 from sympy import Expr
 
-from jaxeco.display.typeset.document import Block, Display, Glyph, Math, Matrix, Paragraph
+from jaxeco.display.typeset import terminal
+from jaxeco.display.typeset.document import (
+    Block,
+    CaptionedTable,
+    Display,
+    Glyph,
+    Line,
+    Math,
+    Matrix,
+    Paragraph,
+)
 from jaxeco.display.typeset.mathematics import BREAK, in_latex, latex
 
 LINE_WIDTH = 72
 """In small italic letters. A page holds 85, which leaves room for a number and for errors of the estimate."""
 WIDEST_IN_A_SENTENCE = 45
+WIDEST_TABLE = 96
 WIDEST_LEFT_SIDE = 10
 _COLUMN_GAP = 1.9
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
@@ -101,6 +112,33 @@ def _lines(source: str, room: float) -> Iterator[str]:
 
 def _is_sum(piece: str) -> bool:
     return bool(_LAST_SIGN.match(piece))
+
+
+def column_widths(lines: Sequence[Sequence[Line]]) -> list[float]:
+    """With the space between columns."""
+
+    def width(line: Line) -> float:
+        return sum(shown_width(latex(p)) if isinstance(p, Math) else len(terminal.line([p])) for p in line)
+
+    return [3 + max(map(width, column)) for column in zip(*lines, strict=True)]
+
+
+def narrowed(table: CaptionedTable) -> list[CaptionedTable]:
+    """A table that is too wide for a page as several, each with the first column."""
+    widths, groups = column_widths([table.header, *table.rows]), [[0]]
+    for column in range(1, len(widths)):
+        if len(groups[-1]) > 1 and sum(widths[each] for each in groups[-1]) + widths[column] > WIDEST_TABLE:
+            groups.append([0])
+        groups[-1].append(column)
+    return [
+        CaptionedTable(
+            ["The table before, continued."] if place else table.caption,
+            [table.header[column] for column in group],
+            [[row[column] for column in group] for row in table.rows],
+            table.key * (not place),
+        )
+        for place, group in enumerate(groups)
+    ]
 
 
 def fitted(blocks: Iterable[Block]) -> list[Block]:

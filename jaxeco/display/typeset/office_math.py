@@ -22,7 +22,14 @@ _FONT = '<w:rPr><w:rFonts w:ascii="Cambria Math" w:hAnsi="Cambria Math"/></w:rPr
 
 def office_math(source: str) -> str:
     """The content of an `m:oMath`, from LaTeX."""
-    return _row(list(fromstring(as_mathml(source))))
+    # A sign at the start of a line, or by itself, needs operands, though they are empty.
+    nothing, bare = _run("\N{ZERO WIDTH SPACE}", "<m:nor/>"), source.replace("{}", "").strip()
+    content = _row(list(fromstring(as_mathml(source))))
+    return (
+        nothing * bare.startswith(("=", "<", ">", r"\le ", r"\ge "))
+        + content
+        + nothing * (bare in ("+", "-"))
+    )
 
 
 def _tag(name: str, *content: str) -> str:
@@ -34,22 +41,24 @@ def _kind(node: Element) -> str:
 
 
 def _row(nodes: Sequence[Element]) -> str:
-    """Brackets that pair up become one object, which grows with what it holds."""
+    """Brackets become objects that grow with what they hold. One that closes on a later line has one side."""
     levels: list[tuple[str, list[str]]] = [("", [])]
     for node in nodes:
         sign = _sign(node)
         if sign and sign in _OPENING:
             levels.append((sign, []))
-        elif sign and sign in _CLOSING and len(levels) > 1:
+        elif _is_closing(node) or (_kind(node) in _STRUCTURES and _is_closing(node[0])):
             opening, inside = levels.pop()
-            levels[-1][1].append(_bracketed(opening, sign, inside))
-        elif _kind(node) in _STRUCTURES and _is_closing(node[0]) and len(levels) > 1:
+            levels = levels or [("", [])]
+            whole = _bracketed(opening, sign or _sign(node[0]), inside)
             # In (x + y)^2 the MathML puts the power on the last bracket alone.
-            opening, inside = levels.pop()
-            levels[-1][1].append(_structure(node, _bracketed(opening, _sign(node[0]), inside)))
+            levels[-1][1].append(whole if sign else _structure(node, whole))
         else:
             levels[-1][1].append(_node(node))
-    return "".join(_run(opening) + "".join(inside) for opening, inside in levels)
+    while len(levels) > 1:
+        opening, inside = levels.pop()
+        levels[-1][1].append(_bracketed(opening, "", inside))
+    return "".join(levels[0][1])
 
 
 def _sign(node: Element) -> str:
@@ -80,8 +89,11 @@ def _node(node: Element) -> str:
         return matrix([[_row(list(cell)) for cell in row] for row in node], brackets=False)
     if kind == "mspace":
         return _run("\N{THIN SPACE}")
-    if kind == "mtext":
+    # LibreOffice would read a star or lim sup as an operator that lacks its operands.
+    if kind == "mtext" or text == "*" or text.startswith("lim"):
         return _run(text, "<m:nor/>")
+    if len(node) > 2 and _sign(node[0]) == _sign(node[-1]) == "|":
+        return _bracketed("|", "|", [_row(node[1:-1])])
     is_upright = len(text) > 1 or (text and unicodedata.name(text, "").startswith("GREEK CAPITAL"))
     return _run(text, '<m:sty m:val="p"/>' * bool(is_upright)) + _row(list(node))
 

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from jaxeco.display.typeset.document import CaptionedTable, Glyph, Inline, Line, Math
+from jaxeco.display.typeset.document import Block, CaptionedTable, Glyph, Inline, Line, Math
+from jaxeco.display.typeset.line_breaking import narrowed
 from jaxeco.display.typeset.mathematics import in_latex
 from jaxeco.model import expressions as ex
 from jaxeco.text import Table
@@ -23,9 +24,9 @@ class Symbols:
     def line(self, text: str) -> Line:
         return [part for part in self._parts(text) if part != ""]
 
-    def table(self, table: Table, caption: Line, key: str = "") -> CaptionedTable:
+    def table(self, table: Table, caption: Line, key: str = "") -> list[Block]:
         rows = [list(map(self.line, row)) for row in table.rows]
-        return CaptionedTable(caption, list(map(self.line, table.header)), rows, key)
+        return [*narrowed(CaptionedTable(caption, list(map(self.line, table.header)), rows, key))]
 
     def _parts(self, text: str) -> Iterator[Inline]:
         done = 0

@@ -1,12 +1,13 @@
 """A document as HTML with MathML, which browsers set with no script and no network."""
 
 import base64
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 
 import jinja2
 from latex2mathml.converter import convert
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 import jaxeco
 from jaxeco.display.typeset import terminal
@@ -15,6 +16,8 @@ from jaxeco.display.typeset.document import BLANK_LINE, Block, Cite, Inline, Lin
 from jaxeco.display.typeset.line_breaking import fitted
 from jaxeco.display.typeset.mathematics import BREAK, latex
 from jaxeco.display.typeset.numbering import numbered
+
+_BESIDE_MARKS = re.compile(r"(\(?)<math.*?</math>([).,;:]*)")
 
 
 def as_html(
@@ -44,7 +47,12 @@ def _kinds(blocks: Sequence[Block]) -> list[tuple[str, Block]]:
 
 
 def _line(parts: Line) -> Markup:
-    return Markup().join(map(_inline, parts))
+    # A browser would part a formula from the bracket before it, and from the comma after it.
+    return Markup(_BESIDE_MARKS.sub(_tied, "".join(map(escape, map(_inline, parts)))))
+
+
+def _tied(found: re.Match[str]) -> str:
+    return f'<span class="tie">{found[0]}</span>' if found[1] or found[2] else found[0]
 
 
 def _inline(part: Inline) -> str:

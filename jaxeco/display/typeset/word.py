@@ -29,13 +29,14 @@ from jaxeco.display.typeset.document import (
     References,
     Theorem,
 )
-from jaxeco.display.typeset.line_breaking import fitted, rows, shown_width
+from jaxeco.display.typeset.line_breaking import column_widths, fitted, rows
 from jaxeco.display.typeset.mathematics import BREAK, latex
 from jaxeco.display.typeset.numbering import numbered
 from jaxeco.display.typeset.office_math import matrix, office_math
 from jaxeco.text import Table, printable
 
 TEXT_WIDTH = Mm(160)
+MOST_ROWS_TOGETHER = 20
 _RULE = '<w:{} w:val="single" w:sz="6" w:space="0" w:color="000000"/>'
 
 
@@ -153,13 +154,14 @@ class _Writer:
         return table
 
     def _table(self, lines: Sequence[Sequence[Line]]) -> None:
-        widths = [4 + max(map(_width, column)) for column in zip(*lines, strict=True)]
-        table = self._grid(len(lines), [width / max(sum(widths), 82) for width in widths])
+        widths = column_widths(lines)
+        table = self._grid(len(lines), [width / max(sum(widths), 75) for width in widths])
         for index, (row, cells) in enumerate(zip(table.rows, lines, strict=True)):
             sides = ["top", "bottom"] if not index else ["bottom"] * (index == len(lines) - 1)
             for cell, line in zip(row.cells, cells, strict=True):
                 _add_line(cell.paragraphs[0], line)
-                cell.paragraphs[0].paragraph_format.space_after = Pt(1)
+                look = cell.paragraphs[0].paragraph_format
+                look.space_after, look.keep_with_next = Pt(1), index < min(len(lines) - 1, MOST_ROWS_TOGETHER)
                 rules = f"<w:tcBorders {nsdecls('w')}>{''.join(map(_RULE.format, sides))}</w:tcBorders>"
                 cell._tc.get_or_add_tcPr().append(parse_xml(rules))
         self._paragraph([])
@@ -173,10 +175,6 @@ class _Writer:
     def _caption(self, kind: str, number: int, line: Line) -> Any:
         self.lead = [f"{kind} {number}."], "Strong"
         return self._paragraph(line, "Caption")
-
-
-def _width(line: Line) -> float:
-    return sum(shown_width(_source(p)) if isinstance(p, Math) else len(terminal.line([p])) for p in line)
 
 
 def _add_line(paragraph: Any, line: Line, style: str | None = None) -> None:
