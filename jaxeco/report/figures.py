@@ -30,7 +30,7 @@ CAPTIONS: dict[str, str] = {
     "sweep": "Each state late in the run, from the same initial values.",
     "control": "The optimal policy, and the run that it gives beside those of simpler strategies.",
 }
-NAMES = ["flow", "threshold", *CAPTIONS]
+NAMES: list[str] = ["flow", "threshold", *CAPTIONS]
 DPI = 200
 DEEP_TROUGH = 1e-5
 EARLY = 0.025
@@ -73,7 +73,12 @@ def _of_the_parts(result: Analysis) -> dict[str, Figure]:
     if result.nearby:
         figures["nearby"] = regime_bands(result.nearby, FACTORS)
     diagram = result.diagram if result.diagram and result.diagram.branches else None
-    parts = {"scan": result.scan, "diagram": diagram, "sweep": result.sweep, "control": result.control}
+    parts: dict[str, object] = {
+        "scan": result.scan,
+        "diagram": diagram,
+        "sweep": result.sweep,
+        "control": result.control,
+    }
     parts["sensitivity"] = result.sensitivity
     return figures | {name: plot(part) for name, part in parts.items() if part is not None}
 

@@ -1,6 +1,7 @@
 """The report's tables of numbers: the parameters, and the equilibria and the run at their values."""
 
 from collections.abc import Iterator, Mapping
+from typing import SupportsFloat
 
 import numpy as np
 import sympy
@@ -21,7 +22,7 @@ ROWS_BEFORE_A_NEW_COLUMN = 7
 
 
 def parameter_table(
-    values: Mapping[str, float], units: Mapping[str, str], symbols: Symbols
+    values: Mapping[str, SupportsFloat], units: Mapping[str, str], symbols: Symbols
 ) -> CaptionedTable:
     has_units = any(name in units for name in values)
     header: list[Line] = [["Symbol"], ["Value"], *[["Unit"]] * has_units]

@@ -1,5 +1,6 @@
 """A box for each state, and an arrow with its rate for each flow. Lengths are in inches."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from jaxeco.display import labels, style
 from jaxeco.display.style import Figure
 from jaxeco.display.typeset.document import Inline, Line, Math, comma_list
 from jaxeco.display.typeset.line_breaking import shown_width
-from jaxeco.display.typeset.mathematics import BREAK, Latex
+from jaxeco.display.typeset.mathematics import BREAK, GREEK, Latex
 from jaxeco.model import expressions as ex
 from jaxeco.model.printing import Notation, Written
 from jaxeco.model.system import System
@@ -24,6 +25,22 @@ MOST_ARROWS = 70
 WIDEST_RATE = 15
 """In letters. A longer rate gets a name, which the caption explains."""
 LETTER, ROW, STUB, MARGIN = 0.075, 1.45, 0.42, 1.5
+_MATHTEXT = {
+    *GREEK,
+    "text",
+    "left",
+    "right",
+    "sqrt",
+    "exp",
+    "log",
+    "sin",
+    "cos",
+    "min",
+    "max",
+    "cdot",
+    "times",
+}
+"""Matplotlib sets only a part of LaTeX."""
 _HEALTHY, _INFECTED = "#E3EEF8", "#FBE3D4"
 _COMPASS = np.exp(1j * np.radians([-90, 90, -45, 45, -135, 135, 0, 180]))
 
@@ -72,8 +89,8 @@ class FlowDiagram:
     def draw(self) -> Figure:
         states = self.system.states
         inner = [arrow for arrow in self.arrows if arrow.source and arrow.target]
-        names = [style.symbol(name) if len(name) > 3 else f"${_source(ex.symbol(name))}$" for name in states]
-        half = complex(max(0.23, 0.08 + 0.05 * max(map(len, states))), 0.19)
+        names = [f"${_source(ex.symbol(name))}$" for name in states]
+        half = complex(max(0.23, 0.1 + 0.047 * max(shown_width(name[1:-1]) for name in names)), 0.19)
         cells = grid_places(len(states), [(states.index(a.source), states.index(a.target)) for a in inner])  # type: ignore[arg-type]
         pitch = max(1.5, 2 * half.real + 0.4 + LETTER * self.widest)
         boxes = dict(zip(states, pitch * cells[:, 0] - 1j * ROW * cells[:, 1], strict=True))
@@ -97,10 +114,8 @@ class FlowDiagram:
 
 
 def _fits(rate: Expr, room: float) -> bool:
-    """Matplotlib sets only a part of LaTeX."""
     source = _source(rate)
-    is_known = source.isascii() and not any(word in source for word in (r"\big", r"\begin", r"\le ", r"\ge "))
-    return is_known and shown_width(source) <= room
+    return set(re.findall(r"\\([A-Za-z]+)", source)) <= _MATHTEXT and shown_width(source) <= room
 
 
 def _blank_sheet(centres: np.ndarray, half: complex) -> tuple[Figure, Any]:

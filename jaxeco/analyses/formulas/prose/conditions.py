@@ -61,10 +61,12 @@ class Conditions:
         where = self.parts.where(side for c in conditions for side in (c.greater, c.lesser))
         self.briefly[key] = comma_list(brief, ", ") if _is_short(brief) else [Ref(key)]
         if _is_short(plain) and _is_short(brief):
-            items = [[f, " (that is, ", t, ")"] if t else [f] for f, t in zip(plain, thresholds, strict=True)]
-            words = [
-                word for item in comma_list(items) for word in (item if isinstance(item, list) else [item])
+            items: list[Line] = [
+                [f, " (that is, ", t, ")"] if t else [f] for f, t in zip(plain, thresholds, strict=True)
             ]
+            words = (
+                word for item in comma_list(items) for word in ([item] if isinstance(item, str) else item)
+            )
             return attached([*start, " ", *words], where)
         known = len(self.names)
         lines = [_equated(self._shortened(f), t) for f, t in zip(plain, thresholds, strict=True)]

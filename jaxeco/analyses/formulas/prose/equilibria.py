@@ -92,7 +92,7 @@ def _family(entry: EquilibriumFormula, conditions: Conditions) -> list[Block]:
     elif len(steps) > 1 or where or any(shown_width(latex(step)) > SHORT / 2 for step in steps):
         given.insert(0, Paragraph(point(entry), " has the coordinates"))
     else:
-        start, given = [point(entry), *([", with ", *steps, ","] if steps else [])], []
+        start, given = [point(entry), ", with ", *steps, ","] if steps else [point(entry)], []
     end: list[Block] = [Paragraph(*start, " is an equilibrium." if roots else " always exists.")]
     if entry.existence:
         end = conditions.stated([*start, " exists if and only if"], entry.existence, key)

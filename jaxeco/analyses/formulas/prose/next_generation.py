@@ -38,6 +38,7 @@ from jaxeco.model.infection import contact_lines
 from jaxeco.model.printing import exact_text
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+MOST_EXPLAINED = 6
 RADIUS = Math(Glyph("F V^-1", "F V^{-1}"))
 
 
@@ -69,7 +70,7 @@ def _gains(found: Formulas) -> Iterator[Block]:
     if not gains:
         yield Paragraph(*start, "There are no new infections.")
         return
-    rates = list(gains.values())
+    rates: list[Math] = list(gains.values())
     start = [*start, "New infections enter ", *listed(gains), " at the rate" + "s" * (len(gains) > 1)]
     if all(map(fits_a_sentence, rates)):
         yield Paragraph(*start, " ", *comma_list(rates), ".")
@@ -151,7 +152,7 @@ def _threshold(found: Threshold, parts: Definitions, start: Line) -> Iterator[Bl
     if len(found.numbers) == 1:
         yield from _number(found.numbers[0], parts, start)
         return
-    whole = [", ", Math(found.name, "=", parts.meanings[found.name])] if found.has_formula else []
+    whole: Line = [", ", Math(found.name, "=", parts.meanings[found.name])] if found.has_formula else []
     yield Paragraph(*start, " the greatest of those of the strains", *whole, ".")
     parts.seen.add(found.name)
     for number in found.numbers:
@@ -204,8 +205,13 @@ def _number(number: Number, parts: Definitions, start: Line) -> Iterator[Block]:
 def _itemised(start: str, meanings: dict[Expr, list], parts: Definitions) -> Iterator[Block]:
     yield from (Paragraph(start), Display([Math(name, "=", parts.meanings[name]) for name in meanings]))
     where = parts.where(parts.meanings[name] for name in meanings)
-    yield from run_on(where, "They count the new cases that one case gives:")
-    yield Bullets([[Math(name), ", those ", *words, "."] for name, words in meanings.items()])
+    start = "They count the new cases that one case gives"
+    if len(meanings) > MOST_EXPLAINED:
+        name, words = list(meanings.items())[1]
+        yield from run_on(where, f"{start}. For example, ", Math(name), " counts those ", *words, ".")
+    else:
+        yield from run_on(where, f"{start}:")
+        yield Bullets([[Math(name), ", those ", *words, "."] for name, words in meanings.items()])
 
 
 def _meaning(route: Route) -> list:

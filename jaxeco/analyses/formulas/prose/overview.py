@@ -48,4 +48,4 @@ def _verdict(entry: EquilibriumFormula, found: Formulas) -> list[Line]:
 
 def _condition(condition: Inequality, found: Formulas) -> Line:
     threshold = as_threshold(condition, found)
-    return [inequality(condition), *([", that is ", threshold] if threshold else [])]
+    return [inequality(condition), ", that is ", threshold] if threshold else [inequality(condition)]
