@@ -1,6 +1,7 @@
 """The two ways a call can fail. The command line exits with 2 for the first and 1 for the second."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -19,13 +20,30 @@ class ComputationError(RuntimeError):
         self.partial = partial
 
 
+def likely_meant(word: str, known: Iterable[str]) -> str | None:
+    """The one known word that `word` is a slip for.
+
+    Names that differ in a number or subscript, as beta1 and beta2 or mu_h and mu_v do, are different things.
+    """
+    by_lower_case: dict[str, list[str]] = {}
+    for name in known:
+        if _marks(name) == _marks(word):
+            by_lower_case.setdefault(name.lower(), []).append(name)
+    near = difflib.get_close_matches(word.lower(), by_lower_case, n=2)
+    scores = [difflib.SequenceMatcher(None, name, word.lower()).ratio() for name in near]
+    is_clear = len(near) == 1 or (len(near) == 2 and scores[0] > scores[1] + 0.05)
+    return by_lower_case[near[0]][0] if is_clear and len(by_lower_case[near[0]]) == 1 else None
+
+
+def _marks(name: str) -> list[str]:
+    return re.findall(r"\d+|(?<=_)[^\W\d_]{1,2}\b", name)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or lists them all when none is near."""
+    """A sentence that offers the known word that was clearly meant, or else lists them all."""
     known = list(known)
-    by_lower_case = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
-    if near:
-        return f"Did you mean '{by_lower_case[near[0]]}'?"
+    if meant := likely_meant(word, known):
+        return f"Did you mean '{meant}'?"
     if not known:
         return "There are none."
     return f"Choose from: {', '.join(known[:30])}{', …' if len(known) > 30 else '.'}"

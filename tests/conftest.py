@@ -7,6 +7,8 @@ import pytest
 import jaxeco
 from jaxeco.cli.main import main
 
+pytest.register_assert_rewrite("same_model")
+
 
 def pytest_configure(config):
     """One new cache for a whole run. Workers and subprocesses inherit it, and never see the user's."""

@@ -22,6 +22,6 @@ def formulas(
     as_json: o.AsJson = False,
 ) -> None:
     """Derive the equilibria, their stability and R0 as formulas."""
-    model = parsing.model(source, scenario, settings)
+    model = parsing.model(source, scenario, settings, require_values=False)
     output = Output("formulas", outputs, as_json)
     output.show(jaxeco.formulas(model, time_limit=time_limit))

@@ -19,12 +19,23 @@ LEAST_BYTES_PER_CELL = 48
 _FORMS = "Write beta=0.1:1:200, or beta=0.001:10:200:log, or beta=0.1,0.2,0.5."
 
 
-def model(source: str, scenario: str | None, settings: Sequence[str] | None) -> "SymbolicModel":
-    loaded = jaxeco.load(
-        source, scenario, assignments("--set", settings or (), "Write it as in --set beta=0.5.")
-    )
+def model(
+    source: str, scenario: str | None, settings: Sequence[str] | None, require_values: bool = True
+) -> "SymbolicModel":
+    values = assignments("--set", settings or (), "Write it as in --set beta=0.5.")
+    loaded = jaxeco.load(source, scenario, values, require_values=require_values)
     for note in loaded.notes:
         print(f"Note: {note}", file=sys.stderr)
+    if loaded.system.is_interpreted:
+        from jaxeco.formats.eco.writer import as_understood
+
+        print(
+            "The model, as understood:",
+            *as_understood(loaded.system),
+            sep="\n    ",
+            end="\n\n",
+            file=sys.stderr,
+        )
     return loaded
 
 

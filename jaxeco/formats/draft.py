@@ -103,7 +103,12 @@ def system_of(draft: Draft, scenario: str | None, settings: Mapping[str, str]) -
     )
     text = "\n".join([title, *comments(notes), "", *rest]) + "\n"
     return dataclasses.replace(
-        system, text=text, notes=tuple(notes), reported=reported, ignores_case=draft.ignores_case
+        system,
+        text=text,
+        notes=tuple(notes),
+        is_interpreted=False,
+        reported=reported,
+        ignores_case=draft.ignores_case,
     )
 
 
@@ -120,7 +125,9 @@ def _on_signs(states: Sequence[str], signed: Sequence[str]) -> Iterator[str]:
 def _lines(draft: Draft, write: "_Renaming", signed: Sequence[str]) -> Iterator[tuple[str, str]]:
     def assignments(values: Mapping[str, Placed], form: str = "{}") -> Iterator[tuple[str, str]]:
         for name, (formula, place) in values.items():
-            yield f"{form.format(write.name(name))} = {write(formula)}", place
+            # In brackets, a difference of two numbers is not taken for a range.
+            text = f"({write(formula)})" if formula.is_Add and formula.is_number else write(formula)
+            yield f"{form.format(write.name(name))} = {text}", place
 
     yield f"# {' '.join(printable(draft.title).split())}", ""
     yield from assignments(draft.rates, "d{}/dt")

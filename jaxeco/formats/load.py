@@ -1,6 +1,8 @@
 """Make a model from a string, a file or a built-in name."""
 
+import dataclasses
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -8,11 +10,15 @@ from jaxeco import catalog
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.draft import Draft, system_of
 from jaxeco.formats.eco.lines import logical_lines
+from jaxeco.formats.eco.messages import Messages
 from jaxeco.formats.eco.reader import read_system
 from jaxeco.formats.files import MAX_BYTES, read_text, refuse_if_long
+from jaxeco.formats.pasted.numbers import setting
+from jaxeco.formats.pasted.translate import model_text
 from jaxeco.formats.sbml.reader import read_sbml
 from jaxeco.formats.xppaut.reader import read_ode
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import System
 
 SBML_ENDINGS = (".xml", ".sbml")
 MAX_FILE_BYTES = 20_000_000
@@ -20,36 +26,63 @@ MAX_FILE_BYTES = 20_000_000
 
 
 def parse(
-    text: str, scenario: str | None = None, values: Mapping[str, object] | None = None
+    text: str,
+    scenario: str | None = None,
+    values: Mapping[str, object] | None = None,
+    *,
+    require_values: bool = True,
 ) -> SymbolicModel:
-    """The model that `text` describes.
+    """The model that `text` describes: model text, or equations pasted from LaTeX, Word, a PDF, R or MATLAB.
 
     `values` gives new values after those of the scenario. Each is read as model text, so "1/7" is
     exact and "2*mu" follows mu. A string has no folder, so it cannot read files with `table` or `series`.
+    With `require_values=False`, parameters may have no values. That is enough for `formulas`.
+    `model.notes` lists each judgement that reading took.
     """
     if not isinstance(text, str):
         raise InputError(f"parse takes model text, not {type(text).__name__}. For a file use jaxeco.load.")
-    refuse_if_long(text)
-    return SymbolicModel.of(read_system(text, scenario, _as_text(values)))
+    return SymbolicModel.of(_system(text, scenario, values, None, require_values))
 
 
 def load(
-    source: str | os.PathLike[str], scenario: str | None = None, values: Mapping[str, object] | None = None
+    source: str | os.PathLike[str],
+    scenario: str | None = None,
+    values: Mapping[str, object] | None = None,
+    *,
+    require_values: bool = True,
 ) -> SymbolicModel:
-    """The model in a file of model text, SBML or XPPAUT, or the built-in model of that name.
+    """The model in a file of model text, LaTeX, R, MATLAB, SBML or XPPAUT, or a built-in model by name.
 
-    The other arguments are those of `parse`. For SBML and XPPAUT, `model.notes` says how the file was read.
+    The other arguments are those of `parse`. `model.notes` says how the file was read.
     """
     text = _source_text(os.fspath(source))
     try:
         draft = _translated(Path(source), text, list(values or ()))
         if draft is None:
-            refuse_if_long(text)
-            return SymbolicModel.of(read_system(text, scenario, _as_text(values), folder=_folder(source)))
+            return SymbolicModel.of(_system(text, scenario, values, _folder(source), require_values))
         return SymbolicModel.of(system_of(draft, scenario, _as_text(values)))
     except InputError as error:
         separator = ", " if str(error).startswith(("line", "setting")) else ": "
         raise InputError(f"{source}{separator}{error}") from None
+
+
+def _system(
+    text: str,
+    scenario: str | None,
+    values: Mapping[str, object] | None,
+    folder: Path | None,
+    require_values: bool,
+) -> System:
+    refuse_if_long(text)
+    messages, settings = Messages(), _as_text(values)
+    translated = model_text(text, messages, settings)
+    settings = {name: setting(name, value, messages) for name, value in settings.items()}
+    system = read_system(translated, scenario, settings, (), folder, messages, require_values)
+    if translated == text:
+        return system
+    # The lines that were left out kept their places, for messages.
+    compact = re.sub(r"\n{3,}", "\n\n", system.text).strip() + "\n"
+    return dataclasses.replace(system, text=compact, is_interpreted=True)
 
 
 def _as_text(values: Mapping[str, object] | None) -> dict[str, str]:
@@ -93,7 +126,7 @@ def _source_text(source: str) -> str:
         raise InputError(
             "This looks like model text. Save it in a file, or in Python pass it to jaxeco.parse."
         )
-    patterns = ("*.eco", "*.ode", "*.xml") if os.path.isdir(path.parent) else ()
+    patterns = ("*.eco", "*.ode", "*.xml", "*.tex") if os.path.isdir(path.parent) else ()
     beside = [str(other) for pattern in patterns for other in path.parent.glob(pattern)]
     near = suggestion(source, [*catalog.models(), *beside])
     raise InputError(f"There is no file or built-in model '{excerpt(source, 200)}'. {near}")

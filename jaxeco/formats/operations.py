@@ -1,15 +1,17 @@
 """The functions of other formats, built from those of model text. All are as written, unevaluated."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import reduce
 from itertools import pairwise
 
 import sympy
 from sympy import Expr
 
-from jaxeco.errors import InputError
-from jaxeco.formats.eco.formula import COMPARISONS, FUNCTIONS
-from jaxeco.formats.eco.validation import MAX_EXPANDED_DEPTH, MAX_EXPANDED_SIZE, extent
+from jaxeco.formats.eco.formula import COMPARISONS
+from jaxeco.formats.eco.functions import FUNCTIONS
+from jaxeco.formats.eco.validation import inline_call as inline_call
+from jaxeco.formats.eco.validation import substitute as substitute
+from jaxeco.formats.eco.validation import within_limits as within_limits
 from jaxeco.model import expressions as ex
 
 ZERO, ONE, TWO = map(sympy.Integer, range(3))
@@ -88,10 +90,6 @@ def truncate(x: Expr) -> Expr:
     return if_else(compare("<", x, ZERO), ceiling(x), call("floor", x))
 
 
-def _hyperbolic(combine: Callable[[Expr, Expr], Expr], x: Expr) -> Expr:
-    return divide(combine(call("exp", x), call("exp", ex.negative_of(x))), TWO)
-
-
 def _arcsine(x: Expr) -> Expr:
     """By the half angle, which has a value at both ends."""
     root = call("sqrt", subtract(ONE, ex.power_of(x, 2)))
@@ -105,12 +103,10 @@ def _inverse_hyperbolic(x: Expr, shift: int) -> Expr:
 UNARY: dict[str, Callable[[Expr], Expr]] = {
     **{
         name: lambda x, name=name: call(name, x)  # type: ignore[misc]
-        for name in ("exp", "ln", "sqrt", "abs", "floor", "sin", "cos", "tan", "tanh", "atan")
+        for name in ("exp", "ln", "sqrt", "abs", "floor", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")
     },
     "ceiling": ceiling,
     "not": negation,
-    "sinh": lambda x: _hyperbolic(subtract, x),
-    "cosh": lambda x: _hyperbolic(ex.sum_of, x),
     "asin": _arcsine,
     "acos": lambda x: subtract(divide(sympy.pi, TWO), _arcsine(x)),
     "asinh": lambda x: _inverse_hyperbolic(x, 1),
@@ -121,25 +117,3 @@ UNARY: dict[str, Callable[[Expr], Expr]] = {
 
 def logarithm(base: Expr, x: Expr) -> Expr:
     return divide(call("log", x), call("log", base))
-
-
-def inline_call(name: str, variables: Sequence[Expr], body: Expr, arguments: Sequence[Expr]) -> Expr:
-    """A user's function, written out."""
-    if len(arguments) != len(variables):
-        raise InputError(f"{name} takes {len(variables)} arguments, and is given {len(arguments)}.")
-    return substitute(body, dict(zip(variables, arguments, strict=True)))
-
-
-def substitute(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
-    return within_limits(ex.substitute_as_written(formula, values))
-
-
-def within_limits(formula: Expr) -> Expr:
-    """Each function of a function can double the size, so this is asked at every step."""
-    size, depth = extent(formula, {})
-    if size > MAX_EXPANDED_SIZE or depth > MAX_EXPANDED_DEPTH:
-        raise InputError(
-            f"Written out, this formula passes the limit of {MAX_EXPANDED_SIZE:,} terms, "
-            f"or nests deeper than {MAX_EXPANDED_DEPTH} operations. Simplify it."
-        )
-    return formula

@@ -98,6 +98,32 @@ class If(sympy.Function):
         return all(branch.is_nonnegative for branch in self.args[1:]) or None
 
 
+class _Shorthand(sympy.Function):
+    """It stands in formulas as written. Evaluated, it is spelled in functions that every method knows."""
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return self.func(*self.args).diff(variable)
+
+
+class Cosh(_Shorthand):
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        return (sympy.exp(x) + sympy.exp(-x)) / 2
+
+
+class Sinh(_Shorthand):
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        # The difference of two exponentials would lose every digit of a small population.
+        return sympy.tanh(x) * Cosh(x)
+
+
+class Log10(_Shorthand):
+    @classmethod
+    def eval(cls, x: Expr) -> Expr:
+        return sympy.log(x, 10)
+
+
 COMPARISONS = (Less, LessEqual, Equal)
 
 
@@ -141,7 +167,7 @@ def pickled_as_written(value: Any) -> bytes:
 def _evaluated(node: Expr, parts: list[Expr]) -> Expr:
     if node.is_Pow:
         _refuse_huge_power(*parts)
-    elif isinstance(node, sympy.exp) and parts[0].is_comparable and abs(parts[0]) > MAX_DIGITS:
+    elif isinstance(node, sympy.exp | Sinh | Cosh) and parts[0].is_comparable and abs(parts[0]) > MAX_DIGITS:
         raise _too_large()
     return node.func(*parts) if parts else node
 

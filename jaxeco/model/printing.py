@@ -22,6 +22,9 @@ _FUNCTIONS = {
     ex.Absolute: "abs",
     ex.If: "if",
     ex.Floor: "floor",
+    ex.Sinh: "sinh",
+    ex.Cosh: "cosh",
+    ex.Log10: "log10",
     Sum: "sum",
     sympy.Abs: "abs",
 }

@@ -13,6 +13,7 @@ import sympy
 from jax import Array
 from sympy import Expr
 
+from jaxeco.errors import InputError
 from jaxeco.model import names
 from jaxeco.model.base import Model, attribute_name
 from jaxeco.model.evaluate import evaluate, evaluate_stacked
@@ -52,6 +53,7 @@ class SymbolicModel(Model):
     def of(system: System) -> "SymbolicModel":
         """With the values that were typed."""
         values: dict[str, Any] = {name: as_number(name, float(x)) for name, x in system.typed_values}
+        values = {name: value for name, value in values.items() if name not in system.stand_ins}
         families, parameters = {family.name: family for family in system.families}, set(system.parameters)
         for name, numbers in system.typed_arrays:
             values |= {n: x for n, x in zip(families[name].entries, numbers, strict=True) if n in parameters}
@@ -90,7 +92,7 @@ class SymbolicModel(Model):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """How a file of another program was read."""
+        """How the text or file was read, where that took a judgement."""
         return self.system.notes
 
     @property
@@ -99,6 +101,7 @@ class SymbolicModel(Model):
 
     def scalar_values(self) -> dict[str, Any]:
         """Each parameter and each initial value that is a number, with the entries of `arrays` one by one."""
+        self._require_values()
         values = dict(self.values)
         for family in self.system.packed or ():
             array = self.arrays[family.name]
@@ -106,6 +109,13 @@ class SymbolicModel(Model):
                 zip(family.entries, (array if is_traced(array) else np.asarray(array)).ravel(), strict=True)
             )
         return {name: values[name] for name in self.system.parameters}
+
+    def _require_values(self) -> None:
+        if missing := [name for name in self.system.stand_ins if name not in self.values]:
+            raise InputError(
+                f"This needs values, and the model has none for {', '.join(missing)}. Give them with "
+                f"model.replace({missing[0]}=…). Only formulas needs none."
+            )
 
     def vector_field(self, t: Array, y: Array) -> Array:
         return self.evaluate_stacked(self.system.rates, t, y)
@@ -128,6 +138,7 @@ class SymbolicModel(Model):
 
     def symbol_values(self, t: Any, y: Any, controls_at: Any = None) -> dict[Expr, Any]:
         """`controls_at` keeps a whole step on one piece of a policy, even where it ends on a switch."""
+        self._require_values()
         now: Any = self._at(t if controls_at is None else controls_at)
         values = {symbol(name): value for name, value in now.values.items()}
         if self.system.layout is not None:
@@ -192,6 +203,7 @@ class SymbolicModel(Model):
 
     def _prepared(self) -> Self:
         # JAX sorts the keys of a dict, and results list the parameters in the order of the text.
+        self._require_values()
         values = self.values
         given = {name: values[name] for name in self.system.parameters if name in values}
         values = {n: v if isinstance(v, Array) else as_number(n, v) for n, v in given.items()}
@@ -211,7 +223,11 @@ class SymbolicModel(Model):
         return self._changed(values, **self._leaves_with(numbers))
 
     def _changed(self, parameters: Iterable[str], **leaves: Any) -> Self:
-        changed = dataclasses.replace(self, system=self.system.with_parameters(parameters), **leaves)
+        system = self.system.with_parameters(parameters := list(parameters))
+        if set(system.stand_ins).intersection(parameters):
+            left = tuple(name for name in system.stand_ins if name not in parameters)
+            system = dataclasses.replace(system, stand_ins=left)
+        changed = dataclasses.replace(self, system=system, **leaves)
         return changed if self._labels else changed._unlabelled()
 
     def _leaves_with(self, numbers: Mapping[str, Array]) -> dict[str, Any]:
@@ -233,9 +249,17 @@ class SymbolicModel(Model):
         values = {name: f"={value}" for name, value in self.values.items()} | shapes
         given = [name for name in by_family(self.system.parameters) if not name.endswith("(0)")]
         states = ", ".join(name + shapes.get(name, "") for name in by_family(self.states))
-        return (
-            f"<{self.title}: states {states}; {', '.join(n + values[n] for n in given) or 'no parameters'}>"
-        )
+        listed = ", ".join(name + values.get(name, "") for name in given)
+        return f"<{self.title}: states {states}; {listed or 'no parameters'}>"
+
+
+def with_stand_ins(model: Model) -> Model:
+    """With arbitrary positive numbers for the parameters that have no values, at which to check formulas."""
+    if not isinstance(model, SymbolicModel) or not model.system.stand_ins:
+        return model
+    typed = dict(model.system.typed_values)
+    numbers = {name: as_number(name, float(typed[name])) for name in model.system.stand_ins}
+    return dataclasses.replace(model, values=numbers | model.values)
 
 
 @cache

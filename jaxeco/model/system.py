@@ -100,7 +100,7 @@ class System:
     scenarios: tuple[str, ...] = field(default=(), compare=False)
     text: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
-    """What a user should know of how another program's file was read."""
+    """What a user should know of how the text, or another program's file, was read."""
 
     families: tuple[Family, ...] = ()
     """The names that have groups."""
@@ -110,6 +110,12 @@ class System:
     """The values of the families that are too large for `typed_values`."""
     source: tuple[SourceStatement, ...] = field(default=(), compare=False)
     """With groups, the statements in force before they were written out, except those that give numbers."""
+
+    is_interpreted: bool = field(default=False, compare=False)
+    """Whether reading the text took a judgement, so that the user should see the equations."""
+    units: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    stand_ins: tuple[str, ...] = field(default=(), compare=False)
+    """The parameters that were given no value. Their typed values serve only to check formulas."""
 
     def __hash__(self) -> int:
         return self._hash

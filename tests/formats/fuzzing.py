@@ -94,7 +94,9 @@ def outcome(path):
     try:
         jaxeco.load(path)
     except jaxeco.InputError as error:
-        is_clear = len(str(error)) < 1500 and str(error).replace("\n", " ").isprintable()
+        errors = re.split(r"\n(?! )", str(error))
+        is_short = len(errors) <= 12 and max(map(len, errors)) < 1500
+        is_clear = is_short and str(error).replace("\n", " ").isprintable()
         return "refused" if is_clear else f"unclear: {str(error)[:300]!r}"
     except (Exception, TooSlow) as error:
         return f"{type(error).__name__}: {str(error)[:200]}"

@@ -42,7 +42,7 @@ def test_formulas_mean_what_they_do_on_paper(formula, value):
     ("text", "words"),
     [
         ("dS/dt = -bta*S\nbeta = 1", ["line 1", "bta", "beta"]),
-        ("dS/dt = -bSI\ndI/dt = b*S*I\nb = 1", ["b*S*I"]),
+        ("dS/dt = -bSI\ndI/dt = b*S*I\nb = 1; bS = 2", ["b*S*I", "bS*I"]),
         ("dx/dt = x/2 y\ny = 1", ["line 1"]),
         ("r = 1\ndx/dt = r*x*(1 - x", ["line 2"]),
         ("dx/dt = -r*x\nr = 0,5", ["line 2", "comma"]),

@@ -23,7 +23,7 @@ from jaxeco.model.base import Model
 from jaxeco.model.counters import counters, without_counters
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.printing import terms
-from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.symbolic import SymbolicModel, with_stand_ins
 
 MOST_TERMS = 3000
 """Nobody reads a longer polynomial."""
@@ -36,7 +36,7 @@ def formulas(model: Model, *, time_limit: float = TIME_LIMIT) -> Formulas:
     Each is compared with the numerical results at random parameters, and is withheld if they differ.
     What the algebra does not reach within `time_limit` seconds is named in `gaps`.
     """
-    return checked_formulas(concrete(model, time_limit), time_limit, tries_exact=True)
+    return checked_formulas(concrete(with_stand_ins(model), time_limit), time_limit, tries_exact=True)
 
 
 def checked_formulas(

@@ -78,7 +78,8 @@ def checked_bifurcation(
         if found.sign * a < 0:
             return None
         found = replace(found, checks=found.checks + 1)
-        found = replace(found, at_values=(name, given[name], a)) if values is draws[0] else found
+        is_own = values is draws[0] and not result.model.system.stand_ins
+        found = replace(found, at_values=(name, given[name], a)) if is_own else found
     return found if found.checks else None
 
 

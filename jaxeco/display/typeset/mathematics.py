@@ -20,6 +20,7 @@ BREAK = "\0"
 WIDEST = 48
 """In letters. A fraction, root or bracket that is wider is set so that it can break."""
 
+_COMMANDS = {"atan": "arctan", "log10": "log_{10}"}
 _CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
 GREEK = frozenset({*GREEK_WORDS, *_CAPITALS} - {"omicron"})
 """Those that LaTeX has. The others look like Latin letters, and would be mistaken for them."""
@@ -99,7 +100,9 @@ class Latex(Notation):
         text = factors[0]
         for before, factor in pairwise(factors):
             has_word = r"\text" in before + factor or factor.startswith((r"\sin", r"\cos", r"\m", r"\tan"))
-            gap = r" \cdot " if factor[0].isdigit() else r"\, " if has_word else " "
+            # Without a sign, x (t - 1) would be a delay.
+            needs_sign = re.match(r"\d|(\\left|\\bigl)?[(\[]t [-+]", factor)
+            gap = r" \cdot " if needs_sign else r"\, " if has_word else " "
             text += BREAK * (width(text + factor) > WIDEST / 2) + gap + factor
         return text
 
@@ -132,7 +135,7 @@ class Latex(Notation):
             return rf"\left\lfloor {_unbroken(parts[0])} \right\rfloor", ATOM
         inside = self.sign(",").join(parts)
         brackets = self.bracket(inside) if width(inside) > WIDEST else rf"\left({_unbroken(inside)}\right)"
-        return rf"\{'arctan' if function == 'atan' else function}{brackets}", POWER
+        return rf"\{_COMMANDS.get(function, function)}{brackets}", POWER
 
     def _cases(self, arguments: Sequence[Expr], word: str = "if") -> str:
         condition, then, otherwise = arguments

@@ -1,64 +1,30 @@
 """Parse one formula of model text into a SymPy tree, as written."""
 
 import re
-from collections.abc import Callable
-from fractions import Fraction
-from functools import cache, reduce
+from collections.abc import Callable, Mapping
+from functools import reduce
 
-import lark
 import sympy
 from lark import Token, Tree
 from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats.eco.data import SERIES, knots_of
+from jaxeco.formats.eco.functions import FUNCTIONS
+from jaxeco.formats.eco.grammar import UNMARKED, exact_decimal, formula_parser, parsed
 from jaxeco.formats.eco.lines import MAX_NESTING
 from jaxeco.formats.eco.scope import Scope
 from jaxeco.formats.eco.statements import NAME, refuse_decimal_comma
+from jaxeco.formats.eco.validation import inline_call
 from jaxeco.model import expressions as ex
 from jaxeco.model.groups import Sum
+from jaxeco.model.names import canonical
 from jaxeco.model.series import Series
 
-MAX_NUMBER_LENGTH = 100
-MAX_EXPONENT = 300
-MAX_FORMULA_LENGTH = 20_000
+MAX_CALL_DEPTH = 10
 
-# A call is parsed as a name beside a bracket, since only the declarations can tell exp(x) from r(1 - x).
-_GRAMMAR = rf"""
-?start: either
-?either: both ("or" both)*
-?both: comparison ("and" comparison)*
-?comparison: sum (COMPARE sum)*
-?sum: product ((PLUS | MINUS) product)*
-?product: operand ((TIMES | OVER) operand)*
-operand: (PLUS | MINUS)* power+
-power: atom (RAISE (PLUS | MINUS)* atom)*
-?atom: NUMBER | NAME | bracket
-bracket: "(" either ("," either)* ")" | "[" either "]" | "{{" either "}}"
+_ROOT = re.compile(rf"√ ?([0-9.]+|{NAME}(?:⟦[^⟧]*⟧)?(?:\(t\))?)")
 
-COMPARE: "<=" | ">=" | "==" | "!=" | "<" | ">"
-RAISE: "^" | "**"
-PLUS: "+"
-MINUS: "-"
-TIMES: "*"
-OVER: "/"
-NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
-NAME: /{NAME}(⟦[^⟧]*⟧)?/
-%ignore " "
-"""
-
-_UNMARKED = str.maketrans("⟦⟧", "[]")
-
-FUNCTIONS: dict[str, tuple[Callable[..., Expr], int | None]] = {
-    **{name: (getattr(sympy, name), 1) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
-    "ln": (sympy.log, 1),
-    "atan": (sympy.atan, 1),
-    "abs": (ex.Absolute, 1),
-    "floor": (ex.Floor, 1),
-    "min": (ex.Least, None),
-    "max": (ex.Greatest, None),
-    "if": (ex.If, 3),
-}
 COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<": lambda a, b: ex.Less(a, b, evaluate=False),
     ">": lambda a, b: ex.Less(b, a, evaluate=False),
@@ -69,19 +35,7 @@ COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
-def parsed(parser: lark.Lark, text: str) -> Tree:
-    if len(text) > MAX_FORMULA_LENGTH:
-        raise InputError(
-            f"The formula is longer than the limit of {MAX_FORMULA_LENGTH:,} characters. Split it."
-        )
-    try:
-        return parser.parse(text)
-    except lark.UnexpectedInput as error:
-        refuse_decimal_comma(text.translate(_UNMARKED))
-        raise InputError(_syntax_message(error, text).translate(_UNMARKED)) from None
-
-
-def parse_formula(text: str, scope: Scope) -> Expr:
+def parse_formula(text: str, scope: Scope, variables: Mapping[str, Expr] | None = None) -> Expr:
     """With groups it is general: it still holds indices, which `Instantiator` replaces."""
     series: list[Expr] = []
 
@@ -96,7 +50,8 @@ def parse_formula(text: str, scope: Scope) -> Expr:
         raise InputError("The character '⟦' has no meaning in a formula. Use + - * / ^, brackets and names.")
     # Only the declarations can tell the entry S[i] from the product r[1 - x].
     text = re.sub(rf"({NAME})\[([^\[\]]*)\]", marked, SERIES.sub(set_aside, text))
-    formula = _Builder(text, scope, series).build(parsed(_parser(), text))
+    text = _ROOT.sub(r" sqrt(\1)", text)
+    formula = _Builder(text, scope, series, variables or {}).build(parsed(formula_parser(), text))
     if ex.has_no_value(ex.substitute(formula)):
         raise InputError(
             "This has no real value: it divides by zero, or takes a root or logarithm out of range."
@@ -104,21 +59,27 @@ def parse_formula(text: str, scope: Scope) -> Expr:
     return formula
 
 
-@cache
-def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", lexer="basic", propagate_positions=True)
-
-
-def _syntax_message(error: lark.UnexpectedInput, text: str) -> str:
-    if isinstance(error, lark.UnexpectedCharacters):
-        mend = (
-            "Write a percentage as a fraction." if error.char == "%" else "Use + - * / ^, brackets and names."
-        )
-        return f"The character {error.char!r} has no meaning in a formula. {mend}"
-    if not isinstance(error, lark.UnexpectedToken) or error.token.type == "$END":
-        return "The formula stops early. Add what is missing at its end."
-    before = text[: error.token.start_pos][-20:].strip()
-    return f"Did not expect '{error.token}' {f'after {before!r}' if before else 'first'}. Is a term missing?"
+def parse_function(name: str, scope: Scope) -> tuple[list[Expr], Expr]:
+    """The variables and the formula of a function that the text defines."""
+    key, definition = canonical(name), scope.function(name)
+    assert definition
+    if key not in scope.bodies:
+        variables = {canonical(each): sympy.Dummy(each, real=True) for each in definition.arguments}
+        if len(variables) < len(definition.arguments):
+            raise InputError(f"{name} has two arguments of one name. Rename one.")
+        if list(scope.bodies.values()).count(None) >= MAX_CALL_DEPTH:
+            raise InputError(f"Functions call each other deeper than the limit of {MAX_CALL_DEPTH}.")
+        scope.bodies[key] = None
+        try:
+            body = parse_formula(definition.body, scope, variables)
+        except InputError:
+            # Calls need not repeat the error.
+            scope.bodies[key] = list(variables.values()), ex.TIME
+            raise
+        scope.bodies[key] = list(variables.values()), body
+    if (found := scope.bodies[key]) is None:
+        raise InputError(f"The function {name} is defined by itself, which is circular.")
+    return found
 
 
 def _negative(value: Expr) -> Expr:
@@ -133,21 +94,11 @@ def _is_token(node: Tree | Token, *types: str) -> bool:
     return isinstance(node, Token) and node.type in types
 
 
-def exact_decimal(token: str) -> Expr:
-    exponent = token.lower().partition("e")[2]
-    if len(token) > MAX_NUMBER_LENGTH or abs(int(exponent or 0)) > MAX_EXPONENT:
-        raise InputError(
-            f"The number {excerpt(token, 20)} is past the limits: {MAX_NUMBER_LENGTH} digits, and a size "
-            f"between 1e-{MAX_EXPONENT} and 1e{MAX_EXPONENT}. Rescale the model."
-        )
-    return sympy.Rational(Fraction(token))
-
-
 class _Builder:
     """One method for each rule of the grammar."""
 
-    def __init__(self, text: str, scope: Scope, series: list[Expr]) -> None:
-        self.text, self.scope = text.translate(_UNMARKED), scope
+    def __init__(self, text: str, scope: Scope, series: list[Expr], variables: Mapping[str, Expr]) -> None:
+        self.text, self.scope, self.variables = text.translate(UNMARKED), scope, variables
         self.series = {f"series⟦{place}⟧": each for place, each in enumerate(series)}
 
     def build(self, node: Tree | Token) -> Expr:
@@ -155,9 +106,14 @@ class _Builder:
             return getattr(self, node.data)(node.children)
         if node.type == "NUMBER":
             return exact_decimal(node)
+        if canonical(node) in self.variables:
+            return self.variables[canonical(node)]
+        if (own := self.scope.function(node)) and all(map(self._is_name, own.arguments)):
+            self.scope.messages.note("Read with the arguments of its definition", str(node))
+            return self._own_function(node, [Token("NAME", each) for each in own.arguments])
         if self._is_function(node):
             raise InputError(f"'{node}' is a function. Put its argument in round brackets: {node}(x).")
-        return self.series.get(str(node)) or self.scope.lookup(node.translate(_UNMARKED))
+        return self.series.get(str(node)) or self.scope.lookup(node.translate(UNMARKED))
 
     def either(self, parts: list) -> Expr:
         return ex.Greatest(*map(self._condition, parts), evaluate=False)
@@ -218,7 +174,32 @@ class _Builder:
         return joined
 
     def _is_function(self, node: Tree | Token) -> bool:
-        return isinstance(node, Token) and node in (*FUNCTIONS, "sum") and not self.scope.declares(node)
+        if not isinstance(node, Token) or canonical(node) in self.variables:
+            return False
+        return bool(self.scope.function(node)) or (
+            node in (*FUNCTIONS, "sum") and not self.scope.declares(node)
+        )
+
+    def _is_name(self, name: str) -> bool:
+        is_value = self.scope.declares(name) and not self.scope.function(name)
+        return name == "t" or is_value or canonical(name) in self.variables
+
+    def _power(self, base: Tree | Token, tower: list) -> Expr:
+        """e^x is the exponential, unless the text declares e."""
+        if not tower or base != "e" or "e" in self.variables:
+            return self._raised(self.build(base), tower)
+        if self.scope.declares("e") and "e" not in self.scope.stand_ins:
+            if len(tower) > 2 or not re.fullmatch(r"\(?\d\)?", self._source_of(tower[-1])):
+                self.scope.messages.note(
+                    "e^… is a power of the model's own e, which it declares. For the exponential write exp(…)"
+                )
+            return self._raised(self.build(base), tower)
+        if len(tower) > 2 or not isinstance(tower[-1], Tree) or self.scope.declares("e"):
+            self.scope.messages.note("e^… is read as the exponential")
+        return sympy.exp(self._exponent(tower), evaluate=False)
+
+    def _source_of(self, node: Tree | Token) -> str:
+        return str(node) if isinstance(node, Token) else "" if node.meta.empty else self._source(node, node)
 
     def _implicit_product(self, powers: list[Tree]) -> list[tuple[int, Expr]]:
         """The factors of an implicit product, each with the index of the item that it starts at."""
@@ -227,7 +208,7 @@ class _Builder:
             items, following = powers[index].children, powers[index + 1 : index + 2]
             call = self._call(items[0], following[0].children[0]) if following and len(items) == 1 else None
             if call is None:
-                factors.append((index, self._raised(self.build(items[0]), items[1:])))
+                factors.append((index, self._power(items[0], items[1:])))
             else:
                 factors.append((index, self._raised(call, following[0].children[1:])))
             index += 1 if call is None else 2
@@ -236,15 +217,14 @@ class _Builder:
         return factors
 
     def _raised(self, base: Expr, tower: list) -> Expr:
-        if not tower:
-            return base
+        return sympy.Pow(base, self._exponent(tower), evaluate=False) if tower else base
+
+    def _exponent(self, tower: list) -> Expr:
         if sum(_is_token(item, "RAISE") for item in tower) > MAX_NESTING:
             raise InputError(f"Powers nest deeper than the limit of {MAX_NESTING}.")
         start = next(i for i, item in enumerate(tower) if not _is_token(item, "RAISE", "PLUS", "MINUS"))
-        exponent = self._raised(self.build(tower[start]), tower[start + 1 :])
-        return sympy.Pow(
-            base, _negative(exponent) if tower[:start].count("-") % 2 else exponent, evaluate=False
-        )
+        exponent = self._power(tower[start], tower[start + 1 :])
+        return _negative(exponent) if tower[:start].count("-") % 2 else exponent
 
     def _call(self, name: Tree | Token, bracket: Tree | Token) -> Expr | None:
         """The value of exp(x), S(t) or S(0); None when the two are simply multiplied."""
@@ -254,8 +234,24 @@ class _Builder:
             return self._function(name, bracket.children)
         if name in self.series:
             return None
-        inside = self._source(bracket, bracket)[1:-1].strip()
-        return self.scope.applied(name.translate(_UNMARKED), inside, list(FUNCTIONS))
+        inside = self.text[bracket.meta.start_pos + 1 : bracket.meta.end_pos - 1].strip()
+        if canonical(name) in self.variables:
+            return self.build(name) if inside == "t" else None
+        return self.scope.applied(name.translate(UNMARKED), inside)
+
+    def _own_function(self, name: str, arguments: list) -> Expr:
+        variables, body = parse_function(name, self.scope)
+        values = [self.build(argument) for argument in arguments]
+        for variable, value in zip(variables, values, strict=False):
+            key = canonical(variable.name)
+            if value.is_Symbol and canonical(value.name) == key:
+                continue
+            for used in sorted(s.name for s in body.free_symbols if key in self.scope.sources(s.name)):
+                raise InputError(
+                    f"{name} uses {used}, which follows the model's {variable.name}, not the argument. "
+                    f"Make it a function too: {used}({variable.name}) = …"
+                )
+        return inline_call(name, variables, body, values)
 
     def _sum_over(self, arguments: list) -> Expr:
         *indices, summand = arguments
@@ -268,6 +264,8 @@ class _Builder:
         return reduce(lambda inner, name: Sum(ex.symbol(name), inner), names[::-1], self.build(summand))
 
     def _function(self, name: str, arguments: list) -> Expr:
+        if self.scope.function(name):
+            return self._own_function(name, arguments)
         if name == "sum":
             return self._sum_over(arguments)
         function, count = FUNCTIONS[name]

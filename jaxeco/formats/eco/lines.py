@@ -26,7 +26,6 @@ _PLAIN_SIGNS = str.maketrans(
         "∈": " in ",
         "\u2062": " ",
         "ˆ": "^",
-        "√": " sqrt",
     }
 )
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -99,6 +98,7 @@ def with_escaped_quotes(physical: str) -> str:
 def plain(code: str) -> str:
     code = _SUPERSCRIPT.sub(lambda match: f"^({unicodedata.normalize('NFKC', match[0])}) ", code)
     code = re.sub("[\uff01-\uff5e]", lambda match: unicodedata.normalize("NFKC", match[0]), code)
+    code = re.sub(r"√(?= *[(\[{])", " sqrt", code)
     return " ".join(unicodedata.normalize("NFC", code).translate(_PLAIN_SIGNS).split())
 
 

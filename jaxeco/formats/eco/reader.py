@@ -1,35 +1,35 @@
 """Read model text into a `System`."""
 
 import dataclasses
+import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.eco import lines
-from jaxeco.formats.eco.data import DataFiles
-from jaxeco.formats.eco.entries import Given, given_entries
-from jaxeco.formats.eco.formula import parse_formula
-from jaxeco.formats.eco.indices import Binding, index_statements
+from jaxeco.formats.eco.assembly import Assembly
+from jaxeco.formats.eco.data import DataFiles, is_plain_number
+from jaxeco.formats.eco.declarations import declared_scope, named_control
+from jaxeco.formats.eco.formula import parse_formula, parse_function
+from jaxeco.formats.eco.indices import index_statements
 from jaxeco.formats.eco.instantiation import Instantiator
+from jaxeco.formats.eco.messages import MOST_ERRORS, Messages, listing
+from jaxeco.formats.eco.quantities import Quantity
 from jaxeco.formats.eco.scope import Scope
-from jaxeco.formats.eco.statements import ENTRY, Statement, assignments, read_statements
-from jaxeco.formats.eco.validation import Located, check_definitions, check_formulas, constant_value
-from jaxeco.formats.eco.values import Values
-from jaxeco.model import expressions as ex
-from jaxeco.model.groups import Family, split_name
-from jaxeco.model.names import initial_name
-from jaxeco.model.system import Control, Objective, Pulse, Requirement, SourceStatement, System
+from jaxeco.formats.eco.statements import NAME, VALUES, Statement, assignments, read_statements
+from jaxeco.formats.eco.validation import constant_value
+from jaxeco.formats.eco.words import Words, words_in
+from jaxeco.model.groups import split_name
+from jaxeco.model.names import canonical, initial_name
+from jaxeco.model.system import System
+from jaxeco.model.units import by_time_unit
 
-MAX_STATES = 2_000
 MAX_STATEMENTS = 5_000
-SCALAR_UP_TO = 12
-"""A model with groups and more states than this is computed with arrays."""
 
-_VALUES = ("value", "function of time")
+_ONE_FORMULA = ("rate", "initial", *VALUES, "new infections", "minimize", "maximize", "final", "horizon")
 
 
 def read_system(
@@ -38,31 +38,42 @@ def read_system(
     settings: Mapping[str, str],
     places: Sequence[str] = (),
     folder: Path | None = None,
+    messages: Messages | None = None,
+    require_values: bool = True,
 ) -> System:
     """The system of `text`, with the values of a scenario and then those of `settings`.
 
-    Its tables are read from `folder`.
+    Its tables are read from `folder`. `messages` holds what a front end has said of the text so far.
     """
-    main, scenarios = read_statements(text, places)
+    messages = messages or Messages()
+    main, scenarios = read_statements(text, places, messages)
     if len(main) + sum(map(len, scenarios.values())) > MAX_STATEMENTS:
         raise InputError(f"The model has more statements than the limit of {MAX_STATEMENTS:,}.")
     if scenario is not None and scenario not in scenarios:
         raise InputError(
             f"The model has no scenario '{excerpt(scenario)}'. {suggestion(scenario, scenarios)}"
         )
-    reader = _Reader(main, DataFiles(folder))
-    # Every scenario is read, so that a slip in one shows at once and not on the day it is used.
-    changes = {name: reader.changes(statements) for name, statements in scenarios.items()}
-    reader.values.change(changes.get(scenario or "", {}))
-    for name, value in settings.items():
-        reader.values.change(reader.changes(_setting(name, value)))
+    changes = [_setting(name, value, messages) for name, value in settings.items()]
+    reading = _Reading([main, *scenarios.values(), *changes], len(changes), messages)
+    files = DataFiles(folder)
+    system = None
+    with messages.collecting():
+        reading.resolve_words(require_values)
+        system = reading.system(files, list(scenarios).index(scenario) if scenario else None)
+    if messages.errors:
+        reading.check_each_formula()
+    messages.raise_errors()
+    assert system
+    units = reading.units(scenarios.get(scenario or "", []))
     return dataclasses.replace(
-        reader.finish(),
+        system,
         title=lines.title(text),
         scenario=scenario,
         scenarios=tuple(scenarios),
-        text=reader.files.self_contained(text),
-        notes=tuple(reader.files.notes),
+        text=_with_lines(files.self_contained(text), reading.added),
+        units=units,
+        notes=(*messages.notes, *files.notes, *_on_mixed_units(units)),
+        is_interpreted=bool(messages.notes),
     )
 
 
@@ -88,281 +99,154 @@ def read_formula(system: System, text: str) -> Expr:
     return Instantiator(scope)(parse_formula(text, scope), {})
 
 
-def _setting(name: str, value: str) -> list[Statement]:
+def _setting(name: str, value: str, messages: Messages) -> list[Statement]:
     line = lines.Line(f"setting {excerpt(name)}", lines.plain(lines.with_escaped_quotes(f"{name} = {value}")))
-    with line.error_context():
+    with messages.collecting(line):
         return assignments(line.text, line)
+    return []
 
 
-def _twice(name: str, earlier: Statement) -> str:
-    return f"{name} is given twice, here and on {earlier.line.place}. Remove one."
+def _with_lines(text: str, added: list[Statement]) -> str:
+    """Values that only settings gave join the text, before its scenarios, so that it reads by itself."""
+    if not added:
+        return text
+    written = lines.physical_lines(text.rstrip())
+    headers = (n for n, line in enumerate(written) if re.fullmatch(r"\s*\[[^\[\],]+\]\s*(#.*)?", line))
+    end = next(headers, len(written))
+    return "\n".join([*written[:end], *map(str, added), *written[end:]]) + "\n"
 
 
-class _Reader:
-    def __init__(self, statements: list[Statement], files: DataFiles) -> None:
-        self.statements = [self._name_control(statement) for statement in statements]
-        self.scope, self.files = Scope(self.statements), files
-        self.formulas: list[Located] = []
-        self._declare()
-        self.states = tuple(name for state in self.scope.states for name in self._entries_of(state))
-        if len(self.states) > MAX_STATES:
-            raise InputError(f"The model has more states than the limit of {MAX_STATES:,}.")
-        self.rates = given_entries(self._of_kind("rate"), self.scope, files, _twice)
-        self.controls = given_entries(self._of_kind("control"), self.scope, files, _twice)
-        self.values = Values(self.scope, self._read_values())
-        self._refuse_gaps()
+def _on_mixed_units(units: Sequence[tuple[str, str]]) -> list[str]:
+    found = by_time_unit(units)
+    mixed = "; ".join(f"{unit}s for {listing(names)}" for unit, names in found.items())
+    return [
+        f"The values mix units of time: {mixed}. Units are only labels, and nothing is converted. "
+        "Unless your formulas convert them, give all in one unit."
+    ] * (len(found) > 1)
 
-    def changes(self, statements: list[Statement]) -> dict[str, Given]:
-        for statement in statements:
-            self._check_target(statement)
-        changed = given_entries(
-            statements,
-            self.scope,
-            self.files,
-            lambda name, _: f"{name} is given twice in this scenario. Remove one.",
-        )
-        self.values.check(changed)
-        return changed
 
-    def finish(self) -> System:
-        self.instance = self.values.instantiator()
-        values = self.values.located(self.instance)
-        definitions = {name: value for name, value in values.items() if value.formula.free_symbols}
-        typed = {name: value.constant() for name, value in values.items() if name not in definitions}
-        check_definitions(definitions)
-        infected = self._listed_states("infected")
-        system = System(
-            states=self.states,
-            written_rates=tuple(self._formula(self.rates[state]) for state in self.states),
-            parameters=tuple(
-                name for name in self.values.given if name in typed or name in self.values.numbers
-            ),
-            definitions=tuple((name, value.formula) for name, value in definitions.items()),
-            signed=self._listed_states("signed"),
-            infected=infected,
-            new_infections=self._new_infections(infected),
-            pulses=tuple(map(self._pulse, self._of_kind("every", "at"))),
-            controls=tuple(self._control(*each) for each in self.controls.items()),
-            objective=self._objective(),
-            requirements=tuple(r for each in self._of_kind("require") for r in self._requirements(each)),
-            horizon=self._horizon(),
-            redefined=self.values.redefined(),
-            typed_values=tuple(typed.items()),
-        )
-        system = self._with_groups(system) if self.scope.families else system
-        check_formulas(system, values, self.formulas)
-        return system
+class _Reading:
+    """`sections` are the statements of the model, of each scenario, and last of each of some settings."""
 
-    def _with_groups(self, system: System) -> System:
-        grouped = [family for name, family in self.scope.families.items() if name in self.scope.states]
-        starts = [Family(initial_name(family.name), family.axes) for family in grouped]
-        families = (*self.scope.families.values(), *starts)
-        typed_arrays = self.values.arrays()
-        is_large = len(self.states) > SCALAR_UP_TO or self.instance.is_compact or typed_arrays
-        numeric = {split_name(name)[0] for name in system.parameters}
-        return dataclasses.replace(
-            system,
-            families=families,
-            packed=tuple(family for family in families if family.name in numeric) if is_large else None,
-            typed_arrays=typed_arrays,
-            source=self._source(set(system.parameters)),
-        )
+    def __init__(self, sections: list[list[Statement]], settings: int, messages: Messages) -> None:
+        self.messages, self.settings = messages, settings
+        self.added: list[Statement] = []
+        self.stand_ins: list[Statement] = []
+        self.scope: Scope | None = None
+        self._units: dict[tuple[lines.Line, str], str] = {}
+        named = {each.name for each in sections[0] if each.kind != "initial"}
+        named |= {word for each in sections[0] if each.kind == "rate" for word in words_in(each)}
+        self._names = {canonical(name) for name in named}
+        self._own_units = {each.name for each in sections[0] if _has_itself_as_unit(each)}
+        self.sections = [list(filter(None, map(self._prepared, section))) for section in sections]
 
-    def _source(self, parameters: set[str]) -> tuple[SourceStatement, ...]:
-        formulas = [given for name, given in self.values.given.items() if name not in parameters]
-        in_force = {id(given.statement): given for given in (*self.rates.values(), *formulas)}
-        others = [each for each in self.statements if each.kind not in ("rate", "initial", *_VALUES)]
-        return (
-            *(SourceStatement(each.kind, "", self._text(each)) for each in others),
-            *(self._source_of(given) for given in in_force.values() if given.statement.kind != "control"),
-        )
+    def _prepared(self, statement: Statement) -> Statement | None:
+        with self.messages.collecting(statement.line):
+            if statement.kind not in ("value", "initial", "horizon") or is_plain_number(statement.body):
+                return named_control(statement)
+            value = Quantity(
+                statement.body, lambda w: canonical(w) in self._names and w not in self._own_units
+            )
+            place = statement.line.place
+            for remark in value.left_out:
+                self.messages.note("Left out, as remarks on values", f"{remark} on {place}")
+            if value.doubt:
+                self.messages.note(f"In values, {value.doubt}", place)
+            self._units[statement.line, _key(statement)] = value.unit
+            return dataclasses.replace(statement, body=value.formula)
+        return None if statement.kind == "control" else dataclasses.replace(statement, body="1")
 
-    def _source_of(self, given: Given) -> SourceStatement:
-        statement = dataclasses.replace(given.statement, name=self.scope.spelling(given.statement.name))
-        text, is_initial = self._text(statement), statement.kind == "initial"
-        formula = self.values.general(given.text) if text.endswith(f"= {given.text}") else None
-        return SourceStatement(statement.kind, statement.target + "(0)" * is_initial, text, formula)
+    def resolve_words(self, require_values: bool) -> None:
+        main, everything = self.sections[0], [each for section in self.sections for each in section]
+        self._adopt_settings(everything)
+        scope = declared_scope(main, self.messages)
+        words = Words(scope, everything, self.messages)
+        self.sections = [list(map(words.resolved, section)) for section in self.sections]
+        starts = {canonical(each.name) for each in everything if each.kind == "initial"}
+        lacking = [initial_name(state) for state in scope.states if canonical(state) not in starts]
+        if scope.states:
+            words.report_missing(not require_values, lacking)
+        # Distinct numbers with no simple ratio let the other checks run, as no difference of them is zero.
+        self.stand_ins = [
+            Statement("value", name, f"{0.1 + 0.3 * (math.sqrt(2) * place % 1):.4f}", line)
+            for place, (name, line) in enumerate(words.missing.values(), 1)
+        ]
+        self.sections[0] += self.stand_ins
+        self.scope = declared_scope(self.sections[0], self.messages)
+        self.scope.stand_ins = {canonical(each.name) for each in self.stand_ins}
 
-    def _text(self, statement: Statement) -> str:
-        axes = [self.scope.indices[index] for index in self.scope.indices.free(statement.subscripts)]
-        return str(
-            dataclasses.replace(statement, body=self.files.inlined(statement.body, statement.line, axes))
-        )
+    def _adopt_settings(self, everything: list[Statement]) -> None:
+        """A setting declares a name that the text uses and gives no value."""
+        main = self.sections[0]
+        declared = {canonical(each.name) for each in main if each.kind != "initial"}
+        given = [s for part in self.sections[len(self.sections) - self.settings :] for s in part]
+        new = [
+            s for s in given if s.kind == "value" and not s.subscripts and canonical(s.name) not in declared
+        ]
+        new = [each for each in new if each.name not in ("t", "and", "or", "if")]
+        if new:
+            trial = Messages()
+            words = Words(declared_scope([*main, *new], trial), main, trial)
+            used = {canonical(word) for each in everything for word in words_in(words.resolved(each))}
+            self.added = list({canonical(s.name): s for s in new if canonical(s.name) in used}.values())
+            main += self.added
 
-    @staticmethod
-    def _name_control(statement: Statement) -> Statement:
-        if statement.kind != "control":
-            return statement
-        match = re.fullmatch(rf"({ENTRY})(?: ?\(t\))? in ?\[(.*)\]", statement.body)
-        with statement.line.error_context():
-            if not match or len(lines.split(match[2])) != 2:
-                raise InputError("A control needs a name and two bounds, as in: control u in [0, 1].")
-        name, subscripts = split_name(match[1].replace(" ", ""))
-        return dataclasses.replace(statement, name=name, body=match[2], subscripts=subscripts)
-
-    def _declare(self) -> None:
-        controls = {self.scope.spelling(statement.name) for statement in self._of_kind("control")}
-        grouped: dict[str, list[Statement]] = {}
-        for statement in self._of_kind("rate", "control", *_VALUES):
-            name = self.scope.spelling(statement.name)
-            if statement.kind not in _VALUES or name not in controls or statement.subscripts:
-                with statement.line.error_context():
-                    self.scope.declare(statement)
-            if statement.subscripts:
-                grouped.setdefault(name, []).append(statement)
-        for name, statements in grouped.items():
-            with statements[0].line.error_context():
-                self.scope.families[name] = self.scope.indices.family(name, statements)
+    def system(self, files: DataFiles, scenario: int | None) -> System | None:
+        assert self.scope
+        main, *others = self.sections
         if not self.scope.states:
+            if self.messages.errors:
+                return None
             raise InputError(
                 "The model has no equations. Write one for each state, as in: dx/dt = r*x*(1 - x)."
             )
-
-    def _entries_of(self, name: str) -> Sequence[str]:
-        return self.scope.families[name].entries if name in self.scope.families else [name]
-
-    def _refuse_gaps(self) -> None:
-        for name, family in self.scope.families.items():
-            given = self.rates if name in self.scope.states else self.values.given
-            if missing := next((entry for entry in family.entries if entry not in given), None):
-                with next(given[e] for e in family.entries if e in given).statement.line.error_context():
-                    raise InputError(
-                        f"Nothing gives {missing}. Add a line for it, or one for all groups with "
-                        f"{self.scope.indices.general_name(family)}."
-                    )
-
-    def _read_values(self) -> dict[str, Given]:
-        statements = self._of_kind("initial", *_VALUES)
-        for statement in statements:
-            self._check_target(statement)
-        values = given_entries(statements, self.scope, self.files, _twice)
-        for name, control in self.controls.items():
-            values.setdefault(name, control._replace(text=lines.split(control.text)[0]))
-        return values
-
-    def _check_target(self, statement: Statement) -> None:
-        name = self.scope.spelling(statement.name)
-        with statement.line.error_context():
-            if statement.kind == "initial":
-                self.scope.state(name)
-            elif statement.kind not in _VALUES:
-                raise InputError(
-                    "A scenario holds only new values. Move this line above the first [scenario]."
-                )
-            elif name in self.scope.states:
-                target = dataclasses.replace(statement, name=name).target
-                raise InputError(f"'{target}' is a state. To set its initial value, write {target}(0).")
-            elif not self.scope.declares(name):
-                known = [other for other in self.scope.names() if other not in self.scope.states]
-                raise InputError(f"The model has no parameter '{excerpt(name)}'. {suggestion(name, known)}")
-
-    def _listed_states(self, kind: str) -> tuple[str, ...]:
-        listed: list[str] = []
-        for statement in self._of_kind(kind):
-            with statement.line.error_context():
-                names = re.findall(r"[^\s,\[]+(?:\[[^\]]*\]?)?", statement.body.lstrip(":"))
-                if not names:
-                    raise InputError(
-                        f"'{kind}' needs a list of states, as in: {kind} {self.scope.states[-1]}."
-                    )
-            for name, subscripts in (split_name(each.replace(" ", "")) for each in names):
-                listed += self._named_states(dataclasses.replace(statement, name=name, subscripts=subscripts))
-        return tuple(dict.fromkeys(listed))
-
-    def _named_states(self, statement: Statement) -> Iterable[str]:
-        """A name without subscripts stands for all of its groups."""
-        with statement.line.error_context():
-            state = self.scope.state(statement.name)
-        return self._assigned_states([statement], "") if statement.subscripts else self._entries_of(state)
-
-    def _assigned_states(self, statements: Sequence[Statement], repeated: str) -> dict[str, Given]:
-        for statement in statements:
-            with statement.line.error_context():
-                self.scope.state(statement.name)
-        return given_entries(statements, self.scope, self.files, lambda name, _: repeated.format(name))
-
-    def _new_infections(self, infected: Sequence[str]) -> tuple[tuple[str, Expr], ...]:
-        repeated = "New infections of {} are given twice. Add them up in one line."
-        stated = self._assigned_states(self._of_kind("new infections"), repeated)
-        for name in (name for name in stated if name not in infected):
-            with stated[name].statement.line.error_context():
-                raise InputError(f"{name} is not an infected class. List it in a line: infected {name}.")
-        return tuple((name, self._formula(given)) for name, given in stated.items())
-
-    def _pulse(self, statement: Statement) -> Pulse:
-        when, _, what = statement.body.partition(":")
-        with statement.line.error_context():
-            times, changes = lines.split(when), assignments(what, statement.line)
-            if not times or not changes or any(change.kind not in _VALUES for change in changes):
-                raise InputError("A pulse is written like 'every 2: x = 0.6*x' or 'at 5, 9: x = x + 1'.")
-            if statement.kind == "every" and len(times) > 1:
-                raise InputError(
-                    "'every' takes one period, with a decimal point and no comma. For a list use 'at'."
-                )
-        assigned = self._assigned_states(changes, "A pulse assigns to the same state twice. Combine the two.")
-        return Pulse(
-            times=tuple(self._part(statement, time, is_constant=True) for time in times),
-            repeats=statement.kind == "every",
-            assignments=tuple((state, self._formula(given)) for state, given in assigned.items()),
-        )
-
-    def _control(self, name: str, given: Given) -> Control:
-        bounds = (given._replace(text=bound) for bound in lines.split(given.text))
-        lower, upper = (self._formula(bound, is_constant=True) for bound in bounds)
-        if ex.substitute(ex.Less(upper, lower, evaluate=False)) == 1:
-            with given.statement.line.error_context():
-                raise InputError(f"The bounds of {name} are reversed. Write the lower one first.")
-        return Control(name, lower, upper)
-
-    def _objective(self) -> Objective | None:
-        goal, final = self._only("minimize", "maximize"), self._only("final")
-        if goal is None:
-            if final:
-                with final.line.error_context():
-                    raise InputError("'final' adds to an objective. Add a line 'minimize 0' or 'maximize 0'.")
+        for function in (each for each in main if each.kind == "function"):
+            with function.line.error_context():
+                parse_function(function.name, self.scope)
+        assembly = Assembly(main, self.scope, files)
+        # Every scenario is read, so that a slip in one shows at once and not on the day it is used.
+        changes = list(map(assembly.changes, others))
+        for change in [
+            *([] if scenario is None else [changes[scenario]]),
+            *changes[len(changes) - self.settings :],
+        ]:
+            assembly.values.change(change)
+        if self.messages.errors:
+            # What follows checks the values together, and those of refused lines are not known.
             return None
-        return Objective(
-            goal.kind == "maximize", self._part(goal), self._part(final) if final else sympy.S.Zero
-        )
+        system = assembly.finish()
+        unvalued = tuple(self.scope.spelling(each.name) for each in self.stand_ins)
+        return dataclasses.replace(system, stand_ins=unvalued)
 
-    def _requirements(self, statement: Statement) -> list[Requirement]:
-        """One for each group, if it has an index."""
-        kind, _, rest = statement.body.partition(" ")
-        if kind not in ("final", "integral") or self.scope.declares(kind):
-            kind, rest = "always", statement.body
-        with statement.line.error_context():
-            condition = self.values.general(self.files.inlined(rest, statement.line))
-            if not condition.has(*ex.COMPARISONS):
-                raise InputError("A requirement compares two values, as in: require I <= 0.1.")
-            bindings = list(self.scope.indices.bindings(sorted(self.instance.free_indices(condition))))
-        return [Requirement(kind, self._part(statement, rest, binding)) for binding in bindings]
+    def check_each_formula(self) -> None:
+        """Assembly stops at its first error. This finds those of the other lines."""
+        if not (self.scope and self.scope.states):
+            return
+        for statement in (each for section in self.sections for each in section):
+            is_formula = statement.kind in _ONE_FORMULA and not re.match(r'\[|.*"', statement.body)
+            if is_formula and len(self.messages.errors) <= 2 * MOST_ERRORS:
+                with self.messages.collecting(statement.line):
+                    parse_formula(statement.body, self.scope)
+            lists = statement.kind in ("signed", "infected")
+            listed = re.findall(NAME, re.sub(r"\[.*?\]", "", statement.body)) if lists else []
+            for name in [statement.name] if statement.kind == "initial" else listed[:MOST_ERRORS]:
+                with self.messages.collecting(statement.line):
+                    self.scope.state(name)
 
-    def _horizon(self) -> Expr | None:
-        statement = self._only("horizon")
-        return self._part(statement, is_constant=True) if statement else None
+    def units(self, scenario: list[Statement]) -> tuple[tuple[str, str], ...]:
+        assert self.scope
+        settings = [each for part in self.sections[len(self.sections) - self.settings :] for each in part]
+        found = {}
+        for statement in (*self.sections[0], *scenario, *settings):
+            if unit := self._units.get((statement.line, _key(statement))):
+                found[_key(dataclasses.replace(statement, name=self.scope.spelling(statement.name)))] = unit
+        return tuple(found.items())
 
-    def _of_kind(self, *kinds: str) -> list[Statement]:
-        return [statement for statement in self.statements if statement.kind in kinds]
 
-    def _only(self, *kinds: str) -> Statement | None:
-        found = self._of_kind(*kinds)
-        if len(found) > 1:
-            with found[1].line.error_context():
-                raise InputError(f"The model has one such line already, on {found[0].line.place}. Keep one.")
-        return found[0] if found else None
+def _key(statement: Statement) -> str:
+    return initial_name(statement.name) if statement.kind == "initial" else statement.name or statement.kind
 
-    def _part(
-        self,
-        statement: Statement,
-        text: str | None = None,
-        binding: Binding | None = None,
-        is_constant: bool = False,
-    ) -> Expr:
-        """A formula of a statement that assigns nothing."""
-        with statement.line.error_context():
-            text = self.files.inlined(statement.body if text is None else text, statement.line)
-        return self._formula(Given(text, binding or {}, statement), is_constant)
 
-    def _formula(self, given: Given, is_constant: bool = False) -> Expr:
-        self.formulas.append(self.values.formula_of(given, self.instance, is_constant))
-        return self.formulas[-1].formula
+def _has_itself_as_unit(statement: Statement) -> bool:
+    """After d = 0.2 d⁻¹ it is clear that this text uses d for days."""
+    return statement.kind == "value" and statement.name in re.findall(NAME, statement.body[:100])

@@ -1,13 +1,15 @@
 """The names that a model declares, and what to say of one that it does not."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.formats.eco.functions import no_such_function
 from jaxeco.formats.eco.indices import Indices
+from jaxeco.formats.eco.messages import Messages
 from jaxeco.formats.eco.statements import NAME, Statement
 from jaxeco.model.expressions import TIME, symbol
 from jaxeco.model.groups import Family, entry_name, split_name
@@ -17,7 +19,8 @@ _RESERVED = {"t": "time", "and": "part of conditions", "or": "part of conditions
 
 
 class Scope:
-    def __init__(self, statements: Sequence[Statement] = ()) -> None:
+    def __init__(self, statements: Sequence[Statement] = (), messages: Messages | None = None) -> None:
+        self.messages = messages or Messages()
         self._first_spellings: dict[str, str] = {}
         for statement in statements:
             for word in [statement.name, *re.findall(NAME, re.sub('"[^"]*"', "", statement.body))]:
@@ -27,6 +30,11 @@ class Scope:
         """Without their labels."""
         self.indices = Indices([statement for statement in statements if statement.kind == "index"])
         self.families: dict[str, Family] = {}
+        self.stand_ins: set[str] = set()
+        """The names that the text uses and gives no value."""
+        self.bodies: dict[str, tuple[list[Expr], Expr] | None] = {}
+        """The variables and formula of each function that was parsed. None while it is being parsed."""
+        self._sources: dict[str, frozenset[str]] = {}
 
     def declare(self, statement: Statement) -> str:
         key = canonical(statement.name)
@@ -58,6 +66,32 @@ class Scope:
 
     def declares(self, name: str) -> bool:
         return canonical(name) in self._declared
+
+    def function(self, name: str) -> Statement | None:
+        found = self._declared.get(canonical(name))
+        return found if found and found.kind == "function" else None
+
+    def sources(self, name: str) -> frozenset[str]:
+        """The names that a definition or function is made from, also through others."""
+        if (key := canonical(name)) not in self._sources:
+            found, waiting = set[str](), [key]
+            while waiting:
+                new = self._uses(waiting.pop()) - found
+                found |= new
+                waiting += new
+            self._sources[key] = frozenset(found)
+        return self._sources[key]
+
+    def _uses(self, key: str) -> set[str]:
+        found = self._declared.get(key)
+        if found is None or found.kind in ("rate", "control"):
+            return set()
+        words = re.findall(NAME, re.sub(r'"[^"]*"|(?<=[\d.])[eE](?=[-+]?\d)', " ", found.body))
+        return set(map(canonical, words)) - set(map(canonical, found.arguments))
+
+    def varies(self, name: str) -> bool:
+        """Whether it is a state, or is made from one."""
+        return any(self.spelling(each) in self.states for each in (name, *self.sources(name)))
 
     def spelling(self, name: str) -> str:
         return self._first_spellings.get(canonical(name), name)
@@ -105,55 +139,66 @@ class Scope:
             return TIME if canonical(name) == "t" else sympy.pi
         raise InputError(self._unknown(name))
 
-    def applied(self, text: str, inside: str, functions: Iterable[str]) -> Expr | None:
+    def applied(self, text: str, inside: str) -> Expr | None:
         """The meaning of `name(inside)` if it is not a product."""
         name = split_name(text)[0]
         if not self.declares(name):
-            if canonical(name) in ("t", "pi") or name in self.indices or self._pieces(name):
+            if canonical(name) in ("t", "pi") or name in self.indices:
                 return None
-            near = suggestion(name, [*self.names(), *functions])
-            mend = near if near.startswith("Did") else f"The functions are {', '.join(functions)}."
-            raise InputError(f"'{excerpt(name)}' is neither declared nor a function. {mend}")
+            raise InputError(no_such_function(name))
         declaration = self._declared[canonical(name)]
         follows_time = declaration.kind in ("rate", "function of time", "control")
-        if inside == "t" and (follows_time or re.search(NAME, re.sub(r"\d[eE]", "", declaration.body))):
+        if inside == "t" and (follows_time or self.sources(name)):
             return self.lookup(text)
         if inside == "0" and declaration.kind == "rate":
             return symbol(initial_name(self.lookup(text).name))
-        if inside == "t" or (follows_time and re.fullmatch(r"[\d.]+|t ?[-+].*", inside)):
+        is_shifted = re.fullmatch(r"t ?[-+].*", inside) and (follows_time or self.varies(name))
+        if inside == "t" or is_shifted or (follows_time and re.fullmatch(r"[\d.]+", inside)):
             raise InputError(
                 f"'{name}({inside})' could be read two ways. For a product write {name}*({inside}); "
                 f"for the present value write {name}. Values at other times (delays) are not supported."
             )
-        return None
+        is_called = declaration.kind not in ("rate", "control") and self._is_called(name, inside)
+        return self.lookup(text) if is_called else None
+
+    def _is_called(self, name: str, inside: str) -> bool:
+        """Whether a definition or parameter before a bracket is a function of what is in it."""
+        parts = re.split(r" ?, ?(?![^\[]*\])", re.sub(r"\( ?t ?\)", "", inside).strip())
+        given = {canonical(split_name(part)[0]) for part in parts}
+        sources, shown = self.sources(name), f"{name}({inside})"
+        states = {source for source in sources if self.spelling(source) in self.states}
+        are_names = all(key == "t" or self.declares(key) for key in given)
+        own = self._uses(canonical(name)) | {"t"}
+        if are_names and sources and (given <= own or given - {"t"} == states or states < given):
+            if any("[" in part for part in parts) and not self._has_same_entries(name, parts):
+                raise InputError(_two_ways(name, inside))
+            self.messages.note("Read as the definition of that name, not as a product", shown)
+            return True
+        used = {key for key in map(canonical, re.findall(NAME, inside)) if self.spelling(key) in self.states}
+        is_sum = re.search(r"[\w)] ?[-+]", inside)
+        if states and not is_sum and (used or re.fullmatch(r"[\d.]+", inside)) and (are_names or used <= own):
+            raise InputError(_two_ways(name, inside))
+        if (
+            (used and are_names)
+            or (used and used == states & own)
+            or ("t" in own & sources and "t" in inside)
+        ):
+            self.messages.note("Read as products, not as functions", shown)
+        return False
+
+    def _has_same_entries(self, name: str, parts: list[str]) -> bool:
+        body = self._declared[canonical(name)].body.replace(" ", "")
+        return all(part.replace(" ", "") in body for part in parts)
 
     def _unknown(self, name: str) -> str:
-        shown = excerpt(name)
         if name.lower() in ("nan", "inf", "infinity"):
-            return f"'{shown}' is not a finite number. Give a finite value."
-        if pieces := self._pieces(name):
-            return f"'{shown}' is not declared. If it is a product, write {'*'.join(pieces)}."
-        if name == "e":
-            return "'e' is not declared. Give it a value, or write exp(x) for the exponential."
-        near = suggestion(canonical(name), self._declared)
-        if near.startswith("Did"):
-            meant = self.spelling(near.split("'")[1])
-            return f"'{shown}' is not declared. Did you mean '{meant}'? If not, add a line {shown} = …"
-        return (
-            f"'{shown}' is not declared. Give it a value, as in {shown} = 0.5, or an equation d{shown}/dt = …"
-        )
+            return f"'{name}' is not a finite number. Give a finite value."
+        near = f" {suggestion(name, self.names())}" if self._declared else ""
+        return f"'{excerpt(name)}' is not declared.{near}"
 
-    def _pieces(self, name: str) -> list[str] | None:
-        """The fewest declared names that spell `name` when run together."""
-        if len(name) > 60:
-            return None
-        best: dict[int, list[str]] = {0: []}
-        for end in range(1, len(name) + 1):
-            ways = [[*way, name[start:end]] for start, way in best.items() if self._is_known(name[start:end])]
-            if ways:
-                best[end] = min(ways, key=len)
-        return best.get(len(name))
 
-    def _is_known(self, name: str) -> bool:
-        # Time is left out: few products hold it, and `bta` is a slip for beta sooner than b*t*a.
-        return self.declares(name) or canonical(name) == "pi"
+def _two_ways(name: str, inside: str) -> str:
+    return (
+        f"'{name}({inside})' could be read two ways. For a product write {name}*({inside}). "
+        f"For a function, give it an argument where it is defined: {name}(u) = …"
+    )

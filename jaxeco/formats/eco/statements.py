@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.eco.lines import Line, logical_lines, sides, split
+from jaxeco.formats.eco.messages import Messages
 from jaxeco.model.groups import entry_name, split_name
 
+VALUES = ("value", "function of time")
 NAME = r"[^\W\d]\w*"
 _OF_TIME = r"(?: ?\( ?t ?\))?"
 ENTRY = rf"{NAME}(?:\[[^\[\]]*\])?"
@@ -16,6 +18,7 @@ _TARGETS = {
     "initial": re.compile(rf"({ENTRY}) ?\( ?0 ?\)"),
     "value": re.compile(rf"({ENTRY})"),
     "function of time": re.compile(rf"({ENTRY}) ?\( ?t ?\)"),
+    "function": re.compile(rf"({NAME}) ?\( ?{NAME}{_OF_TIME}(?: ?[,;] ?{NAME}{_OF_TIME})* ?\)"),
     "new infections": re.compile(rf"new infections ({ENTRY})"),
 }
 _KEYWORDS = (
@@ -49,6 +52,8 @@ class Statement:
     line: Line
     subscripts: tuple[str, ...] = ()
     """The indices or labels after the name."""
+    arguments: tuple[str, ...] = ()
+    """Those of a function."""
 
     @property
     def target(self) -> str:
@@ -57,36 +62,46 @@ class Statement:
     def __str__(self) -> str:
         if not self.name:
             return f"{self.kind} {self.body}"
+        if self.kind == "function":
+            return f"{self.name}({', '.join(self.arguments)}) = {self.body}"
         if self.kind == "control":
             return f"control {self.target} in [{self.body}]"
         return f"{_LEFT_SIDES.get(self.kind, '{}').format(self.target)} = {self.body}"
 
 
 def read_statements(
-    text: str, places: Sequence[str] = ()
+    text: str, places: Sequence[str] = (), messages: Messages | None = None
 ) -> tuple[list[Statement], dict[str, list[Statement]]]:
     """The statements of the model itself, and those of each scenario."""
     main: list[Statement] = []
     scenarios: dict[str, list[Statement]] = {}
-    section = main
+    section, messages = main, messages or Messages()
     for line in logical_lines(text, places):
-        with line.error_context():
+        found = None
+        with messages.collecting(line):
             if header := re.fullmatch(r"\[ ?([^\[\]]+?) ?\]", line.text):
                 if header[1] in scenarios:
                     raise InputError(f"The scenario [{header[1]}] is given twice. Rename or merge them.")
                 section = scenarios[header[1]] = []
-            else:
-                section.extend(statements_on(line))
+            found = [] if header else statements_on(line)
+        section.extend(_declarations_on(line) if found is None else found)
     return main, scenarios
 
 
+def _declarations_on(line: Line) -> list[Statement]:
+    """A line that is refused still declares its names, or each use of them would be one more error."""
+    lefts = (pair[0] for part in re.split("[,;]", line.text) if (pair := sides(part)))
+    is_pulse = keyword_of(line.text) is not None
+    return [_assignment(f"{left} = 1", line) for left in lefts if target_of(left) and not is_pulse]
+
+
 def statements_on(line: Line) -> list[Statement]:
-    keyword = _keyword(line.text)
+    keyword = keyword_of(line.text)
     if keyword and keyword[0] in ("every", "at"):
         return [Statement(keyword[0], "", keyword[1], line)]
     statements = []
     for part in split(line.text, ";"):
-        if keyword := _keyword(part):
+        if keyword := keyword_of(part):
             statements.append(Statement(keyword[0], "", keyword[1], line))
         else:
             statements.extend(assignments(part, line))
@@ -109,15 +124,15 @@ def refuse_decimal_comma(text: str) -> None:
         )
 
 
-def _keyword(text: str) -> tuple[str, str] | None:
+def keyword_of(text: str) -> tuple[str, str] | None:
     """A keyword and what follows it, unless the word is being used as a name, as in `infected' = …`."""
     match, assignment = _KEYWORD.match(text), sides(text)
-    if not match or (assignment and _target(assignment[0])):
+    if not match or (assignment and target_of(assignment[0])):
         return None
     return match[1].replace("ise", "ize"), match[2]
 
 
-def _target(left: str) -> tuple[str, str] | None:
+def target_of(left: str) -> tuple[str, str] | None:
     for kind, pattern in _TARGETS.items():
         if match := pattern.fullmatch(left):
             return kind, next(name for name in match.groups() if name)
@@ -131,15 +146,16 @@ def _assignment(text: str, line: Line) -> Statement:
         mend = (
             hint
             if hint.startswith("Did")
-            else "Write dx/dt = …, r = … or x(0) = …, or start a comment with #."
+            else "Write dx/dt = …, r = … or x(0) = …, or start a comment with #. "
+            "If it is part of a fraction, write that on one line: (a)/(b)."
         )
         raise InputError(f"'{excerpt(text)}' is not a statement. {mend}")
     left, right = assignment
-    target = _target(left)
+    target = target_of(left)
     if target is None:
         raise InputError(
-            f"Cannot assign to '{excerpt(left)}'. The left side must be a rate (dx/dt or x'), a name, or an "
-            "initial value (x(0)). A definition takes no arguments: write f = a*x, not f(x) = a*x."
+            f"Cannot assign to '{excerpt(left)}'. The left side must be a rate (dx/dt or x'), a name, a "
+            "function (f(x)), or an initial value (x(0))."
         )
     if not right:
         raise InputError(f"Nothing follows '{left} ='. Give it a value.")
@@ -149,4 +165,5 @@ def _assignment(text: str, line: Line) -> Statement:
             "There are two '=' in one statement. Separate assignments with ';', and compare with '=='."
         )
     name, subscripts = split_name(target[1].replace(" ", ""))
-    return Statement(target[0], name, right, line, subscripts)
+    inside = re.sub(r"\( ?t ?\)", "", left.partition("(")[2]) if target[0] == "function" else ""
+    return Statement(target[0], name, right, line, subscripts, tuple(re.findall(NAME, inside)))

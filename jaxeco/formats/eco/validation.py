@@ -117,3 +117,25 @@ def _check_names(system: System, located: Located, values: Mapping[str, Located]
         if located.is_constant and (used in system.states or used == "t"):
             mend = "" if used == "t" else f" For its initial value write {used}(0)."
             raise InputError(f"This must be a constant, but it depends on {used}.{mend}")
+
+
+def inline_call(name: str, variables: Sequence[Expr], body: Expr, arguments: Sequence[Expr]) -> Expr:
+    """A user's function, written out."""
+    if len(arguments) != len(variables):
+        raise InputError(f"{name} takes {len(variables)} arguments, and is given {len(arguments)}.")
+    return substitute(body, dict(zip(variables, arguments, strict=True)))
+
+
+def substitute(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    return within_limits(ex.substitute_as_written(formula, values))
+
+
+def within_limits(formula: Expr) -> Expr:
+    """Each function of a function can double the size, so this is asked at every step."""
+    size, depth = extent(formula, {})
+    if size > MAX_EXPANDED_SIZE or depth > MAX_EXPANDED_DEPTH:
+        raise InputError(
+            f"Written out, this formula passes the limit of {MAX_EXPANDED_SIZE:,} terms, "
+            f"or nests deeper than {MAX_EXPANDED_DEPTH} operations. Simplify it."
+        )
+    return formula

@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.errors import InputError
-from jaxeco.formats.eco.formula import MAX_NUMBER_LENGTH
+from jaxeco.formats.eco.grammar import MAX_NUMBER_LENGTH
 from jaxeco.formats.eco.indices import indices_of
 from jaxeco.formats.eco.statements import read_statements
 from jaxeco.model.base import Model, prepare
@@ -29,6 +29,7 @@ def model_text(model: Model) -> str:
     values = {name.name: _short(value) for name, value in model.exact_values().items()}
     lines = {name: f"{name} = {write(values[name])}" for name in system.parameters}
     lines |= {name: f"{name} = {write(value)}" for name, value in system.definitions}
+    lines |= {name: f"{lines[name]} {unit}" for name, unit in system.units if name in system.parameters}
     initial = [lines.pop(name) for name in system.initial_names if name in lines]
     title = [f"# {printable(model.title)}", *comments(system.notes)] if system.title or system.notes else []
     rates = [f"d{x}/dt = {write(rate)}" for x, rate in zip(system.states, system.written_rates, strict=True)]
@@ -41,6 +42,25 @@ def model_text(model: Model) -> str:
         *other_statements(system),
     )
     return paragraphs(*parts) + "\n"
+
+
+def as_understood(system: System) -> list[str]:
+    """The equations with every product and bracket written out, and then the values."""
+    write, units = _AvoidingShadowedFunctions(system), dict(system.units)
+    if system.families:
+        general = [each for each in system.source if each.formula is not None]
+        return [f"{each.text.partition(' = ')[0]} = {write(each.formula)}" for each in general]
+    typed = [pair for pair in system.typed_values if pair[0] not in system.stand_ins]
+    values = [f"{name} = {write(_short(value))} {units.get(name, '')}".strip() for name, value in typed]
+    return [
+        *(f"d{x}/dt = {write(rate)}" for x, rate in zip(system.states, system.written_rates, strict=True)),
+        *(f"{name} = {write(value)}" for name, value in system.definitions),
+        *(pulse_line(pulse, write) for pulse in system.pulses),
+        *(
+            line.replace("\0", " ")
+            for line in textwrap.wrap("; ".join(v.replace(" ", "\0") for v in values), 100)
+        ),
+    ]
 
 
 def _text_with_groups(model: SymbolicModel) -> str:
@@ -133,7 +153,9 @@ def _control_problem(system: System, write: Notation) -> Iterator[str]:
 def _scenarios(system: System) -> Iterator[list[str]]:
     """Each says how it differs from the main values, so they are dropped once one has replaced those."""
     if system.scenario is None and system.scenarios:
-        for name, changes in read_statements(system.text)[1].items():
+        main, scenarios = read_statements(system.text)
+        yield [str(each) for each in main if each.kind == "function" and not system.families]
+        for name, changes in scenarios.items():
             yield [f"[{name}]", *map(str, changes)]
 
 

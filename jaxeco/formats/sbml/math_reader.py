@@ -12,7 +12,7 @@ from sympy import Expr
 from jaxeco.errors import InputError, excerpt
 from jaxeco.formats import operations as op
 from jaxeco.formats.draft import TIME, error_context
-from jaxeco.formats.eco.formula import exact_decimal
+from jaxeco.formats.eco.grammar import exact_decimal
 from jaxeco.formats.eco.validation import MAX_EXPANDED_DEPTH
 from jaxeco.formats.sbml.document import HOLD_AT_ZERO, NOT_BELOW_ZERO, library
 from jaxeco.model import expressions as ex

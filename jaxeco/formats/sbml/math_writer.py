@@ -15,6 +15,9 @@ _FUNCTIONS = {
     sympy.Abs: "abs",
     ex.Absolute: "abs",
     ex.Floor: "floor",
+    ex.Sinh: "sinh",
+    ex.Cosh: "cosh",
+    ex.Log10: "log",
     ex.Least: "min",
     ex.Greatest: "max",
 }

@@ -13,7 +13,7 @@ from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats import operations as op
 from jaxeco.formats.draft import error_context
 from jaxeco.formats.eco import lines
-from jaxeco.formats.eco.formula import exact_decimal, parsed
+from jaxeco.formats.eco.grammar import exact_decimal, parsed
 from jaxeco.formats.eco.validation import MAX_EXPANDED_DEPTH
 from jaxeco.model import expressions as ex
 
@@ -105,7 +105,8 @@ class Formulas:
         if key not in _FUNCTIONS:
             if key in self.names:
                 raise InputError(f"{name} is not a function. For a product write {name}*(…).")
-            near = suggestion(key, [*self.functions, *_FUNCTIONS])
+            # A built-in function with a like name is another function, so none is offered.
+            near = suggestion(key, self.functions) if self.functions else "Define it in the file."
             raise InputError(f"The function '{excerpt(name)}' is unknown or not supported. {near}")
         count, function = _FUNCTIONS[key]
         if len(arguments) != count:
