@@ -51,7 +51,7 @@ def _searched(ode: ParametricODE) -> Boundedness:
     pace = ex.symbol(ode.unused_name("eta", "xi", "zeta", "kappa", "rho"))
     search = _Search(ode, names, pace, False)
     found = search.certificate(*search.lowered_weights())
-    if found is None:
+    if found is None and not ode.model.system.stand_ins:
         search = _Search(ode, names, pace, True)
         found = search.certificate(*search.lowered_weights())
         found = found or search.certificate(search.linear_program_weights(), {})

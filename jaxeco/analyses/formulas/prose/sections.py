@@ -100,6 +100,10 @@ def assumptions(found: Formulas) -> Iterator[Block]:
     defined = dict(found.model.system.definitions)
     names = [Math(name, "=", meaning) for name, meaning in found.names.items() if str(name) not in defined]
     line += [" The initial values give ", *comma_list(names), "."] if names else []
+    typed = dict(found.model.system.typed_values)
+    if stand_ins := [Math(ex.symbol(name), "=", typed[name]) for name in found.model.system.stand_ins]:
+        line += [" Where the text gives no value and a number is needed, an arbitrary one stands in: "]
+        line += [*comma_list(stand_ins), "."]
     if found.checks:
         line += [" The formulas come from exact algebra, and agree with numerical results at "]
         line += [counted(found.checks, "random set", "random sets"), " of parameters."]

@@ -25,7 +25,7 @@ _TOKEN = re.compile(
     rf"(?P<nothing>\\(?:label|tag|[hv]space|[hv]?phantom|cite[a-z]*|ref|eqref|color|footnote|(?:short)?intertext)\*?"
     rf"(?:\[[^\[\]]*+\])*+\s*+{_GROUP}|\\eqno\s*+\(?[\w.]*+\)?"
     r"|\\(?:nonumber|notag|displaystyle|textstyle|scriptstyle|allowbreak|limits|nolimits|xspace|hfill|small|"
-    r"footnotesize|(?:small|med|big)skip|IEEE(?:yes|no)\w++)(?![A-Za-z])|\\!|(?<![}\w^])\{\})"
+    r"footnotesize|(?:small|med|big)skip|IEEE(?:yes|no)\w++)(?![A-Za-z])|\\!|\$|(?<![}\w^])\{\})"
     r"|(?P<space>\\[,;: >]|~|\\(?:thin|en|med|thick)space\b|[^\S\n]++)"
     r"|(?P<row>\\\\\*?(?:\s?\[\s*+-?[\d.]++\s*+[a-z]{2}\s*+\])?|\\cr\b)"
     r"|(?P<link>\\(?:text|mbox|textrm)\s*+\{[\s,]*+(?:and|where|with|for)\s*+\})"
@@ -89,9 +89,11 @@ def _without_frames(tokens: list[str]) -> list[str]:
     found: list[str] = []
     kinds: list[bool] = []
     row, is_closing = 0, False
-    for token in tokens:
+    for place, token in enumerate(tokens):
         if token.startswith(r"\begin") and len(token) > 6:
-            has_pieces = bool(re.search("cases|array", token)) and ("=" in found[row:] or any(kinds))
+            carries_on = "=" in found and not _starts_with_equation(tokens, place)
+            is_inside = any(kinds) or "=" in found[row:] or carries_on
+            has_pieces = is_inside and bool(re.search("cases|array", token))
             kinds.append(has_pieces)
             if has_pieces or "=" not in found[row:]:
                 found[row:] = _before_pieces(found[row:]) if has_pieces else _newlines(found[row:])
@@ -112,6 +114,11 @@ def _without_frames(tokens: list[str]) -> list[str]:
             is_closing = False
             row = len(found) if token == ROW and not any(kinds) else row
     return _unwrapped_rows(found)
+
+
+def _starts_with_equation(tokens: list[str], place: int) -> bool:
+    row = "".join(tokens[place + 1 : place + 200]).partition(ROW)[0]
+    return bool(re.match(r"\s*+&?[^&]*(=|&\s*+=)", row))
 
 
 def _newlines(tokens: list[str]) -> list[str]:

@@ -109,7 +109,7 @@ class Formula(Cursor):
             self._command(token)
         elif token == ROW:
             self._break()
-        elif token not in ("&", "$"):
+        elif token != "&":
             self.text += "*" if token == "." and self._ends_in_value() and self.peek() else token
 
     def _number(self, first: str) -> None:

@@ -33,7 +33,8 @@ _KNOWN = {
     r"\dd": Macro(0, "d"),
     r"\abs": Macro(1, r"\left|#1\right|"),
     r"\textcolor": Macro(2, "{#2}"),
-    r"\multicolumn": Macro(3, "#3"),
+    **dict.fromkeys((r"\multicolumn", r"\resizebox"), Macro(3, "#3")),
+    r"\scalebox": Macro(2, "#2"),
 }
 
 

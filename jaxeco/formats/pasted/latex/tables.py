@@ -43,5 +43,5 @@ def _cell(text: str, names: Names) -> str:
     with suppress(InputError):
         is_words = not re.fullmatch(r"\$[^$]*\$", text) or not re.search(r"[\d\\]", text) or "=" in text
         tokens = tokens_of(re.sub(r"\\[()]", "$", re.sub(r"(?<=[a-z]{2})\.", "", text)))
-        return plain(Formula([t for t in tokens if t != "$"], names, is_text=is_words).text)
+        return plain(Formula(tokens, names, is_text=is_words).text)
     return plain(text)
