@@ -46,18 +46,24 @@ class _Call(NamedTuple):
     leaves: tuple[Any, ...]
 
 
-def cached_jit(function: Callable[..., Any], **compiler_options: Any) -> Callable[..., Any]:
-    """`eqx.filter_jit`, whose programs are kept on disk if the cache is enabled."""
-    jitted = eqx.filter_jit(function, compiler_options=compiler_options or None)  # type: ignore[call-overload]
+def cached_jit(function: Callable[..., Any], **cpu_options: Any) -> Callable[..., Any]:
+    """`eqx.filter_jit`, whose programs are kept on disk if the cache is enabled.
+
+    The options of XLA hold on a CPU, and only outside other transformations, where JAX takes none.
+    """
+    plain: Any = eqx.filter_jit(function)
+    on_cpu = eqx.filter_jit(function, compiler_options=cpu_options or None)  # type: ignore[call-overload]
 
     def call(*args: Any, **named: Any) -> Any:
-        if (store := disk.current()) is None or not _runs_plainly():
-            return jitted(*args, **named)
+        if not is_eager() or jax.default_backend() != "cpu":
+            return plain(*args, **named)
+        if (store := disk.current()) is None or not _can_be_stored():
+            return on_cpu(*args, **named)
         leaves, structure = jax.tree.flatten((args, named))
         arrays = list(filter(eqx.is_array, leaves))
-        signature = _Call(function, tuple(compiler_options.items()), structure, tuple(map(_static, leaves)))
+        signature = _Call(function, tuple(cpu_options.items()), structure, tuple(map(_static, leaves)))
         program = _program(store, signature)
-        return program(arrays) if program.is_ready(arrays) else jitted(*args, **named)
+        return program(arrays) if program.is_ready(arrays) else on_cpu(*args, **named)
 
     return call
 
@@ -67,11 +73,11 @@ def is_eager() -> bool:
     return jax.extend.core.get_opaque_trace_state() == _EAGER
 
 
-def _runs_plainly() -> bool:
+def _can_be_stored() -> bool:
     """A stored program is bound to its device, and cannot be stepped through."""
     config: Any = jax.config
     is_debugged = config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs
-    return not is_debugged and is_eager() and jax.default_backend() == "cpu" and jax.device_count() == 1
+    return not is_debugged and jax.device_count() == 1
 
 
 def _static(leaf: Any) -> Any:

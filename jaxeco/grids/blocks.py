@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import equinox as eqx
@@ -29,7 +29,6 @@ from jaxeco.model.base import unlabelled
 BLOCKS_PER_CHUNK = 64
 SECONDS_PER_CHUNK = 0.1
 ACCELERATOR_LANES = 16_384
-CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 LAPACK = frozenset({"cholesky", "eig", "eigh", "geqrf", "lu", "qr", "schur", "svd", "triangular_solve"})
 
 PerCell = Callable[[Any, tuple[Array, ...]], Any]
@@ -97,9 +96,7 @@ def _chunk(kernel: _Kernel, arrays: Any, values: Array, blocks: Array) -> tuple[
     return jax.lax.fori_loop(0, blocks, fill, empty), _has_lapack(traced.jaxpr)
 
 
-@cache
-def _compiled_chunk(platform: str) -> Callable[..., tuple[Any, bool]]:
-    return cached_jit(_chunk, **CPU_OPTIONS if platform == "cpu" else {})
+_compiled_chunk = cached_jit(_chunk, xla_cpu_prefer_vector_width=512)
 
 
 @lru_cache(maxsize=64)
@@ -133,7 +130,7 @@ class _WorkQueue:
         self.count = grid.size if cells is None else len(cells)
         self.taken, self.lock = 0, threading.Lock()
         static, arrays = split_static(shared)
-        kernel = partial(_compiled_chunk(devices[0].platform), _Kernel(per_cell, static))
+        kernel = partial(_compiled_chunk, _Kernel(per_cell, static))
         self.kernels = {device: partial(kernel, jax.device_put(arrays, device)) for device in set(devices)}
         # An empty chunk compiles the kernel once, before the threads would each do so.
         empty, calls_lapack = self._compute(devices[0], np.arange(0))

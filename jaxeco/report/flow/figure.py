@@ -9,7 +9,7 @@ from matplotlib.patches import FancyBboxPatch, Polygon
 from sympy import Expr
 
 from jaxeco.analyses.formulas.symbolic.glossary import Glossary
-from jaxeco.display import labels, style
+from jaxeco.display import labels
 from jaxeco.display.style import Figure
 from jaxeco.display.typeset.document import Inline, Line, Math, comma_list
 from jaxeco.display.typeset.line_breaking import shown_width
