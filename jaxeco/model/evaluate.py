@@ -70,7 +70,7 @@ def evaluate(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Ar
     if hasattr(values, "stacked"):
         return list(values.stacked(tuple(expressions)))
     known = dict(values)
-    return [jnp.asarray(ex.fold(_without_cancellation(e), apply, known), float) for e in expressions]
+    return [jnp.asarray(ex.fold(without_cancellation(e), apply, known), float) for e in expressions]
 
 
 def evaluate_stacked(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> Array:
@@ -112,7 +112,7 @@ def _power_derivative(primals: tuple[Array, Array], tangents: tuple[Array, Array
 
 
 @cache
-def _without_cancellation(expression: Expr) -> Expr:
+def without_cancellation(expression: Expr) -> Expr:
     """Rewrite 1 − exp(−x) and log(1 + x), which lose every digit once a population is below 1e-16."""
     return ex.fold(expression, avoid_cancellation, {})
 

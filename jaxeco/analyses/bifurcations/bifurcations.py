@@ -117,7 +117,7 @@ def _ranges(model: Model, grid: Mapping[str, Any], cycles: bool) -> Grid:
 
 
 def _scan_grid(ranges: Grid, method: str) -> dict[str, np.ndarray]:
-    count, cells = CELLS[method, len(ranges.names)], {}
+    count, cells = CELLS["exact" if method == "exact" else "numerical", len(ranges.names)], {}
     for name, given in zip(ranges.names, ranges.axes, strict=True):
         low, high = given.min(), given.max()
         fractions = (np.arange(count) + OFF_CENTRE) / count

@@ -45,9 +45,8 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     """Every equilibrium with no negative population, with its stability and R0.
 
     Rational and piecewise rational rates are solved exactly, if that takes under `time_limit` seconds.
-    All others are
-    searched numerically, and the result then says that it is not `complete`. States that only keep
-    count are set aside.
+    Other smooth formulas are solved in interval arithmetic. Where neither gives a proof, the search is
+    numerical, and the result says that it is not `complete`. States that only keep count are set aside.
     """
     whole = concrete(model, time_limit)
     model, aside = without_counters(whole), counters(whole)
@@ -55,14 +54,7 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     try:
         found, method = piecewise.solve(symbolic(model), Deadline(time_limit)), "exact"
     except (NotRational, TooLarge) as obstacle:
-        found, method = search(model), "numerical"
-        found.doubt = (
-            f"A numerical search was used, because {why_not_exact(obstacle)}. It may miss equilibria."
-        )
-        if isinstance(model, SymbolicModel) and has_jumps(model.system):
-            found.doubt += (
-                " It does not look for those on a threshold where the rates jump: simulate shows them."
-            )
+        found, method = _without_algebra(model, obstacle)
     points = [_equilibrium(model, *point) for point in found.points]
     points = sorted([*points, *(_in_piece(symbolic(model), root) for root in found.in_pieces)], key=_order)
     notes = [found.doubt] if found.doubt else []
@@ -74,6 +66,20 @@ def equilibria(model: Model, *, time_limit: float = TIME_LIMIT) -> Equilibria:
     return Equilibria(
         model, tuple(points), continua, not found.doubt, method, tuple(totals), tuple(notes), aside
     )
+
+
+def _without_algebra(model: Model, obstacle: NotRational | TooLarge) -> tuple[RootSet, str]:
+    doubt = f"A numerical search was used, because {why_not_exact(obstacle)}. It may miss equilibria."
+    if isinstance(model, SymbolicModel) and has_jumps(model.system):
+        doubt += " It does not look for those on a threshold where the rates jump: simulate shows them."
+    elif isinstance(model, SymbolicModel) and isinstance(obstacle, NotRational):
+        from jaxeco.analyses.equilibria import interval_search
+
+        try:
+            return interval_search.solve(model), "interval"
+        except interval_search.NotProved as reason:
+            doubt += f" Interval arithmetic gave no proof: {reason}."
+    return replace(search(model), doubt=doubt), "numerical"
 
 
 def concrete(model: Model, time_limit: float) -> Model:

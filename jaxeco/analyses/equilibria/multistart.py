@@ -47,7 +47,7 @@ def search(model: Model) -> RootSet:
             else:
                 points = [*(other for other in points if not _is_copy_of_multiple_root(other, root)), root]
     return RootSet(
-        [(root.y.tolist(), _eigenvalues(problem, root)) for root in points],
+        [(root.y.tolist(), spectrum_at(problem, root)) for root in points],
         [RootContinuum(dimension, root.y.tolist(), _zeros(model, root)) for _, dimension, root in continua],
         conservation_laws.totals(model),
     )
@@ -129,7 +129,7 @@ def _on_edge(problem: SteadyStateProblem, roots: Root, continuum: Root) -> np.nd
     return found
 
 
-def _eigenvalues(problem: SteadyStateProblem, root: Root) -> list[complex] | None:
+def spectrum_at(problem: SteadyStateProblem, root: Root) -> list[complex] | None:
     jacobians = shared_jit(eigenvalues.perturbed_jacobians)(problem, jax.tree.map(np.asarray, root))
     values = eigenvalues.eigenvalues(np.asarray(jacobians)[None], np.asarray(problem.projector)[None])[0]
     return None if np.isnan(values).any() else values[np.isfinite(values)].tolist()

@@ -167,7 +167,8 @@ class Equilibria(Result, Sequence[Equilibrium]):
             counted(len(self), "isolated equilibrium", "isolated equilibria") + f", {len(self.stable)} stable"
         )
         found += f", and {counted(len(self.continua), 'continuum', 'continua')}" if self.continua else ""
-        proof = "Exact algebra proves that there is no other with non-negative populations."
+        means = "Interval arithmetic" if self.method == "interval" else "Exact algebra"
+        proof = f"{means} proves that there is no other with non-negative populations."
         return f"{found}. {proof if self.complete else 'The list is not proved complete.'}"
 
     def labelled(self) -> dict[str, Equilibrium]:

@@ -8,6 +8,11 @@ from support import model, sorted_rows, states
 
 import jaxeco
 from jaxeco.analyses.equilibria import initial_guesses
+from jaxeco.analyses.equilibria.multistart import search
+
+
+def searched(system):
+    return sorted_rows([y for y, _ in search(system).points])
 
 
 @pytest.mark.parametrize(
@@ -34,21 +39,19 @@ def test_it_finds_what_algebra_does_but_claims_less(name, scenarios):
 
 
 def test_saturating_harvest():
-    found = jaxeco.equilibria(model("harvested-prey"))
+    found = searched(model("harvested-prey"))
 
     def prey(x):
         return 3 * x * (1 - x) - 0.7 * (1 - np.exp(-5 * x))
 
     expected = [(0, 0), (brentq(prey, 0.01, 0.3), 0), (brentq(prey, 0.3, 1), 0), (1 / 3, 3 * prey(1 / 3))]
-    np.testing.assert_allclose(states(found), sorted_rows(expected), rtol=1e-10)
-    assert not found.complete
-    assert "exp(-5*x)" in found.notes[0]
+    np.testing.assert_allclose(found, sorted_rows(expected), rtol=1e-10)
 
 
 @pytest.mark.parametrize("rate", ["exp(-x)", "x*exp(-x^2) + 1e-30", "1 - tanh(x)", "1/sqrt(1 + x)"])
 def test_a_rate_that_only_tends_to_zero_has_no_root(rate):
-    found = jaxeco.equilibria(jaxeco.parse(f"x' = {rate}"))
-    assert (len(found), found.continua) == (0, ())
+    found = search(jaxeco.parse(f"x' = {rate}"))
+    assert (found.points, found.continua) == ([], [])
 
 
 def test_a_rate_that_is_zero_over_a_region_gives_a_continuum():
@@ -59,9 +62,7 @@ def test_a_rate_that_is_zero_over_a_region_gives_a_continuum():
 def test_units_do_not_matter():
     ricker = jaxeco.parse("x' = x*(5*exp(-x/K) - 1)\nK = 1")
     for unit in (1e-9, 1, 1e12):
-        np.testing.assert_allclose(
-            states(jaxeco.equilibria(ricker.replace(K=unit))), [[0], [unit * np.log(5)]]
-        )
+        np.testing.assert_allclose(searched(ricker.replace(K=unit)), [[0], [unit * np.log(5)]])
 
 
 def test_an_infinite_slope_is_not_judged():
@@ -105,6 +106,7 @@ def test_births_that_cancel_deaths_do_not_hide_the_disease_free_state():
     """
     free, _ = jaxeco.equilibria(jaxeco.parse(text))
     assert (free["S"], free.r0) == pytest.approx((1003, 0.7 / 0.113))
+    np.testing.assert_allclose(searched(jaxeco.parse(text))[-1], [1003, 0])
 
 
 def test_a_sample_of_faces_holds_the_disease_free_one():
