@@ -8,28 +8,35 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-PAPERS = ("gause", "two-predators", "sick-predator", "constant-harvest")
+VACCINATION = Path(__file__).parents[1] / "tests" / "models" / "seir-vaccination.eco"
+FILES = {"typo.eco": "x' = r*x*(1 - x/K\nr = 1; K = 2", VACCINATION.name: VACCINATION.read_text("utf-8")}
+REPEATS = 3
 COMMANDS = [
     "--help",
+    "equilibria typo.eco",
     "equilibria gause",
     "simulate gause --until 200",
     "scan gause --vary beta=0.005:1.2:1000 --vary delta=0.2:4.5:1000",
     "sweep gause --vary beta=0.1:1:128 --vary delta=0.3:1.5:128 --until 200",
-    *(f"analyze {name} --no-control" for name in PAPERS),
+    "control seir-vaccination.eco",
+    "analyze gause",
+    "analyze sick-predator",
 ]
 
 
 def first_and_second(arguments: list[str]) -> dict[str, float]:
     def once(folder: str) -> float:
         started, environment = time.perf_counter(), os.environ | {"JAXECO_CACHE": folder}
-        subprocess.run(
-            [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
-        )
+        done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True)
+        assert done.returncode == (2 if "typo.eco" in arguments else 0), done.stderr
         return time.perf_counter() - started
 
     with tempfile.TemporaryDirectory() as folder:
-        return {"first": once(folder), "second": once(folder)}
+        for name, text in FILES.items():
+            Path(folder, name).write_text(text, "utf-8")
+        return {"first": once(folder), "second": min(once(folder) for _ in range(REPEATS))}
 
 
 def figures() -> dict[str, dict[str, float]]:

@@ -99,9 +99,10 @@ def scale(found: dict) -> Rows:
 
 
 def cold_start(found: dict) -> Rows:
-    yield "Command", "First, s", "Second, s"
-    for name, seconds in found.items():
-        yield f"`{name}`", rounded(seconds["first"]), rounded(seconds["second"])
+    yield "Command", "First, s", "Second, s", "First, over `import jax`", "Second, over `import jax`"
+    for name, row in found.items():
+        seconds = np.array([row["first"], row["second"]])
+        yield f"`{name}`", *map(rounded, [*seconds, *seconds / found["import jax"]["second"]])
 
 
 def put_in_docs(part: str, rows: Rows) -> None:

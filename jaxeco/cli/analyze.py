@@ -29,9 +29,6 @@ def analyze(
     as_json: o.AsJson = False,
 ) -> None:
     """Run all that applies, and write a report as a page, as LaTeX and for Word."""
-    from jaxeco.output.json_writer import json_chunks
-    from jaxeco.report.folder import writes_word
-
     model, folder = parsing.model(source, scenario, settings), output or Path(f"{Path(source).stem}-analysis")
     grid = parsing.grid(parsing.with_counts(vary, 200 if len(vary) < 3 else 20)) if vary else None
     result = jaxeco.analyze(
@@ -42,6 +39,9 @@ def analyze(
         control=with_control,
         time_limit=time_limit,
     )
+    from jaxeco.output.json_writer import json_chunks
+    from jaxeco.report.folder import writes_word
+
     print("".join(json_chunks(result)) if as_json else result)
     print_message(f"Wrote {folder / 'index.html'}")
     if not writes_word():

@@ -15,7 +15,7 @@ from sympy import Expr
 from jaxeco.errors import InputError
 from jaxeco.formats.eco.lines import with_place
 from jaxeco.formats.eco.reader import read_system
-from jaxeco.formats.eco.writer import comments, pulse_line
+from jaxeco.formats.eco.written_lines import comments, pulse_line
 from jaxeco.model.expressions import symbol
 from jaxeco.model.names import in_any_case, initial_name
 from jaxeco.model.positivity import may_go_negative

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jaxeco import catalog
 from jaxeco.errors import InputError, excerpt, suggestion
@@ -17,8 +18,10 @@ from jaxeco.formats.pasted.numbers import setting
 from jaxeco.formats.pasted.translate import model_text
 from jaxeco.formats.sbml.reader import read_sbml
 from jaxeco.formats.xppaut.reader import read_ode
-from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import System
+
+if TYPE_CHECKING:
+    from jaxeco.model.symbolic import SymbolicModel
 
 SBML_ENDINGS = (".xml", ".sbml")
 MAX_FILE_BYTES = 20_000_000
@@ -31,7 +34,7 @@ def parse(
     values: Mapping[str, object] | None = None,
     *,
     require_values: bool = True,
-) -> SymbolicModel:
+) -> "SymbolicModel":
     """The model that `text` describes: model text, or equations pasted from LaTeX, Word, a PDF, R or MATLAB.
 
     `values` gives new values after those of the scenario. Each is read as model text, so "1/7" is
@@ -41,7 +44,7 @@ def parse(
     """
     if not isinstance(text, str):
         raise InputError(f"parse takes model text, not {type(text).__name__}. For a file use jaxeco.load.")
-    return SymbolicModel.of(_system(text, scenario, values, None, require_values))
+    return _model(_system(text, scenario, values, None, require_values))
 
 
 def load(
@@ -50,7 +53,7 @@ def load(
     values: Mapping[str, object] | None = None,
     *,
     require_values: bool = True,
-) -> SymbolicModel:
+) -> "SymbolicModel":
     """The model in a file of model text, LaTeX, R, MATLAB, SBML or XPPAUT, or a built-in model by name.
 
     The other arguments are those of `parse`. `model.notes` says how the file was read.
@@ -59,11 +62,18 @@ def load(
     try:
         draft = _translated(Path(source), text, list(values or ()))
         if draft is None:
-            return SymbolicModel.of(_system(text, scenario, values, _folder(source), require_values))
-        return SymbolicModel.of(system_of(draft, scenario, _as_text(values)))
+            return _model(_system(text, scenario, values, _folder(source), require_values))
+        return _model(system_of(draft, scenario, _as_text(values)))
     except InputError as error:
         separator = ", " if str(error).startswith(("line", "setting")) else ": "
         raise InputError(f"{source}{separator}{error}") from None
+
+
+def _model(system: System) -> "SymbolicModel":
+    """JAX is imported only now, so that a fault in the text is reported without waiting for it."""
+    from jaxeco.model.symbolic import SymbolicModel
+
+    return SymbolicModel.of(system)
 
 
 def _system(

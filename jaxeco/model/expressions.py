@@ -7,6 +7,7 @@ and `x/x` has no value at 0. `substitute` gives the evaluated form that algebra 
 import io
 import pickle
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
@@ -232,3 +233,14 @@ def power_of(base: Expr, exponent: Expr | int) -> Expr:
 
 def negative_of(value: Expr) -> Expr:
     return -value if value.is_Number else product_of(sympy.S.NegativeOne, value)
+
+
+def exact_number(value: float, typed: Expr | None = None) -> Expr:
+    """What was typed, if it still gives this float; otherwise the shortest decimal or fraction that does."""
+    if typed is not None and float(typed) == value:
+        return typed
+    decimal = Fraction(repr(value))
+    digits = len(str(abs(decimal.numerator)))
+    fraction = Fraction(value).limit_denominator(10**7)
+    is_shorter = len(f"{abs(fraction.numerator)}{fraction.denominator}") < min(digits, 13)
+    return sympy.Rational(fraction if float(fraction) == value and is_shorter else decimal)

@@ -16,6 +16,8 @@ from sympy import Expr
 
 from jaxeco.model import expressions as ex
 
+STATES = "y'"
+"""The key of the states among the arrays. No parameter can have this name."""
 EVERY = ":"
 """In the place of a label, as in `c[3,:]`, this makes a symbol stand for a whole row or column."""
 
@@ -153,3 +155,26 @@ def _row(name: str, families: tuple[Family, ...]) -> list[Expr]:
     stem, labels = split_name(name)
     family = next(family for family in families if family.name == stem)
     return [ex.symbol(family.entries[position]) for position in family.positions(labels)]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which names are entries of arrays: the states, and the parameters of these families."""
+
+    states: tuple[str, ...]
+    families: tuple[Family, ...]
+
+    @cached_property
+    def _states(self) -> dict[str, int]:
+        return {state: place for place, state in enumerate(self.states)}
+
+    @cached_property
+    def _families(self) -> dict[str, Family]:
+        return {family.name: family for family in self.families}
+
+    def locate(self, name: str) -> tuple[str, list[int]] | None:
+        """The array that holds an entry or a row, and its positions there."""
+        if name in self._states:
+            return STATES, [self._states[name]]
+        family, labels = split_name(name)
+        return (family, self._families[family].positions(labels)) if family in self._families else None

@@ -12,8 +12,7 @@ import sympy
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
-from jaxeco.model.symbolic import initial_formulas
-from jaxeco.model.system import System
+from jaxeco.model.system import System, initial_formulas
 
 Interval = tuple[float, float]
 ANY: Interval = (-math.inf, math.inf)

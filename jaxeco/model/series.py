@@ -1,13 +1,14 @@
-"""A measured rate as a function of time: linear between its rows, and constant beyond the ends."""
+"""A measured rate as a function of time: linear between its rows, and constant beyond the ends.
+
+JAX is imported late, since text is read without it.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 import sympy
-from jax import Array
 from sympy import Expr
 
 from jaxeco.model import expressions as ex
@@ -42,16 +43,22 @@ class Knots(sympy.AtomicExpr):
         """Before the first time, between each two, and after the last."""
         return np.pad(np.diff(self.values) / np.diff(self.times), 1)
 
-    def piece(self, t: Any) -> Array:
+    def piece(self, t: Any) -> Any:
         """The place in `slopes` of each time."""
+        import jax.numpy as jnp
+
         return jnp.searchsorted(np.array(self.times), t, side="right", method="scan_unrolled")
 
-    def value_at(self, t: Any) -> Array:
+    def value_at(self, t: Any) -> Any:
+        import jax.numpy as jnp
+
         piece = self.piece(t)
         times, values = (jnp.asarray([row[0], *row])[piece] for row in (self.times, self.values))
         return values + jnp.asarray(self.slopes)[piece] * (t - times)
 
-    def slope_at(self, t: Any) -> Array:
+    def slope_at(self, t: Any) -> Any:
+        import jax.numpy as jnp
+
         return jnp.asarray(self.slopes)[self.piece(t)]
 
 

@@ -2,14 +2,12 @@
 
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from fractions import Fraction
 from functools import cache
 from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-import sympy
 from jax import Array
 from sympy import Expr
 
@@ -17,11 +15,11 @@ from jaxeco.errors import InputError
 from jaxeco.model import names
 from jaxeco.model.base import Model, attribute_name
 from jaxeco.model.evaluate import evaluate, evaluate_stacked
-from jaxeco.model.expressions import TIME, symbol
+from jaxeco.model.expressions import TIME, exact_number, symbol
 from jaxeco.model.groups import Family, by_family
 from jaxeco.model.infection import new_infections
 from jaxeco.model.pytrees import as_array, as_number, is_traced, layout_leaf, with_fields
-from jaxeco.model.system import System
+from jaxeco.model.system import System, initial_formulas
 from jaxeco.model.vectorize import ArrayValues
 
 
@@ -262,14 +260,6 @@ def with_stand_ins(model: Model) -> Model:
     return dataclasses.replace(model, values=numbers | model.values)
 
 
-@cache
-def initial_formulas(system: System) -> dict[str, Expr]:
-    """The expanded initial value of each state that has one."""
-    given = {*system.parameters, *dict(system.definitions)}
-    pairs = zip(system.states, system.initial_names, strict=True)
-    return {state: system.expand(symbol(name)) for state, name in pairs if name in given}
-
-
 def reported_formulas(system: System) -> dict[str, Expr]:
     """What a run reports beside the states, expanded."""
     named = {name: symbol(name) for name, _ in system.definitions if not name.endswith("(0)")}
@@ -283,14 +273,3 @@ def _settable_names(system: System) -> Collection[str]:
         name for name, value in system.definitions if not system.inline(value).free_symbols & changing
     ]
     return dict.fromkeys([*system.parameters, *constant, *system.initial_names]).keys()
-
-
-def exact_number(value: float, typed: Expr | None = None) -> Expr:
-    """What was typed, if it still gives this float; otherwise the shortest decimal or fraction that does."""
-    if typed is not None and float(typed) == value:
-        return typed
-    decimal = Fraction(repr(value))
-    digits = len(str(abs(decimal.numerator)))
-    fraction = Fraction(value).limit_denominator(10**7)
-    is_shorter = len(f"{abs(fraction.numerator)}{fraction.denominator}") < min(digits, 13)
-    return sympy.Rational(fraction if float(fraction) == value and is_shorter else decimal)

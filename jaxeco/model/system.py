@@ -4,7 +4,7 @@ import dataclasses
 import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from graphlib import TopologicalSorter
 from typing import Any
 
@@ -19,10 +19,9 @@ from jaxeco.model.expressions import (
     substitution,
     symbol,
 )
-from jaxeco.model.groups import Family, GroupSum, is_vector
+from jaxeco.model.groups import Family, GroupSum, Layout, is_vector
 from jaxeco.model.names import initial_name
 from jaxeco.model.series import Knots
-from jaxeco.model.vectorize import Layout
 
 Assignments = tuple[tuple[str, Expr], ...]
 
@@ -207,3 +206,11 @@ class System:
 
 def _unpickled(values: bytes) -> System:
     return System(*pickle.loads(values))
+
+
+@cache
+def initial_formulas(system: System) -> dict[str, Expr]:
+    """The expanded initial value of each state that has one."""
+    given = {*system.parameters, *dict(system.definitions)}
+    pairs = zip(system.states, system.initial_names, strict=True)
+    return {state: system.expand(symbol(name)) for state, name in pairs if name in given}

@@ -7,7 +7,7 @@ Amarasinghe 2000). The traced program then grows with the lines of the model, no
 import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -19,35 +19,10 @@ from sympy import Expr
 
 from jaxeco.model import evaluate as scalar
 from jaxeco.model import expressions as ex
-from jaxeco.model.groups import Family, GroupSum, Vector, is_vector, split_name
+from jaxeco.model.groups import STATES, GroupSum, Layout, Vector, is_vector, split_name
 
 MOST_SLICES = 4
 """Entries that lie in more runs than this are gathered instead."""
-_STATES = "y'"
-"""The key of the states among the arrays. No parameter can have this name."""
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Which names are entries of arrays: the states, and the parameters of these families."""
-
-    states: tuple[str, ...]
-    families: tuple[Family, ...]
-
-    @cached_property
-    def _states(self) -> dict[str, int]:
-        return {state: place for place, state in enumerate(self.states)}
-
-    @cached_property
-    def _families(self) -> dict[str, Family]:
-        return {family.name: family for family in self.families}
-
-    def locate(self, name: str) -> tuple[str, list[int]] | None:
-        """The array that holds an entry or a row, and its positions there."""
-        if name in self._states:
-            return _STATES, [self._states[name]]
-        family, labels = split_name(name)
-        return (family, self._families[family].positions(labels)) if family in self._families else None
 
 
 class ArrayValues(dict[Expr, Any]):
@@ -67,7 +42,7 @@ class ArrayValues(dict[Expr, Any]):
         program, t = _program(self.layout, tuple(expressions)), jnp.asarray(self[ex.TIME], float)
 
         def run(t: Array, y: Array) -> Array:
-            return program.run({**self, ex.TIME: t}, {**self.arrays, _STATES: y})
+            return program.run({**self, ex.TIME: t}, {**self.arrays, STATES: y})
 
         if not t.ndim and self.y.ndim == 1:
             return run(t, self.y)

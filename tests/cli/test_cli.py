@@ -136,3 +136,12 @@ def test_text_is_not_a_formula_in_a_spreadsheet(tmp_path):
     scan = jaxeco.scan(jaxeco.load("gause"), {"beta": [1.0]})
     jaxeco.save(scan.assign(regime=("beta", ["=1+1"])), tmp_path / "scan.csv")
     assert ",'=1+1," in (tmp_path / "scan.csv").read_text()
+
+
+def test_a_typo_is_refused_before_jax_is_imported(tmp_path):
+    (tmp_path / "typo.eco").write_text("x' = r*x*(1 - x\nr = 1")
+    command = [sys.executable, "-X", "importtime", "-m", "jaxeco", "analyze", "typo.eco"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2 and "typo.eco, line 1" in done.stderr
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "sympy" in imported and "jax" not in imported

@@ -17,8 +17,8 @@ from jaxeco.model.base import Model, as_number, resolve_settable
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.printing import as_text
 from jaxeco.model.quadrature import INTEGRAL, with_integrals
-from jaxeco.model.symbolic import SymbolicModel, initial_formulas
-from jaxeco.model.system import System
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import System, initial_formulas
 
 MAX_CASES = 512
 

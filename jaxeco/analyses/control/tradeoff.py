@@ -13,7 +13,8 @@ from jaxeco.errors import InputError
 from jaxeco.grids.grid import make_grid
 from jaxeco.model.base import Model, prepare
 from jaxeco.model.expressions import symbol
-from jaxeco.model.symbolic import SymbolicModel, initial_formulas
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import initial_formulas
 
 
 def tradeoff(model: Model, grid: Mapping[str, Any], until: float | None = None, **options: Any) -> Tradeoff:

@@ -13,9 +13,9 @@ from sympy import Expr
 
 from jaxeco.errors import InputError
 from jaxeco.model.base import Model, is_traced, rates, shared_jit
-from jaxeco.model.expressions import TIME, If, fold, substitute, symbol
+from jaxeco.model.expressions import TIME, If, exact_number, fold, substitute, symbol
 from jaxeco.model.policy import follows_policy
-from jaxeco.model.symbolic import SymbolicModel, exact_number
+from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.solvers.transforms import constant
 
 SAMPLED_TIMES = np.concatenate([np.linspace(0, 400, 2003), np.geomspace(1e-4, 1e6, 1000)])

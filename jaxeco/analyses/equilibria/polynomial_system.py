@@ -18,8 +18,7 @@ from jaxeco.algebra.points import Solution
 from jaxeco.algebra.rational_functions import NotRational, Ratio, Ring, indivisible_parts
 from jaxeco.errors import InputError
 from jaxeco.model.expressions import has_no_value, substitute
-from jaxeco.model.symbolic import initial_formulas
-from jaxeco.model.system import System
+from jaxeco.model.system import System, initial_formulas
 
 APPROXIMATE_DIGITS = 80
 LONG_RATE = 24

@@ -17,8 +17,8 @@ from jaxeco.errors import InputError
 from jaxeco.grids.blocks import run_blocks
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.threads import in_parts
-from jaxeco.model.expressions import symbol
-from jaxeco.model.symbolic import SymbolicModel, exact_number
+from jaxeco.model.expressions import exact_number, symbol
+from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import System
 
 COMPILE_FROM_CELLS = 60_000

@@ -10,13 +10,15 @@ from jaxeco.errors import InputError
 from jaxeco.formats.eco.grammar import MAX_NUMBER_LENGTH
 from jaxeco.formats.eco.indices import indices_of
 from jaxeco.formats.eco.statements import read_statements
+from jaxeco.formats.eco.written_lines import comments, pulse_line
 from jaxeco.model.base import Model, prepare
+from jaxeco.model.expressions import exact_number
 from jaxeco.model.groups import split_name
 from jaxeco.model.policy import follows_policy
 from jaxeco.model.printing import ATOM, POWER, Notation, Written
 from jaxeco.model.pytrees import is_traced
-from jaxeco.model.symbolic import SymbolicModel, exact_number
-from jaxeco.model.system import Pulse, System
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import System
 from jaxeco.text import paragraphs, printable
 
 
@@ -111,15 +113,6 @@ def other_statements(system: System) -> list[list[str]]:
         list(_control_problem(system, write)),
         *_scenarios(system),
     ]
-
-
-def comments(notes: Sequence[str]) -> list[str]:
-    return [f"# {line}" for note in notes for line in textwrap.wrap(printable(note), 100)]
-
-
-def pulse_line(pulse: Pulse, write: Notation) -> str:
-    changes = "; ".join(f"{state} = {write(value)}" for state, value in pulse.assignments)
-    return f"{'every' if pulse.repeats else 'at'} {', '.join(map(write, pulse.times))}: {changes}"
 
 
 def _short(value: Expr) -> Expr:

@@ -16,7 +16,7 @@ from jaxeco.formats.eco.grammar import exact_decimal
 from jaxeco.formats.eco.validation import MAX_EXPANDED_DEPTH
 from jaxeco.formats.sbml.document import HOLD_AT_ZERO, NOT_BELOW_ZERO, library
 from jaxeco.model import expressions as ex
-from jaxeco.model.symbolic import exact_number
+from jaxeco.model.expressions import exact_number
 
 AVOGADRO = sympy.Integer(602214179 * 10**15)
 """The value that SBML Level 3 fixes."""

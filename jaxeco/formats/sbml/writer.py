@@ -18,9 +18,10 @@ from jaxeco.formats.sbml.document import ANNOTATION, HOLD_AT_ZERO, NOT_BELOW_ZER
 from jaxeco.formats.sbml.math_writer import MathWriter, call, element, math
 from jaxeco.model import expressions as ex
 from jaxeco.model.base import Model
+from jaxeco.model.expressions import exact_number
 from jaxeco.model.names import canonical, initial_name
 from jaxeco.model.positivity import stay_positive, value_at_zero
-from jaxeco.model.symbolic import SymbolicModel, exact_number
+from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.model.system import Pulse
 from jaxeco.text import printable
 

@@ -17,8 +17,8 @@ from jaxeco.analyses.formulas.symbolic.glossary import Glossary
 from jaxeco.model import expressions as ex
 from jaxeco.model.infection import new_infections
 from jaxeco.model.printing import terms
-from jaxeco.model.symbolic import SymbolicModel, initial_formulas
-from jaxeco.model.system import System
+from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import System, initial_formulas
 
 
 def starred(name: Expr | str) -> Expr:
