@@ -64,6 +64,8 @@ def shown_width(source: str) -> float:
             return 0.5 + max(item(next(tokens, "")), item(next(tokens, "")))
         if token == "{":
             return group()
+        if max(token, default="") > "ſ":
+            return len("[U+0000]") * 1.2  # What pdfLaTeX shows for a letter that its fonts lack.
         return _WIDTHS.get(token, 1.5 if token.lstrip("\\")[:1].isupper() else 1.05)
 
     return group()
