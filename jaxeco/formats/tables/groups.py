@@ -1,13 +1,13 @@
 """Long tables, in which a column names the place or species that each row belongs to."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.tables import headers
-from jaxeco.formats.tables.cells import is_missing, number_readings
+from jaxeco.formats.tables.cells import Cell, as_text, is_missing, number_readings
 from jaxeco.formats.tables.columns import Row, Sheet
 from jaxeco.formats.tables.dates import is_value
 from jaxeco.formats.tables.options import is_same
@@ -51,13 +51,32 @@ def filled_down(sheet: Sheet) -> Sheet:
             cells[0] != "" and 2 * len(labels) <= len(cells) and all(a != b for a, b in pairwise(labels))
         )
         if is_merged and (is_year or is_text(sheet, column)):
-            rows, label = [], cells[0]
-            for row, cell in zip(sheet.rows, cells, strict=True):
-                label = label if cell == "" else cell
-                rows.append(Row(row.line, [*row.cells[:column], label, *row.cells[column + 1 :]]))
-            sheet = replace(sheet, rows=rows)
+            filled = accumulate(cells, lambda above, cell: above if cell == "" else cell)
+            sheet = _with_cells(sheet, column, filled)
             sheet.note(f"An empty cell of {sheet.title(column)} is read as the one above it.")
     return sheet
+
+
+def spelled_alike(sheet: Sheet) -> Sheet:
+    """Hare, HARE and hare. are one label. Short ones are left alone, since S and s may be two states."""
+    for column in (column for column in range(len(sheet.header)) if is_text(sheet, column)):
+        spellings: dict[str, Cell] = {}
+        usual = {
+            cell: spellings.setdefault(key, cell)
+            for cell, _ in Counter(sheet.cells(column)).most_common()
+            if len(key := as_text(cell).casefold().rstrip(".")) > 3
+        }
+        if odd := [cell for cell in usual if usual[cell] != cell]:
+            sheet = _with_cells(sheet, column, [usual.get(cell, cell) for cell in sheet.cells(column)])
+            one, other = (excerpt(str(cell)) for cell in (odd[0], usual[odd[0]]))
+            sheet.note(f"In {sheet.title(column)}, '{one}' is read as '{other}'.")
+    return sheet
+
+
+def _with_cells(sheet: Sheet, column: int, cells: Iterable[Cell]) -> Sheet:
+    pairs = zip(sheet.rows, cells, strict=True)
+    rows = [Row(line, [*old[:column], cell, *old[column + 1 :]]) for (line, old), cell in pairs]
+    return replace(sheet, rows=rows)
 
 
 def chosen_rows(sheet: Sheet) -> Sheet:

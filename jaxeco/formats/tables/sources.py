@@ -44,6 +44,10 @@ def find_sources(
             f"{excerpt(key)} is read from {sheet.title(column)} in the rows where "
             f"{sheet.title(labels or 0)} is '{excerpt(label)}'{likewise}."
         )
+        used = {source.label for source in taken.values()}
+        left = sheet.part(row for row, text in enumerate(sheet.texts(labels or 0)) if text not in used)
+        if left.rows:
+            sheet.note(f"Rows that are not used have {groups.listed(left, labels or 0)} there.")
     return found
 
 

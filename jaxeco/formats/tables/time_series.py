@@ -56,7 +56,7 @@ def read_measurements(
         sheet = wide.melted(groups.chosen_rows(sheet))
         sheet = replace(sheet, options=sheet.options and replace(sheet.options, time=()))
     else:
-        sheet = groups.chosen_rows(groups.filled_down(sheet))
+        sheet = groups.chosen_rows(groups.spelled_alike(groups.filled_down(sheet)))
     taken = {sheet.find(name or key, exactly=not name) for key, name in wanted.items()}
     clock = (len(sheet.header) - 2,) if is_wide else time_columns(sheet, [c for c in taken if c is not None])
     sheet = _without_totals(sheet, clock)

@@ -235,8 +235,11 @@ def _whole(sheet: Sheet, column: int) -> list[int]:
     found, is_year = [], time_kind(sheet.header[column]) == "year"
     for row, text in enumerate(map(dates.folded, sheet.texts(column))):
         period = dates.numbered_period(text)
-        digits = re.fullmatch(r"(\d{1,4})(\.0*)?", text)
-        if (count := int(digits[1]) if digits else period[1] if period else _month(text)) is None:
+        value = number_readings(text).get(".", -1)
+        count = (
+            int(value) if 0 <= value < 10_000 and value % 1 == 0 else period[1] if period else _month(text)
+        )
+        if count is None:
             raise sheet.refusal(row, column, "Write a whole number.")
         found.append(dates.full_year(text) if is_year and re.fullmatch(r"\d\d", text) else count)
     return found

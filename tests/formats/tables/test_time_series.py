@@ -75,6 +75,7 @@ SPECIES = ex.table("year,species,count", ex.DAILY * 2, ["hare"] * 12 + ["lynx"] 
     ("text", "wanted"),
     [
         (SPECIES, {"Hare": None, "Lynx": None}),
+        (SPECIES.replace("hare", "HARE", 1).replace("lynx", "lynx.", 1), {"Hare": None, "Lynx": None}),
         (SPECIES, {"x": "hare", "y": "lynx"}),
         (SPECIES, {"x": "count:hare", "y": "count:lynx"}),
         (SPECIES, {"Hare": "count", "Lynx": "count"}),
