@@ -18,6 +18,7 @@ WIDE_RATIO, POOR_RATIO = 2.0, 10.0
 SIGNIFICANCE = 0.005
 UNEQUAL_SCATTER = 3.0
 MIN_TEST_SIZE = 8
+MAX_NOTES = 3
 
 
 def search_notes(likelihood: Likelihood, found: Multistart, spread: Uncertainty) -> Iterator[str]:
@@ -50,8 +51,9 @@ def identifiability_notes(
     likelihood: Likelihood, point: Point, spread: Uncertainty, intervals: np.ndarray, is_profiled: bool
 ) -> Iterator[str]:
     names, values = np.array(likelihood.unknowns.names), likelihood.unknowns.values(point.x)
-    for name in names[spread.has_no_effect]:
-        yield f"The data say nothing about {name}: near this value, it changes nothing that is observed."
+    if len(idle := names[spread.has_no_effect]):
+        they = "this value, it changes" if len(idle) == 1 else "these values, they change"
+        yield f"The data say nothing about {_joined(idle)}: near {they} nothing that is observed."
     for group in spread.confounded:
         yield (
             f"The data cannot tell {_joined(names[group])} apart: only a combination of them is determined, "
@@ -64,9 +66,7 @@ def identifiability_notes(
         listed += [f"{len(pairs) - MAX_PAIRS} more pairs"] * (len(pairs) > MAX_PAIRS)
         yield f"The data can hardly tell {_joined(listed)}: in brackets is the correlation of the estimates."
     at_bounds = likelihood.unknowns.at_bounds(point.x) & np.isfinite(spread.errors)
-    for name, value in zip(names[at_bounds], values[at_bounds], strict=True):
-        mend = f" If it may be negative, give its bounds: {name}=-inf:inf." * (not value and "(" not in name)
-        yield f"{name} ends at its bound, {number(value)}, where intervals are rough.{mend}"
+    yield from _bound_notes(names[at_bounds], values[at_bounds])
     is_judged = np.isfinite(spread.errors) & ~at_bounds & (likelihood.unknowns.lower >= 0)
     spans = np.where(is_judged, intervals[:, 1] / intervals[:, 0], 1.0)
     if (spans > POOR_RATIO).any():
@@ -78,6 +78,15 @@ def identifiability_notes(
         )
     for name in names[np.isnan(intervals).any(axis=1)]:
         yield f"The profile of {name} broke off before its interval ended, so that end is not known."
+
+
+def _bound_notes(names: np.ndarray, values: np.ndarray) -> Iterator[str]:
+    if len(names) > MAX_NOTES:
+        yield f"{_joined(names)} end at their bounds, where intervals are rough."
+        return
+    for name, value in zip(names, values, strict=True):
+        mend = f" If it may be negative, give its bounds: {name}=-inf:inf." * (not value and "(" not in name)
+        yield f"{name} ends at its bound, {number(value)}, where intervals are rough.{mend}"
 
 
 def residual_notes(likelihood: Likelihood, point: Point) -> Iterator[str]:

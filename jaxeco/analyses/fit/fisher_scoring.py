@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxeco.analyses.fit.likelihood import Likelihood, Point
 from jaxeco.analyses.fit.prediction import Prediction
+from jaxeco.analyses.fit.unknowns import MANY
 
 MAX_ITERATIONS = 300
 INITIAL_RADIUS, MAX_RADIUS, MIN_RADIUS = 0.5, 2.0, 1e-9
@@ -24,6 +25,10 @@ class FisherScoring:
 
     `fixed` keeps one coordinate at its start, and `until` leaves out later data. It has converged when a
     full step is predicted to save less than `rtol` of the cost.
+
+    Steps are straight in the logarithms, like the valley of a product such as beta*S(0). With many unknowns
+    there are also valleys of sums, such as a row of a matrix, which are straight in the values. A step that
+    saves less than was predicted then makes the next one take the other path.
     """
 
     def __init__(
@@ -37,6 +42,7 @@ class FisherScoring:
         self._likelihood, self._rtol, self._is_free = likelihood, rtol, np.arange(len(start)) != fixed
         self._rows = slice(None) if until == np.inf else likelihood.observed.t <= until
         self._radius, self._iterations, self._predicted_decrease = INITIAL_RADIUS, 0, 0.0
+        self._length, self._is_linear = 0.0, False
         self.trial: np.ndarray | None = start
         self.point: Point | None = None
         self.converged = False
@@ -51,7 +57,8 @@ class FisherScoring:
         tried = self._likelihood.point(self.trial, prediction, self._rows)
         if self.point is not None:
             decrease = -np.inf if tried is None else self.cost - tried.cost
-            self._update_radius(decrease, float(np.linalg.norm(self.trial - self.point.x)))
+            self._update_radius(decrease, self._length)
+            self._is_linear ^= len(self.trial) > MANY and not decrease > 0.75 * self._predicted_decrease
         if tried is not None and tried.cost < self.cost:
             self.point = tried
         self._iterations += 1
@@ -77,9 +84,22 @@ class FisherScoring:
         if self.converged or is_over:
             return None
         trial = np.minimum(np.maximum(point.x + step, lower), upper)
-        change = point.jacobian @ (trial - point.x)
+        step = trial - point.x
+        self._length = float(np.linalg.norm(step))
+        if self._is_linear:
+            trial, step = self._along_values(point.x, step)
+        change = point.jacobian @ step
         self._predicted_decrease = change @ (point.residuals - change / 2)
         return trial
+
+    def _along_values(self, x: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The end of a straight line in the values, and what the bounds leave of the step."""
+        unknowns = self._likelihood.unknowns
+        values, slopes = unknowns.values(x), unknowns.derivatives(x)
+        ends = np.clip(values + slopes * step, unknowns.lower, unknowns.upper)
+        return np.where(step == 0, x, np.clip(unknowns.coordinates(ends), *unknowns.box)), (
+            ends - values
+        ) / slopes
 
 
 def _trust_region_step(

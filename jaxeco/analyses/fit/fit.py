@@ -1,6 +1,7 @@
 """`fit`: estimate parameters and initial values from time series."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,7 +16,7 @@ from jaxeco.analyses.fit.prediction import Predictor, Schedule, predicted
 from jaxeco.analyses.fit.profile_likelihood import profile_all
 from jaxeco.analyses.fit.result import Fit, Profile, Series
 from jaxeco.analyses.fit.uncertainty import Uncertainty, uncertainty, wald_intervals
-from jaxeco.analyses.fit.unknowns import read_unknowns, with_initial_values
+from jaxeco.analyses.fit.unknowns import MANY, read_unknowns, with_initial_values
 from jaxeco.analyses.simulate import arguments
 from jaxeco.errors import ComputationError, InputError, excerpt
 from jaxeco.formats.tables.options import checked_options
@@ -50,6 +51,7 @@ def fit(
 ) -> Fit:
     """The maximum-likelihood values of `free`, such as ["beta", "S(0)"], with 95% intervals.
 
+    A name with groups, such as "beta" for beta[i], stands for all of its entries.
     `data` is the path of a table, a data frame, or a dict of columns. Columns match states by name,
     unless `observe` gives the column for each quantity: a state, a formula, or "new(I)" for new cases
     since the row before. `time` names the column of times, and `start` is the time or date of t = 0.
@@ -83,13 +85,21 @@ def fit(
     given = {"solver": solver, "stepsize_controller": stepsize_controller, "adjoint": adjoint, "dt": dt}
     given = {name: value for name, value in given.items() if value is not None}
     likelihood = Likelihood(unknowns, observed, kind, Predictor(model, unknowns.names, observed, rtol, given))
-    likelihood, found, restarted = search_widely(likelihood, starts, seed)
-    if not found.searches:
-        _explain_failure(model, likelihood, given)
-    # What is not determined has no finite error.
-    with np.errstate(all="ignore"):
-        found, profiles = profile_all(likelihood, found) if profile else (found, {})
-        return _result(model, likelihood, found, profiles, assumed + restarted)
+    with _one_blas_thread() if len(unknowns.names) > MANY else nullcontext():
+        likelihood, found, restarted = search_widely(likelihood, starts, seed)
+        if not found.searches:
+            _explain_failure(model, likelihood, given)
+        # What is not determined has no finite error.
+        with np.errstate(all="ignore"):
+            found, profiles = profile_all(likelihood, found) if profile else (found, {})
+            return _result(model, likelihood, found, profiles, assumed + restarted)
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    """OpenBLAS shares out the SVD of a wide Jacobian. On a busy machine that takes 100 times as long."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 def _explain_failure(model: Model, likelihood: Likelihood, given: dict[str, Any]) -> NoReturn:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxeco.analyses.fit.fisher_scoring import FisherScoring, run_together
 from jaxeco.analyses.fit.likelihood import Likelihood, Point
+from jaxeco.analyses.fit.unknowns import MANY
 
 FIRST_STARTS, FURTHER_STARTS = 8, 24
 FIRST_SPREAD, FURTHER_SPREAD = np.log(3), np.log(20)
@@ -56,7 +57,12 @@ def _from_all_starts(
 
 def _is_doubtful(likelihood: Likelihood, found: Multistart) -> bool:
     """Far from the truth, all starts may agree on a flat line through the cycles."""
-    return 2 * found.agreeing <= found.starts or bool(likelihood.badly_fitted(found.best))
+    agreeing = found.agreeing
+    if found.searches and len(likelihood.unknowns.names) > MANY:
+        # Searches end at different places in a flat valley. They agree if within a deviance of about 1.
+        limit = found.best.cost * (1 + 1 / len(likelihood.observed.values))
+        agreeing = max(agreeing, sum(each.cost <= limit for each in found.searches))
+    return 2 * agreeing <= found.starts or bool(likelihood.badly_fitted(found.best))
 
 
 def _random_starts(likelihood: Likelihood, count: int, spread: float, seed: int) -> list[FisherScoring]:

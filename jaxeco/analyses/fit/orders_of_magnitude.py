@@ -4,12 +4,15 @@ Far from the data a likelihood is flat, or has no value. So runs are compared by
 """
 
 import dataclasses
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
 from jaxeco.analyses.fit.likelihood import Likelihood
 from jaxeco.analyses.fit.multistart import Multistart, multistart
+from jaxeco.analyses.fit.unknowns import MANY
+from jaxeco.errors import excerpt
+from jaxeco.model.groups import by_family
 from jaxeco.text import number
 
 POWERS = np.delete(np.arange(-14.0, 15.0), 14)
@@ -34,8 +37,11 @@ def search_widely(
     if not again.searches or (found.searches and again.best.cost > cost - likelihood.tolerance(cost)):
         return likelihood, found, []
     changes = zip(unknowns.names, unknowns.guess, guess, strict=True)
-    listed = ", ".join(
-        f"{name} = {number(new)} in place of {number(old)}" for name, old, new in changes if new != old
+    listed = excerpt(
+        ", ".join(
+            f"{name} = {number(new)} in place of {number(old)}" for name, old, new in changes if new != old
+        ),
+        300,
     )
     return (
         moved,
@@ -48,15 +54,25 @@ def _is_hopeless(likelihood: Likelihood, found: Multistart) -> bool:
     if not found.searches or not found.searches[0].converged or likelihood.badly_fitted(found.best):
         return True
     sizes, guess = abs(likelihood.unknowns.values(found.best.x)), abs(likelihood.unknowns.guess)
-    return bool(((sizes > FAR * guess) | (guess > FAR * sizes))[guess > 0].any())
+    is_far = ((sizes > FAR * guess) | (guess > FAR * sizes)) & (guess > 0)
+    if len(guess) <= MANY:
+        return bool(is_far.any())
+    # Among many, a few end at zero in any good fit.
+    return any(is_far[places].mean() > 0.5 for places in by_family(likelihood.unknowns.names).values())
 
 
 def _nearest_in_logarithms(likelihood: Likelihood) -> np.ndarray:
-    """Unknowns move singly, in pairs and all together, since a wrong unit is often shared."""
+    """Unknowns move singly, in pairs and all together, since a wrong unit is often shared.
+
+    Of many unknowns, the entries of one name move as one.
+    """
     unknowns, count = likelihood.unknowns, len(likelihood.unknowns.names)
-    sizes = {1, count, 2 if count <= MOST_PAIRED else 1}
+    parts = [[place] for place in range(count)] if count <= MANY else list(by_family(unknowns.names).values())
+    sizes = {len(parts), *[1] * (len(parts) <= MANY), *[2] * (1 < len(parts) <= MOST_PAIRED)}
     groups = [
-        np.isin(range(count), group) for size in sorted(sizes) for group in combinations(range(count), size)
+        np.isin(range(count), list(chain(*group)))
+        for size in sorted(sizes)
+        for group in combinations(parts, size)
     ]
     moves = np.vstack([np.zeros(count), *(np.outer(POWERS, group) for group in groups)])
     guess = unknowns.guess

@@ -1,6 +1,6 @@
 """What the model predicts for each observation, with its derivatives, for a batch of values at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -92,9 +92,11 @@ class Predictor:
         """Whether the limit on steps may have stopped this run, or one near it."""
         return self._is_explicit and 2 * prediction.steps > self._max_steps
 
-    def __call__(self, rows: np.ndarray, is_brief: bool = False) -> list[Prediction]:
-        """Brief runs get no further steps for stiffness, since most are far from any fit."""
-        found: list[Prediction] = []
+    def __call__(self, rows: np.ndarray, is_brief: bool = False) -> Iterator[Prediction]:
+        """Brief runs get no further steps for stiffness, since most are far from any fit.
+
+        They come a batch at a time, since the Jacobians of all rows may not fit in memory.
+        """
         max_steps = self._max_steps + STIFF_STEPS * (not is_brief and not self._is_explicit)
         for first in range(0, len(rows), BATCH):
             count = min(BATCH, len(rows) - first)
@@ -102,8 +104,9 @@ class Predictor:
             request[:3] = count, self._step_rtol, max_steps
             request[3 : 3 + count * rows.shape[1]] = rows[first : first + count].ravel()
             packed = np.asarray(self._kernel(*self._arrays, request))
-            found += [Prediction(one[:-1, 0], one[:-1, 1:], one[-1, 0]) for one in packed[:count]]
-        return found
+            # A copy frees the rest of the batch.
+            for one in map(np.copy, packed[:count]):
+                yield Prediction(one[:-1, 0], one[:-1, 1:], one[-1, 0])
 
 
 @lru_cache(maxsize=64)

@@ -5,6 +5,7 @@ has for a bracket, takes twice as many fits (benchmarks/fit_libraries.py).
 """
 
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ END_TOLERANCE, FIT_RTOL = 1e-4, 1e-8
 BISECT_EVERY = 3
 """Bisecting now and then keeps false position from creeping up on a steep side."""
 MAX_RESTARTS = 3
+SIDES_AT_ONCE = 16
+
+
+class _Optimum(NamedTuple):
+    """What a profile keeps of a point. With many unknowns, their Jacobians would fill the memory."""
+
+    x: np.ndarray
+    cost: float
 
 
 def profile_all(likelihood: Likelihood, found: Multistart) -> tuple[Multistart, dict[str, Profile]]:
@@ -28,9 +37,10 @@ def profile_all(likelihood: Likelihood, found: Multistart) -> tuple[Multistart, 
     for restart in range(MAX_RESTARTS + 1):
         best, spread = found.best, uncertainty(likelihood, found.best)
         sides = [_Side(likelihood, best, spread, i, sign) for i in range(len(best.x)) for sign in (-1, 1)]
-        pending = [side.searches() for side in sides]
-        while searches := [search for each in pending if (search := next(each, None))]:
-            run_together(likelihood, searches)
+        for first in range(0, len(sides), SIDES_AT_ONCE):
+            pending = [side.searches() for side in sides[first : first + SIDES_AT_ONCE]]
+            while searches := [search for each in pending if (search := next(each, None))]:
+                run_together(likelihood, searches)
         lowest = min((point for side in sides for point in side.points), key=lambda point: point.cost)
         if lowest.cost >= best.cost - 10 * likelihood.tolerance(best.cost):
             break
@@ -49,13 +59,14 @@ class _Side:
     def __init__(
         self, likelihood: Likelihood, best: Point, spread: Uncertainty, index: int, sign: int
     ) -> None:
-        self._likelihood, self._best, self._threshold = likelihood, best, spread.profile_threshold
+        self._likelihood, self._threshold = likelihood, spread.profile_threshold
+        self._best = _Optimum(best.x, best.cost)
         self.index, self._sign, self._bound = index, sign, likelihood.unknowns.box[sign > 0][index]
         wald = spread.quantile * spread.errors[index] / likelihood.unknowns.derivatives(best.x)[index]
         self._step = np.fmin(wald / POINTS_PER_SIDE, MAX_STEP / 2)
-        self.points, self.end = [best], np.nan
+        self.points, self.end = [self._best], np.nan
 
-    def root_deviance(self, point: Point) -> float:
+    def root_deviance(self, point: _Optimum) -> float:
         """Scaled to one at the end of the interval. As a square root, it rises about linearly."""
         return float(np.sqrt(max(point.cost - self._best.cost, 0.0) / self._threshold))
 
@@ -78,7 +89,7 @@ class _Side:
                 rise = POINTS_PER_SIDE * (self.root_deviance(point) - self.root_deviance(inside))
                 self._step, inside = min(self._step / np.clip(rise, 0.5, 2), MAX_STEP), point
 
-    def _false_position(self, inside: Point, outside: Point) -> Iterator[FisherScoring]:
+    def _false_position(self, inside: _Optimum, outside: _Optimum) -> Iterator[FisherScoring]:
         for count in range(1, MAX_POINTS // 2 + 1):
             near, far = inside.x[self.index], outside.x[self.index]
             low, high = self.root_deviance(inside), self.root_deviance(outside)
@@ -90,14 +101,15 @@ class _Side:
                 return
             inside, outside = (point, outside) if self.root_deviance(point) < 1 else (inside, point)
 
-    def _fit_at(self, coordinate: float, near: Point) -> Generator[FisherScoring, None, Point | None]:
+    def _fit_at(self, coordinate: float, near: _Optimum) -> Generator[FisherScoring, None, _Optimum | None]:
         start = np.where(np.arange(len(near.x)) == self.index, coordinate, near.x)
         yield (search := FisherScoring(self._likelihood, start, self.index, rtol=FIT_RTOL))
         # Short of its optimum, a point lies too high. Below the limit it still shows the way to be open.
-        if search.point is None or not (search.converged or self.root_deviance(search.point) < 1):
+        point = search.point and _Optimum(search.point.x, search.cost)
+        if point is None or not (search.converged or self.root_deviance(point) < 1):
             return None
-        self.points.append(search.point)
-        return search.point
+        self.points.append(point)
+        return point
 
 
 def _profile(likelihood: Likelihood, spread: Uncertainty, down: _Side, up: _Side) -> Profile:

@@ -1,7 +1,7 @@
 """The values to be estimated: their initial guesses, their bounds, and the coordinates of the search."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from jaxeco.analyses.fit.observations import Observations
-from jaxeco.analyses.simulate.derivatives import FEW_PARAMETERS
 from jaxeco.errors import InputError, excerpt
 from jaxeco.model import names
 from jaxeco.model.base import Model, initial_values, resolve_settable
 from jaxeco.model.expressions import symbol
+from jaxeco.model.groups import split_name
 from jaxeco.model.names import initial_name
 from jaxeco.model.symbolic import SymbolicModel
 from jaxeco.text import number
 
 LINEAR_BELOW = 1e-4
 """Of the initial guess. Above it a positive value moves by factors, and below it can reach zero."""
+MANY = 24
+"""Beyond this many unknowns, work that grows with their square is left out or divided."""
 MAX_COORDINATE = 60.0
 """A coordinate is about a logarithm, so this is beyond any sense and short of an overflow."""
 
@@ -99,18 +101,20 @@ def read_unknowns(model: Model, free: Any) -> Unknowns:
     rows: dict[str, tuple[float, float, float]] = {}
     settable = model._settable_names()
     for given in listed:
-        name = resolve_settable(model, str(given).strip(), settable)
-        if name in rows:
-            raise InputError(f"{name} is named twice among the values to estimate. Give it once.")
-        guess = _initial_guess(model, name)
-        lower, upper = _bounds(model, name, guess, free[given] if isinstance(free, Mapping) else None)
-        rows[name] = (_within_bounds(guess, lower, upper), lower, upper)
-    if len(rows) > FEW_PARAMETERS:
-        raise InputError(
-            f"fit estimates at most {FEW_PARAMETERS} values, not {len(rows)}. "
-            "For more, take jax.grad through jaxeco.simulate, with Optax."
-        )
+        for name in _entries(model, str(given).strip(), settable):
+            if name in rows:
+                raise InputError(f"{name} is named twice among the values to estimate. Give it once.")
+            guess = _initial_guess(model, name)
+            lower, upper = _bounds(model, name, guess, free[given] if isinstance(free, Mapping) else None)
+            rows[name] = (_within_bounds(guess, lower, upper), lower, upper)
     return Unknowns(tuple(rows), *np.array(list(rows.values())).T)
+
+
+def _entries(model: Model, name: str, settable: Collection[str]) -> list[str]:
+    """A name with groups, such as beta or I(0), stands for all of its entries."""
+    family = names.canonical(name)
+    entries = [each for each in settable if names.canonical(split_name(each)[0]) == family]
+    return entries or [resolve_settable(model, name, settable)]
 
 
 def _initial_guess(model: Model, name: str) -> float:

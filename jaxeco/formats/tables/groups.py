@@ -3,7 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
+
+import numpy as np
 
 from jaxeco.errors import InputError, excerpt, suggestion
 from jaxeco.formats.tables import headers
@@ -51,8 +53,8 @@ def filled_down(sheet: Sheet) -> Sheet:
             cells[0] != "" and 2 * len(labels) <= len(cells) and all(a != b for a, b in pairwise(labels))
         )
         if is_merged and (is_year or is_text(sheet, column)):
-            filled = accumulate(cells, lambda above, cell: above if cell == "" else cell)
-            sheet = _with_cells(sheet, column, filled)
+            above = np.maximum.accumulate([row * (cell != "") for row, cell in enumerate(cells)])
+            sheet = _with_cells(sheet, column, (cells[row] for row in above))
             sheet.note(f"An empty cell of {sheet.title(column)} is read as the one above it.")
     return sheet
 
