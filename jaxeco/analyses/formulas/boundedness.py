@@ -63,7 +63,7 @@ class _Search:
 
     def __init__(self, ode: ParametricODE, names: list[Expr], pace: Expr, at_values: bool) -> None:
         self.ode, self.names, self.pace, self.at_values = ode, names, pace, at_values
-        rates = [[ode.value(term) if at_values else term for term in rate] for rate in ode.summands]
+        rates = [[ode.value(term) if at_values else term for term in rate] for rate in ode.fractions]
         self.domain = domain = Domain(ode, [*(term for rate in rates for term in rate), *names, pace], False)
         known = {*map(domain.ring.generators.index, [*names, pace]), *domain.signs.nonnegative}
         # Zero is as good as positive wherever only "at most" must be shown.

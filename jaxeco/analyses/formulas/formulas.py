@@ -11,6 +11,7 @@ from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.formulas import verification
 from jaxeco.analyses.formulas.boundedness import boundedness
 from jaxeco.analyses.formulas.derivation import add_equilibria
+from jaxeco.analyses.formulas.global_stability.search import add_global_stability
 from jaxeco.analyses.formulas.parts import Boundedness, Rows
 from jaxeco.analyses.formulas.positivity import invariance
 from jaxeco.analyses.formulas.reduction.survey import LARGEST_TO_EXPAND
@@ -57,6 +58,7 @@ def checked_formulas(
     if not is_confirmed and result.names and len(model.states) <= LARGEST_TO_EXPAND:
         # A definition kept as a symbol can hide a tie between parameters, as d = gamma + mu does.
         result, _ = _derived(model, time_limit, tries_exact, result.points, keeps_names=False)
+    add_global_stability(result)
     return result
 
 

@@ -316,3 +316,14 @@ class Boundedness:
     bound: Expr = sympy.S.Zero
     at_values: bool = False
     reason: str = ""
+    in_turn: dict[str, Expr] = field(default_factory=dict)
+    """Bounds on the limit superior of single states, each of which may rest on those before it."""
+
+    @property
+    def is_shown(self) -> bool:
+        return self.weights is not None or bool(self.in_turn)
+
+    @property
+    def is_ultimate(self) -> bool:
+        """Whether one bound holds in the long run for all starts."""
+        return self.limits is not None or bool(self.in_turn)

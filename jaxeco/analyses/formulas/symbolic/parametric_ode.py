@@ -1,5 +1,6 @@
 """A model made ready for algebra in its parameters, and what the formulas then assume."""
 
+import itertools
 import random
 from collections import ChainMap
 from collections.abc import Iterable
@@ -96,6 +97,19 @@ class ParametricODE:
     def meanings(self) -> ChainMap[Expr, Expr]:
         """Of every name in the written forms, also of those that are yet to be made."""
         return ChainMap(self.names, self.starred_sums, self.glossary.definitions)
+
+    @cached_property
+    def fractions(self) -> list[list[Expr]]:
+        """The summands, with each sum of unlike fractions multiplied out, as in −S (a I + b W/(K + W))."""
+
+        def split(node: Expr) -> list[Expr]:
+            if not any(power.exp.is_negative and self.varies(power.base) for power in node.atoms(sympy.Pow)):
+                return [node]
+            if node.is_Mul:
+                return [sympy.Mul(*factors) for factors in itertools.product(*map(split, node.args))]
+            return [part for term in node.args for part in split(term)] if node.is_Add else [node]
+
+        return [[part for term in rate for part in split(term)] for rate in self.summands]
 
     @cached_property
     def new_infections(self) -> list[Expr]:
