@@ -15,6 +15,7 @@ from sympy import Expr
 from jaxeco.algebra import matrices
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.rational_functions import Ratio
+from jaxeco.analyses.formulas.bounds_in_turn import bounds_in_turn, is_a_decay
 from jaxeco.analyses.formulas.parts import Boundedness
 from jaxeco.analyses.formulas.positivity import collect_terms
 from jaxeco.analyses.formulas.symbolic.domain import Domain
@@ -39,7 +40,12 @@ _Limits = dict[int, list[tuple[Ratio, _Term]]]
 def boundedness(ode: ParametricODE) -> Boundedness:
     """A named sum such as d = gamma + mu hides what cancels, so the search is also made without names."""
     odes = [ode, *[ParametricODE(ode.model, False, ode.deadline)] * bool(ode.names)]
-    return min(map(_searched, odes), key=lambda b: (b.weights is None, b.at_values, len(b.where)))
+    best = min(map(_searched, odes), key=lambda b: (b.weights is None, b.at_values, len(b.where)))
+    if (best.weights is None or best.at_values) and not (ode.signed or ode.system.pulses):
+        steps = bounds_in_turn(ode)
+        names = {state: name for state, (name, _) in steps.items()}
+        return Boundedness(where=dict(steps.values()), in_turn=names) if steps else best
+    return best
 
 
 def _searched(ode: ParametricODE) -> Boundedness:
@@ -55,7 +61,9 @@ def _searched(ode: ParametricODE) -> Boundedness:
         search = _Search(ode, names, pace, True)
         found = search.certificate(*search.lowered_weights())
         found = found or search.certificate(search.linear_program_weights(), {})
-    return found or Boundedness(reason="no weighted sum of the populations was found that shows it")
+    return found or Boundedness(
+        reason="neither a weighted sum of the populations nor one after another could be bounded"
+    )
 
 
 class _Search:
@@ -78,7 +86,7 @@ class _Search:
             for factor, power in poly.factorization(summand.bottom)[1]:
                 below *= factor**power if domain.ode.varies(domain.ring.expression(factor)) else 1
             for above, coefficient in collect_terms(domain, summand.top):
-                is_decay = below.is_one() and self._is_a_decay(above)
+                is_decay = below.is_one() and is_a_decay(self.ode, domain.ring.expression(above))
                 if is_decay and self.loose.of(Ratio.of(coefficient, summand.bottom)) > 0:
                     above = below
                 if (key := f"{above}/{below}") not in terms:
@@ -86,11 +94,6 @@ class _Search:
                     terms[key] = _Term(is_nonnegative, self._power(above, below), [domain.zero] * domain.size)
                 terms[key].coefficients[index] += Ratio.of(coefficient, summand.bottom / below)
         return list(terms.values())
-
-    def _is_a_decay(self, above: poly.Polynomial) -> bool:
-        """Such as exp(−x), which is at most one."""
-        part = self.domain.ring.expression(above)
-        return isinstance(part, sympy.exp) and bool(self.ode.with_assumptions(part.args[0]).is_nonpositive)
 
     def _power(self, above: poly.Polynomial, below: poly.Polynomial) -> tuple[int | None, int] | None:
         used = poly.variables(above)

@@ -306,7 +306,7 @@ class Invariance:
 class Boundedness:
     """With W the sum of the states times `weights`, dW/dt + pace·W ≤ `bound` for any pace up to all `limits`.
 
-    With no `limits`, dW/dt ≤ 0. With no `weights`, nothing is shown, for the `reason` given.
+    With no `limits`, dW/dt ≤ 0. Where nothing is shown, `reason` says why.
     """
 
     weights: dict[str, Expr] | None = None
@@ -317,11 +317,13 @@ class Boundedness:
     at_values: bool = False
     reason: str = ""
     in_turn: dict[str, Expr] = field(default_factory=dict)
-    """Bounds on the limit superior of single states, each of which may rest on those before it."""
+    """Instead of weights, the name in `where` of a bound on each state. Each may rest on earlier ones."""
+    by_lyapunov: bool = False
+    """Instead of weights, a function that never rises bounds each positive solution."""
 
     @property
     def is_shown(self) -> bool:
-        return self.weights is not None or bool(self.in_turn)
+        return self.weights is not None or bool(self.in_turn) or self.by_lyapunov
 
     @property
     def is_ultimate(self) -> bool:

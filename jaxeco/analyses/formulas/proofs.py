@@ -51,13 +51,14 @@ class Lyapunov:
 class Comparison:
     """In the `region` each rate is at most its linear bound, and that of `function` at most `derivative`.
 
-    `face` has the rates of the other states once these are zero.
+    Once these states are zero, the `later` bounds hold. `face` has the rates of the states that are left.
     """
 
     function: Expr
     region: list[Inequality]
     bounds: dict[str, Expr]
     derivative: Expr
+    later: dict[str, Expr]
     face: dict[str, Expr]
     method: str = "comparison"
 
@@ -74,7 +75,7 @@ class Planar:
     absent: list[str]
     repelling: list[str]
     by_determinant: bool
-    method: str = "dulac"
+    method: str = "plane"
 
 
 @dataclass(frozen=True)
@@ -112,12 +113,12 @@ class Persistence:
 
 @dataclass(frozen=True)
 class Witness:
-    """Why no equilibrium attracts every start: two stable `states`, or a run from the one state.
+    """Why no equilibrium attracts every start: two stable `states`, one on a cycle, or none that is stable.
 
     It is at the model's own values, unless it has `parameters`.
     """
 
-    kind: Literal["attractors", "cycle", "chaos"]
+    kind: Literal["attractors", "cycle", "instability"]
     states: list[dict[str, float]]
     labels: list[str] = field(default_factory=list)
     parameters: dict[str, float] = field(default_factory=dict)

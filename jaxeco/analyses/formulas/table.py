@@ -51,9 +51,9 @@ def record(found: Formulas) -> Record:
             "offending": text(invariance.offending),
         },
         "boundedness": {
-            "shown": bounds.weights is not None,
+            "shown": bounds.is_shown,
             "at_values": bounds.at_values,
-            **{key: text(getattr(bounds, key)) for key in ("weights", "where", "pace", "limits")},
+            **{key: text(getattr(bounds, key)) for key in ("weights", "where", "pace", "limits", "in_turn")},
             "bound": text(bounds.bound) if bounds.weights else None,
         },
         "totals": [{"sum": text(total), "value": text(value)} for total, value in found.totals],

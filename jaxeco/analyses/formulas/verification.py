@@ -13,6 +13,7 @@ from jaxeco.analyses.equilibria.equilibria import equilibria
 from jaxeco.analyses.equilibria.linearization import slopes
 from jaxeco.analyses.equilibria.result import Continuum, Equilibria, Equilibrium, Reproduction, who_persists
 from jaxeco.analyses.formulas import threshold_checks as checks
+from jaxeco.analyses.formulas.bound_checks import bounds_hold
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
 from jaxeco.analyses.formulas.parts import (
     Boundedness,
@@ -142,25 +143,13 @@ def _check_vector_field(result: Formulas, values: Values, is_own: bool) -> None:
             result.add_gap("Invariance", "", WITHHELD)
             break
     bounds = result.boundedness
-    if bounds.weights and (is_own or not bounds.at_values) and not _is_bounded(result, values, states, rates):
+    if (
+        bounds.is_shown
+        and (is_own or not bounds.at_values)
+        and not bounds_hold(result, model, values, states)
+    ):
         result.boundedness = Boundedness(reason="the certificate failed its check")
         result.add_gap("Bounds", "", WITHHELD)
-
-
-def _is_bounded(result: Formulas, values: Values, states: np.ndarray, rates: np.ndarray) -> bool:
-    bounds, values = result.boundedness, dict(values)
-
-    def number(expression: Expr) -> float:
-        return float(_numbers([result.spelled_out(expression)], values)[0])
-
-    for name, meaning in bounds.where.items():
-        values[name] = number(meaning)
-    weights = np.array(list(map(number, (bounds.weights or {}).values())))
-    pace = values[bounds.pace] = (
-        0.0 if bounds.limits is None else min(map(number, bounds.limits), default=1.0)
-    )
-    excess = (rates + pace * states) @ weights - number(bounds.bound)
-    return not (excess > 1e-7 * (np.abs(rates) + pace * states) @ weights + 1e-9).any()
 
 
 def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exact: bool) -> None:

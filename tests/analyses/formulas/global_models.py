@@ -31,9 +31,10 @@ MODELS = {
     "latent strains": "S' = Lambda - beta*S*I - b*S*J - mu*S\nE' = beta*S*I - (k + mu)*E\n"
     "I' = k*E - (gamma + mu)*I\nF' = b*S*J - (q + mu)*F\nJ' = q*F - (g + mu)*J\n"
     f"{SIR}b = 0.0005; g = 0.1; k = 0.2; q = 0.3\ninfected E, I, F, J",
-    "groups": "f = S*(beta*I + b12*J)\ng = U*(b21*I + b22*J)\nS' = Lambda - f - mu*S\nI' = f - (gamma + mu)*I\n"
-    f"U' = A - g - mu*U\nJ' = g - (k + mu)*J\n{SIR}b12 = 0.0002; b21 = 0.0001; b22 = 0.0004; A = 5; k = 0.1\n"
-    "infected I, J",
+    "groups": "f = S*(beta*I + b12*J)\ng = U*(b21*I + b22*J)\nS' = Lambda - f - mu*S\n"
+    "I' = f - (gamma + mu)*I\n"
+    f"U' = A - g - mu*U\nJ' = g - (k + mu)*J\n{SIR}b12 = 0.0002; b21 = 0.0001; b22 = 0.0004\n"
+    "A = 5; k = 0.1\ninfected I, J",
     "immunity": "x' = s - d*x - beta*x*v\ny' = beta*x*v - a*y - p*y*z\nv' = k*y - u*v\nz' = c*y*z - b*z\n"
     "s = 10; d = 0.1; beta = 0.002; a = 0.5; k = 20; u = 3; p = 0.1; c = 0.05; b = 0.2\ninfected y, v",
     "sirs": "S' = Lambda - beta*S*I - mu*S + w*R\nI' = beta*S*I - (gamma + mu + d)*I\n"
@@ -49,13 +50,15 @@ MODELS = {
     "constant seir": "N = S + E + I + R\nS' = mu*N - b*S*I/N - mu*S\nE' = b*S*I/N - (k + mu)*E\n"
     "I' = k*E - (g + mu)*I\nR' = g*I - mu*R\nb = 0.5; k = 0.3; g = 0.2; mu = 0.02\n"
     "S(0) = 990; E(0) = 0; I(0) = 10; R(0) = 0\ninfected E, I",
-    "logistic prey": "x' = r*x*(1 - x/K) - a*x*y\ny' = e*a*x*y - m*y\nr = 1; K = 5; a = 0.4; e = 0.3; m = 0.5",
+    "logistic prey": "x' = r*x*(1 - x/K) - a*x*y\ny' = e*a*x*y - m*y\n"
+    "r = 1; K = 5; a = 0.4; e = 0.3; m = 0.5",
     "competition": "x' = r*x*(1 - (x + a*y)/K)\ny' = s*y*(1 - (y + b*x)/L)\n"
     "r = 1; s = 0.7; K = 10; L = 8; a = 0.5; b = 0.4",
     "three competitors": "x' = x*(r - a*x - b*y - c*z)\ny' = y*(s - d*x - e*y - f*z)\n"
     "z' = z*(q - g*x - h*y - k*z)\nr = 1; s = 1.1; q = 0.9; a = 1; b = 0.3; c = 0.2; d = 0.4; e = 1.2\n"
     "f = 0.1; g = 0.2; h = 0.3; k = 0.9",
-    "mutualism": "x' = x*(r - a*x + b*y)\ny' = y*(s + c*x - d*y)\nr = 1; s = 0.5; a = 1; b = 0.3; c = 0.4; d = 1",
+    "mutualism": "x' = x*(r - a*x + b*y)\ny' = y*(s + c*x - d*y)\n"
+    "r = 1; s = 0.5; a = 1; b = 0.3; c = 0.4; d = 1",
     "food chain": "x' = x*(r - a*x - b*y)\ny' = y*(c*x - d - e*z)\nz' = z*(f*y - g)\n"
     "r = 2; a = 0.2; b = 0.5; c = 0.3; d = 0.2; e = 0.4; f = 0.2; g = 0.3",
     "chemostat": "f = m*S*x/(a + S)\nS' = D*(S0 - S) - f/Y\nx' = f - (D + d)*x\n"

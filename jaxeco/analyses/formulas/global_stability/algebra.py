@@ -1,7 +1,7 @@
 """One ring for a model's rates, the coordinates of an equilibrium and the weights of a Lyapunov function."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import sympy
 from sympy import Expr
@@ -50,7 +50,14 @@ class Algebra:
         self.ode = ode = ParametricODE(result.model, False, self.effort)
         if ode.irrational_parts:
             raise NotRational
-        ode.glossary.reserve([*result.parts, *result.names, *result.counters, *result.boundedness.where])
+        ode.glossary.reserve(
+            [
+                *(str(part).rstrip("*") for part in result.parts),
+                *result.names,
+                *result.counters,
+                *result.boundedness.where,
+            ]
+        )
         total = ex.symbol(ode.unused_name("N", "T", "P", "M", "Z"))
         stem, slack = ode.unused_name("c", "w", "a", "q", "theta"), ex.symbol("the slack")
         owners = [*ode.states, total]
@@ -70,6 +77,8 @@ class Algebra:
         self.summands = [[self.ring.ratio(term) for term in rate if term] for rate in ode.fractions]
         self.rates = list(map(self.sum, self.summands))
         self.writer = Writer(domain.writer.symbols, self._order(), domain.writer.named, self.effort)
+        gaps = (self.variable(state) - self.variable(star) for state, star in self.star.items())
+        self.writer.prefer(map(self.strict.condition, gaps))
         self.symbols = domain.writer.symbols
 
     def _order(self) -> list[tuple]:
@@ -145,11 +154,18 @@ class Algebra:
         return self.writer.ratio(value)
 
     def written_sum(self, summands: Iterable[Ratio]) -> Expr:
-        return self.writer.total([function * size for function, size in self.terms(summands).values()])
+        """Gains first, in the order of the states, and each coefficient before its states."""
+        gains, losses = list[Expr](), list[Expr]()
+        for function, size in sorted(self.terms(summands).values(), key=lambda term: _place(term[0])):
+            is_loss = self.loose.termwise(size.top) * self.loose.termwise(size.bottom) < 0
+            factors = (self.written(each) for each in (-size if is_loss else size, function))
+            term = ex.product_of(*(factor for each in factors for factor in ex.factors(each)))
+            (losses if is_loss else gains).append(ex.negative_of(term) if is_loss else term)
+        return ex.sum_of(*gains, *losses)
 
-    def margin(self, condition: Inequality, spelled_out: object) -> Ratio | None:
+    def margin(self, condition: Inequality, spelled_out: Callable[[Expr], Expr]) -> Ratio | None:
         """What is positive just where the condition holds, if that is a ratio of polynomials."""
-        sides = [spelled_out(side) for side in (condition.greater, condition.lesser)]  # type: ignore[operator]
+        sides = [spelled_out(side) for side in (condition.greater, condition.lesser)]
         if sympy.S.One in sides:
             sides = [side.base if side.is_Pow and side.exp == sympy.S.Half else side for side in sides]
         greater, lesser = map(self.translated, sides)
@@ -165,3 +181,7 @@ class Algebra:
                 return self.ring.ratio(ex.substitute(expression)) if has_such else None
         except (NotRational, TooLarge, ZeroDivisionError):
             return None
+
+
+def _place(function: Ratio) -> tuple[int, list[int]]:
+    return function.top.total_degree() == 1, poly.variables(function.top)

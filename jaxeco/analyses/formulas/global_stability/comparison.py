@@ -8,6 +8,8 @@ import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 
+from sympy import Expr
+
 from jaxeco.algebra import polynomials as poly
 from jaxeco.algebra.polynomials import Polynomial
 from jaxeco.algebra.rational_functions import Ratio
@@ -25,13 +27,15 @@ Group = frozenset[int]
 Rows = list[list[Ratio]]
 
 
-def comparison(h: Hypotheses, dying: list[int], totals: list[Sum]) -> Comparison:
-    algebra = h.algebra
+def comparison(h: Hypotheses, stages: tuple[list[int], list[int]], totals: list[Sum]) -> Comparison:
+    """The second stage is bounded on the limit sets, where the first is zero."""
+    algebra, (dying, later) = h.algebra, stages
     limit_sets.require_compact(h, totals)
-    face = limit_sets.face(h, dying)
+    face = limit_sets.face(h, [*dying, *later])
     limit_sets.require_settling(h, face, from_zero=False)
-    region = _Region(h, dying)
-    matrix = [region.linear_bound(state) for state in dying]
+    region = _Region(h)
+    matrix, second = region.linear_bounds(dying, []), region.linear_bounds(later, dying)
+    limit_sets.require_stable(h, second)
     _require_stable(h, dying, matrix)
     weights, anchors = _perron_weights(h, dying, matrix)
     states = list(map(algebra.variable, dying))
@@ -50,13 +54,21 @@ def comparison(h: Hypotheses, dying: list[int], totals: list[Sum]) -> Comparison
             )
             for g in region.used
         ],
-        {
-            algebra.name(state): algebra.written_sum(a * x for a, x in zip(row, states, strict=True))
-            for state, row in zip(dying, matrix, strict=True)
-        },
+        _written(h, dying, matrix),
         ex.sum_of(*map(ex.negative_of, falls)),
+        _written(h, later, second),
         {algebra.name(state): algebra.written_sum([rate]) for state, rate in face.items()},
     )
+
+
+def _written(h: Hypotheses, states: list[int], matrix: Rows) -> dict[str, Expr]:
+    algebra = h.algebra
+    return {
+        algebra.name(state): algebra.written_sum(
+            a * algebra.variable(j) for a, j in zip(row, states, strict=True)
+        )
+        for state, row in zip(states, matrix, strict=True)
+    }
 
 
 def _require_stable(h: Hypotheses, dying: list[int], matrix: Rows) -> None:
@@ -110,8 +122,8 @@ def _decays(h: Hypotheses, matrix: Rows, place: int) -> bool:
 class _Region:
     """Sums of states that end at or below their `limits`, and those of them that a bound has `used`."""
 
-    def __init__(self, h: Hypotheses, dying: list[int]) -> None:
-        self.h, self.algebra, self.dying = h, h.algebra, dying
+    def __init__(self, h: Hypotheses) -> None:
+        self.h, self.algebra = h, h.algebra
         cooperative = self._cooperative()
         singles = [frozenset({state}) for state in sorted(h.point.present)]
         singles = [group for group in singles if group <= cooperative or self._is_capped(group)]
@@ -179,17 +191,20 @@ class _Region:
                 return True
         return False
 
-    def linear_bound(self, state: int) -> list[Ratio]:
+    def linear_bounds(self, dying: list[int], gone: list[int]) -> Rows:
+        return [self._row(state, dying, dict.fromkeys(gone, 0)) for state in dying]
+
+    def _row(self, state: int, dying: list[int], gone: dict[int, int]) -> list[Ratio]:
         algebra, groups = self.algebra, dict[tuple[int, str], list[Ratio]]()
-        for function, size in algebra.terms(algebra.summands[state]).values():
-            if not (inside := [j for j in self.dying if poly.degree(function.top, j) > 0]):
+        for function, size in algebra.terms(term.subs(gone) for term in algebra.summands[state]).values():
+            if not (inside := [j for j in dying if poly.degree(function.top, j) > 0]):
                 raise Unproved
             others = [j for j in inside if j != state]
             column = state if not others or (state in inside and self.h.number(size) < 0) else others[-1]
             groups.setdefault((column, str(function.bottom)), []).append(
                 function * size / algebra.variable(column)
             )
-        row = dict.fromkeys(self.dying, algebra.zero)
+        row = dict.fromkeys(dying, algebra.zero)
         for (column, _), parts in groups.items():
             row[column] += self._supremum(parts)
         return list(row.values())

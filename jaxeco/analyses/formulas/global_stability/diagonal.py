@@ -20,6 +20,8 @@ from jaxeco.analyses.formulas.symbolic.simplification import distinct
 from jaxeco.model import expressions as ex
 
 MOST_ROOTS = 3
+MOST_INFLOWS = 4
+"""A system with more states that are fed by others is no community, and its differences are long."""
 
 Entries = dict[tuple[int, int], Ratio]
 Weights = dict[int, Ratio]
@@ -28,9 +30,10 @@ Weights = dict[int, Ratio]
 def choices(h: Hypotheses, system: System) -> Iterator[tuple[Entries, Weights]]:
     """Interaction matrices of the system, with weights that may suit them."""
     states, rates = list(system.summands), system.rates(h.algebra)
-    if any(rates[state].top.subs({state: 0}) for state in h.point.absent.intersection(states)):
+    inflows = {state for state in states if rates[state].top.subs({state: 0})}
+    if inflows & h.point.absent or len(inflows) > MOST_INFLOWS:
         return
-    ways = itertools.product((False, True), (True, False))
+    ways = itertools.product((False, True)[: 1 + bool(inflows)], (True, False))
     for entries in distinct(_interactions(h, rates, *way) for way in ways):
         trees = (_along_a_tree(h, entries, states, root) for root in states[:MOST_ROOTS])
         for weights in distinct(filter(None, trees)):
@@ -104,14 +107,14 @@ def _optimised(h: Hypotheses, entries: Entries, states: list[int]) -> Weights:
     }
 
 
-def diagonal(h: Hypotheses, system: System, entries: Entries, weights: Weights) -> Candidate:
-    """Squares are completed in the states that are present. What is left must have no negative term."""
+def diagonal(h: Hypotheses, system: System, entries: Entries, weights: Weights, in_all: bool) -> Candidate:
+    """Squares are completed in the states that are present, or `in_all`. No term left may be negative."""
     algebra, states, two = h.algebra, list(weights), h.algebra.ring.constant(2)
     gaps = {state: algebra.variable(state) - h.point.stars[state] for state in states}
     form = {(i, j): -(weights[i] * entries[i, j] + weights[j] * entries[j, i]) / two for i, j in entries}
     form = {pair: algebra.zero if h.is_zero(entry) else entry for pair, entry in form.items()}
     losses, left = [], list(states)
-    for pivot in (state for state in states if h.point.stars[state]):
+    for pivot in (s for s in sorted(states, key=h.point.absent.__contains__) if in_all or h.point.stars[s]):
         if not form[pivot, pivot]:
             continue
         if h.number(form[pivot, pivot]) <= 0:

@@ -67,10 +67,10 @@ class Draws:
         return at_draw(self.point, draw) | dict(stars)
 
     def samples(self, entry: EquilibriumFormula, is_stable: bool = True) -> list[dict[Expr, float]]:
-        """A plain one, one near the model's values if the equilibrium is stable there, and another."""
+        """One near the model's values if the equilibrium is stable there, and some plain ones."""
         plain, near = [], []
         for prediction in self.of(entry):
             usable = self.may_be_stable(prediction) if is_stable else prediction.exists & self.is_valid
             plain += [self.sample(prediction, draw) for draw in self.plainest(prediction, usable)[:2]]
             near += [self.sample(prediction, NEAR_OWN)] if usable[NEAR_OWN] else []
-        return [*plain[:1], *near[:1], *plain[1:]][:3]
+        return [*near[:1], *plain][:3]

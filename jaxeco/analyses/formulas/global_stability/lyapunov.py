@@ -144,6 +144,11 @@ def _check_identity(h: Hypotheses, system: System, candidate: Candidate, losses:
 
 def _written(h: Hypotheses, loss: Loss) -> Expr:
     algebra = h.algebra
+    if loss.form and loss.written is None:
+        # The constant factors of the form go with its size, where they may cancel.
+        constant = loss.form / algebra.part_in(loss.form, algebra.varying)
+        constant = constant if h.number(constant) > 0 else -constant
+        loss = Loss(loss.size * constant, loss.form / constant)
     size = algebra.written(loss.size) if algebra.states_in(loss.size) else h.shown(loss.size)
     ratios = list(map(algebra.written, loss.ratios))
     if len(ratios) > 1:

@@ -23,15 +23,16 @@ from jaxeco.analyses.formulas.global_stability.persistence import persistence
 from jaxeco.analyses.formulas.global_stability.reductions import Sum, System
 from jaxeco.analyses.formulas.global_stability.volterra import volterra
 from jaxeco.analyses.formulas.numpy_evaluation import values_of
-from jaxeco.analyses.formulas.parts import EquilibriumFormula, Inequality
+from jaxeco.analyses.formulas.parts import Boundedness, EquilibriumFormula, Inequality
 from jaxeco.analyses.formulas.proofs import Comparison, Lyapunov, Planar, Proof
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.analyses.formulas.symbolic.parametric_ode import starred
 from jaxeco.analyses.formulas.symbolic.ratios import slope_of
+from jaxeco.analyses.formulas.symbolic.simplification import distinct
 from jaxeco.model import expressions as ex
 
 MOST_TERMS = 1500
-STEPS_OF_A_PROOF, STEPS_OF_AN_EQUILIBRIUM, STEPS_IN_ALL = 6_000, 20_000, 60_000
+STEPS_OF_A_PROOF, STEPS_OF_AN_EQUILIBRIUM, STEPS_IN_ALL = 2_500, 5_000, 12_000
 """A step is a factorisation or a substitution in a proof of a sign."""
 FAILURES = (Unproved, TooLarge, ZeroDivisionError)
 WITHHELD = "withheld, because it failed its numerical check"
@@ -79,6 +80,9 @@ class _Search:
         for point in sorted(points, key=lambda point: not self._is_own(point.entry)):
             self.allowance = min(self.steps_left, STEPS_OF_AN_EQUILIBRIUM)
             self._prove(point)
+        if any(proof.holds for proof in self.found.bounding):
+            is_general = any(not proof.when for proof in self.found.bounding)
+            self.result.boundedness = Boundedness(by_lyapunov=True, at_values=not is_general)
         proofs = self.found.proofs
         self.found.proofs = {e.label: proofs[e.label] for e in self.result.equilibria if e.label in proofs}
 
@@ -144,7 +148,7 @@ class _Search:
         whole, totals = reductions.whole(algebra), reductions.totals(h)
         core = reductions.without_followers(h, whole)
         plans = [] if reductions.conserved(algebra) else [(h, core, each) for each in _functions(h, core)]
-        plans += [(h, whole, partial(comparison, dying=each, totals=totals)) for each in _dying(h, core)]
+        plans += [(h, whole, partial(comparison, stages=each, totals=totals)) for each in _stages(h, core)]
         for system in reductions.in_total_coordinates(h):
             named = h.fork()
             size = point.at_rest(system.coordinate)  # type: ignore[arg-type]
@@ -255,9 +259,12 @@ def _certified(h: Hypotheses, system: System, find: Callable[..., Candidate], **
 
 
 def _diagonals(h: Hypotheses, system: System) -> Iterator[Method]:
+    has_several = len(h.point.absent.intersection(system.summands)) > 1
     with suppress(*FAILURES):
         for entries, weights in diagonal.choices(h, system):
-            yield partial(_certified, system=system, find=diagonal.diagonal, entries=entries, weights=weights)
+            for in_all in (False, True)[: 1 + has_several]:
+                choice = {"entries": entries, "weights": weights, "in_all": in_all}
+                yield partial(_certified, system=system, find=diagonal.diagonal, **choice)
 
 
 def _functions(h: Hypotheses, system: System) -> list[Method]:
@@ -269,13 +276,20 @@ def _functions(h: Hypotheses, system: System) -> list[Method]:
     return [*means, *squares] if h.algebra.ode.model.infected else [*squares, *means]
 
 
-def _dying(h: Hypotheses, core: System) -> list[list[int]]:
-    """The infected, or all that are absent."""
-    model = h.algebra.ode.model
+def _stages(h: Hypotheses, core: System) -> list[tuple[list[int], list[int]]]:
+    """Who dies out first and who later: the infected alone, before the other absent states, or with them."""
+    model, absent = h.algebra.ode.model, sorted(h.point.absent.intersection(core.summands))
     infected = sorted(map(model.states.index, model.infected))
-    options = [infected, sorted(h.point.absent.intersection(core.summands))]
-    return [
-        each
-        for place, each in enumerate(options)
-        if each and h.point.absent >= {*each} and each not in options[:place]
+    others = [state for state in absent if state not in infected]
+    options = [
+        (infected, []),
+        (infected, others),
+        (absent, []),
+        (absent[:1], absent[1:]),
+        (absent[-1:], absent[:-1]),
     ]
+    return distinct(
+        stages
+        for stages in options[: 3 if infected else None]
+        if stages[0] and h.point.absent >= {*stages[0]}
+    )

@@ -17,10 +17,10 @@ from jaxeco.analyses.formulas.proofs import (
     Runs,
     Witness,
 )
+from jaxeco.analyses.formulas.prose.conditions import Conditions, as_threshold
 from jaxeco.analyses.formulas.prose.definitions import Definitions
-from jaxeco.analyses.formulas.prose.next_generation import listed, r0_name
+from jaxeco.analyses.formulas.prose.next_generation import listed
 from jaxeco.analyses.formulas.result import Formulas
-from jaxeco.analyses.formulas.symbolic.glossary import needed
 from jaxeco.display.typeset.document import (
     Block,
     Cite,
@@ -31,26 +31,27 @@ from jaxeco.display.typeset.document import (
     Ref,
     Theorem,
     comma_list,
+    run_in,
+    run_on,
 )
 from jaxeco.display.typeset.mathematics import derivative
 from jaxeco.model import expressions as ex
 from jaxeco.text import number
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
-LONGEST_INLINE = 14
 POSITIVE_START = "every solution that starts with all populations positive"
 BOUNDED = Ref("bounds", is_aside=True)
 
 
-def global_stability(found: Formulas, parts: Definitions) -> list[Block]:
-    """Its theorems have the keys "global E2" and "persistence"."""
+def global_stability(found: Formulas, conditions: Conditions) -> list[Block]:
+    """Its theorems have keys such as "global E2" and "persistence"."""
     result = found.global_stability
-    if not (result.proofs or result.persistence or result.witness or result.runs or result.obstacle):
+    if not (result.proofs or result.bounding or result.witness or result.runs or result.obstacle):
         return []
-    blocks: list[Block] = []
-    blocks += [_persistence(result.persistence, found, parts)] if result.persistence else []
-    blocks += [_theorem(proof, found, parts) for proof in result.proofs.values()]
-    return [*blocks, *_unproved(found), Paragraph(*finding(found)), *_elsewhere(result.elsewhere)]
+    blocks: list[Block] = [_bounding(proof, conditions) for proof in result.bounding]
+    blocks += [_persistence(result.persistence, conditions)] if result.persistence else []
+    blocks += [_theorem(proof, conditions) for proof in result.proofs.values()]
+    return [*run_on([*blocks, *_unproved(found)], *finding(found)), *_elsewhere(result.elsewhere)]
 
 
 def finding(found: Formulas) -> list[Inline]:
@@ -64,16 +65,16 @@ def finding(found: Formulas) -> list[Inline]:
     return [f"{start}, global stability is not proved.", *(_runs(result.runs) if result.runs else [])]
 
 
-def bounding(found: Formulas, parts: Definitions) -> Iterator[Block]:
-    """Where a function that never rises is all that keeps solutions bounded."""
-    for proof in found.global_stability.bounding:
-        assert isinstance(proof.argument, Lyapunov)
-        claim = [f"{POSITIVE_START} is bounded."]
-        there = Paragraph("Starred states are those of ", *listed([proof.label]), ".")
-        argument = [*_reduction(proof.reduction), *_descent(proof, proof.argument, _letter(found), parts)]
-        end = Paragraph("So the solution stays in a compact level set of ", *listed([_letter(found)]), ".")
-        statement = _statement(proof.when, claim, found, parts)
-        yield Theorem(statement, [there, *argument, end], key=f"bounds {proof.label}", kind="Proposition")
+def _bounding(proof: Proof, conditions: Conditions) -> Theorem:
+    assert isinstance(proof.argument, Lyapunov)
+    letter, key = _letter(conditions.found), f"bounds {proof.label}"
+    statement = _statement(
+        proof.when, [f"{POSITIVE_START} is bounded."], conditions, f"for {key}", proof.label
+    )
+    steps = [*_reduction(proof.reduction), *_descent(proof, proof.argument, letter, conditions.parts)]
+    steps = run_on(steps, "So the solution stays in a compact level set of ", *listed([letter]), ".")
+    start = ["Starred states are those of ", *listed([proof.label]), "."]
+    return Theorem(statement, run_in(start, steps), ["Boundedness"], key, "Proposition")
 
 
 def _letter(found: Formulas) -> str:
@@ -81,41 +82,50 @@ def _letter(found: Formulas) -> str:
     return next((name for name in ("L", "U", "H", "G", "Psi", "Phi") if name not in taken), "Lyapunov")
 
 
-def _condition(condition: Inequality, found: Formulas) -> Math:
-    if condition.threshold:
-        label, is_above = condition.threshold
-        return Math(r0_name(found, label), ">" if is_above else "<", ONE)
-    greater, lesser = condition.greater, condition.lesser
-    return Math(lesser, "<", greater) if greater.is_Number else Math(greater, ">", lesser)
-
-
 def _statement(
-    when: list[Inequality], claim: Iterable[Inline], found: Formulas, parts: Definitions
+    when: list[Inequality], claim: Iterable[Inline], conditions: Conditions, key: str, label: str = ""
 ) -> list[Block]:
-    shown = list({math.parts: math for math in (_condition(each, found) for each in when)}.values())
-    names = [each.margin for each in when if not each.threshold]
-    needs_parts = list(needed(names, parts.meanings, set(parts.seen)))
-    if not when:
-        return [Paragraph("At all parameters, ", *claim)]
-    if sum(each.size for each in when if not each.threshold) <= LONGEST_INLINE and not needs_parts:
-        return [Paragraph("If ", *comma_list(shown), ", then ", *claim)]
-    return [Paragraph("Suppose that"), Display(shown), *parts.where(names), Paragraph("Then ", *claim)]
+    """An equilibrium with no closed form has conditions on a root, which only say that it exists."""
+    entry = next(
+        (e for e in conditions.found.equilibria if e.label == label and e.equation is not None), None
+    )
+    when = [each for each in when if not (entry and each in entry.existence)]
+    exists: list[Inline] = [*listed([label]), " exists"] if entry else []
+    brief = [as_threshold(each, conditions.found) for each in when]
+    if all(brief):
+        items = [
+            *[exists] * bool(entry),
+            *([each] for each in {each.parts: each for each in brief if each}.values()),
+        ]
+        return [
+            Paragraph("If ", *_joined(items), ", then ", *claim)
+            if items
+            else Paragraph("At all parameters, ", *claim)
+        ]
+    start = ["Suppose that", *([" ", *exists, " and"] if entry else [])]
+    return run_on(conditions.stated(start, when, key), "Then ", *claim)
 
 
-def _theorem(proof: Proof, found: Formulas, parts: Definitions) -> Theorem:
+def _joined(items: list[list[Inline]]) -> list[Inline]:
+    return [part for item in comma_list(items) for part in ([item] if isinstance(item, str) else item)]
+
+
+def _theorem(proof: Proof, conditions: Conditions) -> Theorem:
+    found, parts = conditions.found, conditions.parts
     label, argument, letter = listed([proof.label]), proof.argument, _letter(found)
-    at_total = ", at the conserved total" * any(total.rate is None for total in proof.reduction.totals)
+    at_total = ", at the conserved total" * any(value is not None for _, value in found.totals)
     is_stable = isinstance(argument, Lyapunov) and not proof.reduction.totals
     verb = " is globally asymptotically stable: it attracts " if is_stable else " attracts "
-    statement = _statement(proof.when, [*label, verb + POSITIVE_START + at_total + "."], found, parts)
+    claim = [*label, verb + POSITIVE_START + at_total + "."]
+    statement = _statement(proof.when, claim, conditions, f"for global {proof.label}", proof.label)
     blocks = list(_reduction(proof.reduction))
     match argument:
         case Lyapunov():
-            blocks += [*_descent(proof, argument, letter, parts), _lasalle(argument, letter)]
+            blocks += run_on(list(_descent(proof, argument, letter, parts)), *_lasalle(argument, letter).line)
         case Comparison():
             blocks += _comparison(proof, argument, letter, parts)
         case Planar():
-            blocks += _planar(proof, argument, found)
+            blocks += _planar(proof, argument)
     blocks += _back_to_the_model(proof)
     title = ["Global stability of ", *label]
     return Theorem(statement, blocks, title, f"global {proof.label}")
@@ -215,18 +225,22 @@ def _comparison(proof: Proof, argument: Comparison, letter: str, parts: Definiti
         ", ",
         *listed(argument.bounds),
         " must be zero on every limit set.",
-        " There" * bool(argument.face),
+        " There" * bool(argument.face or argument.later),
     )
+    if argument.later:
+        yield _rates(argument.later, "<=")
+        rest = " What is left is" * bool(argument.face)
+        yield Paragraph("so that in the same way ", *listed(argument.later), f" must be zero too.{rest}")
     if argument.face:
         yield _rates(argument.face)
         yield Paragraph(
-            "These settle at the equilibrium one after another, and so does the solution ",
+            "Each positive solution of this system tends to the equilibrium, and so does that of the model ",
             Cite("thieme1992"),
             ".",
         )
 
 
-def _planar(proof: Proof, argument: Planar, found: Formulas) -> Iterator[Block]:
+def _planar(proof: Proof, argument: Planar) -> Iterator[Block]:
     line: list[Inline] = ["Solutions are bounded", BOUNDED, ", and the system in "]
     line += [*listed(proof.reduction.rates), " is planar. "]
     if argument.multiplier is None:
@@ -242,7 +256,7 @@ def _planar(proof: Proof, argument: Planar, found: Formulas) -> Iterator[Block]:
     if argument.absent:
         line += ["The hypotheses rule out ", *listed(argument.absent), ". "]
     if argument.repelling:
-        line += ["Near ", *listed(argument.repelling), ", where it exists, a missing population grows. "]
+        line += ["Near ", *listed(argument.repelling), ", where present, a missing population grows. "]
         line += ["So no positive solution tends there, and orbits on the axes form no closed chain. "]
     if proof.by_persistence:
         line += ["Positive solutions keep away from the boundary", Ref("persistence", is_aside=True), ". "]
@@ -266,8 +280,8 @@ def _back_to_the_model(proof: Proof) -> Iterator[Block]:
     yield from [Paragraph(*line)] * bool(line)
 
 
-def _persistence(result: Persistence, found: Formulas, parts: Definitions) -> Theorem:
-    is_all = len(result.states) == len(found.model.states)
+def _persistence(result: Persistence, conditions: Conditions) -> Theorem:
+    is_all = len(result.states) == len(conditions.found.model.states)
     total = Math(ex.sum_of(*map(ex.symbol, result.classes)))
     claim: list[Inline] = [f"the infection is uniformly persistent: in {POSITIVE_START}, "]
     claim += [
@@ -290,7 +304,7 @@ def _persistence(result: Persistence, found: Formulas, parts: Definitions) -> Th
         ".",
         " While the infection is present, each population has an inflow where it is zero." * is_all,
     )
-    statement = _statement(result.when, claim, found, parts)
+    statement = _statement(result.when, claim, conditions, "for persistence")
     return Theorem(statement, [proof], ["Uniform persistence"], "persistence")
 
 
@@ -313,9 +327,15 @@ def _values(values: dict[str, float], digits: int = 5) -> list:
 
 
 def _witness(witness: Witness) -> list[Inline]:
-    if witness.kind != "attractors":
-        end = f"a cycle of period {number(witness.period)}" if witness.period else "a chaotic attractor"
-        return ["numerically, the run from ", *_values(witness.states[0]), f" ends on {end}"]
+    if witness.kind == "instability":
+        return ["every equilibrium is unstable"]
+    if witness.period is not None:
+        return [
+            "numerically, a cycle of period ",
+            number(witness.period, 4),
+            " passes through ",
+            *_values(witness.states[0]),
+        ]
     if witness.labels:
         return [*listed(witness.labels), " are each locally stable"]
     first, second, *_ = map(_values, witness.states)
@@ -333,5 +353,4 @@ def _runs(runs: Runs) -> list[Inline]:
     ends: list[list[Inline]] = [[f"{n} reached ", *listed([label])] for label, n in runs.ends.items()]
     if left := runs.count - sum(runs.ends.values()):
         ends.append([f"{left} reached no equilibrium"])
-    line += [part for end in comma_list(ends) for part in ([end] if isinstance(end, str) else end)]
-    return [*line, f" by t = {number(runs.until)}."]
+    return [*line, *_joined(ends), f" by t = {number(runs.until)}."]

@@ -48,12 +48,12 @@ def sections(found: Formulas) -> Sections:
     parts = Definitions(found)
     conditions = Conditions(found, parts)
     local = LocalStability(found, conditions)
-    written: Sections = {BOUNDS: [*positivity(found), *bounds(found.boundedness), *totals(found)]}
+    written: Sections = {BOUNDS: [*positivity(found), *bounds(found), *totals(found)]}
     with parts.postponing_thresholds():
         written[EQUILIBRIA] = list(equilibria(found, conditions))
     written[REPRODUCTION] = list(reproduction(found, parts))
     written[LOCAL_STABILITY] = list(local.blocks())
-    written[GLOBAL_STABILITY] = global_stability(found, parts)
+    written[GLOBAL_STABILITY] = global_stability(found, conditions)
     written[BIFURCATIONS] = [
         block for e in by_label(found) for each in e.bifurcations for block in bifurcation(e, each, parts)
     ]
