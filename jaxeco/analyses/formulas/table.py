@@ -53,6 +53,7 @@ def record(found: Formulas) -> Record:
         "boundedness": {
             "shown": bounds.is_shown,
             "at_values": bounds.at_values,
+            "by_lyapunov": bounds.by_lyapunov,
             **{key: text(getattr(bounds, key)) for key in ("weights", "where", "pace", "limits", "in_turn")},
             "bound": text(bounds.bound) if bounds.weights else None,
         },

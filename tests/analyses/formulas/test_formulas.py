@@ -162,7 +162,12 @@ def test_a_constant_harvest_is_named_as_the_offending_term():
 
 
 def test_growth_without_bound_gets_no_certificate():
-    assert not record(model("lotka-volterra"))["boundedness"]["shown"]
+    # Without predators the hares grow for ever. Only positive solutions are bounded, by the first integral.
+    bounds = record(model("lotka-volterra"))["boundedness"]
+    assert (bounds["weights"], bounds["in_turn"], bounds["by_lyapunov"]) == (None, {}, True)
+    assert not record("x' = a*x - b*x*y/(1 + x)\ny' = c*x*y/(1 + x) - d*y\na = 1; b = 1; c = 2; d = 1")[
+        "boundedness"
+    ]["shown"]
 
 
 def test_a_closed_population_is_a_conserved_total():
