@@ -2,6 +2,7 @@
 
 import dataclasses
 import numbers
+import operator
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import wraps
 from types import MappingProxyType
@@ -221,9 +222,11 @@ def shared_jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def unlabelled(tree: Any) -> Any:
     def is_model(node: Any) -> bool:
-        return isinstance(node, Model)
+        return Model in type(node).__mro__  # Far quicker than `isinstance`, which asks the metaclass.
 
-    return jax.tree.map(lambda node: node._unlabelled() if is_model(node) else node, tree, is_leaf=is_model)
+    nodes, structure = jax.tree.flatten(tree, is_model)
+    bare = [node._unlabelled() if is_model(node) else node for node in nodes]
+    return tree if all(map(operator.is_, bare, nodes)) else jax.tree.unflatten(structure, bare)
 
 
 def rates(model: Model, t: Any, y: Array) -> Array:

@@ -11,9 +11,10 @@ from jax import Array
 from jaxeco.errors import InputError
 from jaxeco.jax_config import require_float64
 from jaxeco.model import names
-from jaxeco.model.base import Model, initial_values, prepare, rates, resolve_settable
-from jaxeco.model.pytrees import is_traced
+from jaxeco.model.base import Model, initial_values, prepare, rates, resolve_settable, shared_jit
+from jaxeco.model.pytrees import as_jax_array, is_traced
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.system import initial_formulas
 
 
 class Policy(eqx.Module):
@@ -74,12 +75,17 @@ def _row(name: str, values: Any) -> Array:
         row = np.array(np.nan)
     if row.ndim != 1 or not row.size or not np.isfinite(row).all():
         raise InputError(f"In a policy, {name} must be a list of finite numbers.")
-    return jnp.asarray(row)
+    return as_jax_array(row)
 
 
 def _refuse_if_controlled(policy: Policy, values: Mapping[str, Any]) -> None:
     for name in policy.controls.keys() & values.keys():
         raise InputError(f"The policy sets {name}, so it cannot also be given a value. Change the policy.")
+
+
+@shared_jit
+def _initial_values(model: SymbolicModel) -> list[Array]:
+    return model.evaluate(initial_formulas(model.system).values())
 
 
 class _ControlledSymbolicModel(SymbolicModel):
@@ -92,6 +98,11 @@ class _ControlledSymbolicModel(SymbolicModel):
     @property
     def horizon(self) -> Array:
         return self.policy.t[-1]
+
+    @property
+    def initial(self) -> dict[str, Array]:
+        # Looking up the controls takes a dozen operations, which are slow one by one.
+        return dict(zip(initial_formulas(self.system), _initial_values(self), strict=True))
 
     def _at(self, t: Any) -> SymbolicModel:
         return SymbolicModel(self.system, **self._leaves_with(self._controls_at(t)))

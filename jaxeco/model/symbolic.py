@@ -208,7 +208,7 @@ class SymbolicModel(Model):
         return with_fields(self, {"values": values})
 
     def _unlabelled(self) -> Self:
-        return with_fields(self, {"_labels": None})
+        return self if self._labels is None else with_fields(self, {"_labels": None})
 
     def _settable_names(self) -> Collection[str]:
         return _settable_names(self.system)

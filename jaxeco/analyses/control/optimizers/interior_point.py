@@ -45,12 +45,12 @@ def minimize(incumbent: Incumbent, u: np.ndarray, gap: float, last_gap: float, i
     problem, mesh, violation = incumbent.problem, incumbent.mesh, np.inf
     for penalty in PENALTIES:
         iterate = initial_iterate(problem, mesh, u, *map(np.asarray, (gap, last_gap, penalty)))
-        for count in range(1, iterations + 1):
-            if (iterate := newton_step(problem, mesh, iterate)).is_done:
+        for left in range(iterations, 0, -STEPS_PER_REPORT):
+            iterate, found = _newton_steps(problem, mesh, iterate, np.asarray(min(left, STEPS_PER_REPORT)))
+            found = on_host(found)
+            if iterate.is_done:
                 break
-            if count % STEPS_PER_REPORT == 0:
-                incumbent.report(on_host(_candidate(iterate)))
-        found = on_host(_candidate(iterate))
+            incumbent.report(found)
         is_infeasible = penalty >= PENALTIES[2] and found.violation > 0.99 * violation
         if found.violation < FEASIBLE / 100 or is_infeasible:
             break
@@ -59,8 +59,14 @@ def minimize(incumbent: Incumbent, u: np.ndarray, gap: float, last_gap: float, i
 
 
 @shared_jit
-def _candidate(iterate: Iterate) -> Candidate:
-    return make_candidate(iterate.u, iterate.run, iterate.path_multipliers, iterate.terminal_multipliers)
+def _newton_steps(problem: Problem, mesh: Mesh, first: Iterate, count: Array) -> tuple[Iterate, Candidate]:
+    """Several in one call, since a call from Python costs as much as a step."""
+    last = jax.lax.while_loop(
+        lambda carry: (carry[0] == 0) | ((carry[0] < count) & ~carry[1].is_done),
+        lambda carry: (carry[0] + 1, newton_step(problem, mesh, carry[1])),
+        (0, first),
+    )[1]
+    return last, make_candidate(last.u, last.run, last.path_multipliers, last.terminal_multipliers)
 
 
 def _inequality_count(u: Array, run: Trajectory) -> int:
@@ -86,7 +92,6 @@ def initial_iterate(problem: Problem, mesh: Mesh, u: Any, gap: Any, last_gap: An
     )
 
 
-@shared_jit
 def newton_step(problem: Problem, mesh: Mesh, old: Iterate) -> Iterate:
     law, barrier = _backward_pass(problem, mesh, old), old.barrier
     length, decrease, u, run = _line_search(problem, mesh, old, law)
