@@ -14,7 +14,7 @@ LABEL = "label"
 GAPS = (2.5, 5.0, 9.0, 16.0, 26.0, 40.0)
 """From a label to what it names, in points."""
 NEEDS_LEADER = 12
-_TURNS = np.radians([45, 90, 135, 0, 180, -45, -90, -135, 22, 68, 112, 158, -22, -68, -112, -158])
+_TURNS = np.radians([90, 0, 180, -90, 45, 135, -45, -135, 22, 68, 112, 158, -22, -68, -112, -158])
 _DIRECTIONS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 3}
 _BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 1}

@@ -24,10 +24,10 @@ ROWS_BEFORE_A_NEW_COLUMN = 7
 def parameter_table(
     values: Mapping[str, SupportsFloat], units: Mapping[str, str], symbols: Symbols
 ) -> CaptionedTable:
-    has_units = any(name in units for name in values)
+    has_units = any(units.values())
     header: list[Line] = [["Symbol"], ["Value"], *[["Unit"]] * has_units]
     entries: list[list[Line]] = [
-        [[Math(ex.symbol(name))], symbols.line(number(float(value))), *[[units.get(name, "")]] * has_units]
+        [[Math(ex.symbol(name))], symbols.line(number(float(value))), *[[units[name]]] * has_units]
         for name, value in values.items()
     ]
     groups = min(-(-len(entries) // ROWS_BEFORE_A_NEW_COLUMN), 3 - has_units)

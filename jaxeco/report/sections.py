@@ -26,6 +26,7 @@ from jaxeco.display.typeset.sentences import Symbols
 from jaxeco.model.base import initial_values
 from jaxeco.model.names import initial_name
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.units import unit_of
 from jaxeco.report import findings, numbers
 from jaxeco.report.provenance import provenance
 from jaxeco.report.result import Analysis
@@ -96,7 +97,9 @@ class _Report:
         values = {**model.parameters, **{initial_name(n): v for n, v in initial_values(model).items()}}
         if values:
             yield Paragraph("Numerical results are for the values in ", numbers.PARAMETERS, ".")
-            yield numbers.parameter_table(values, {}, self.symbols)
+            yield numbers.parameter_table(
+                values, {name: unit_of(model, name) for name in values}, self.symbols
+            )
         if self.result.formulas:
             yield from algebra.assumptions(self.result.formulas)
 
