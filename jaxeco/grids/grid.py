@@ -24,6 +24,8 @@ _EXAMPLE = '{"beta": np.linspace(0.1, 1, 50)}'
 class Grid:
     names: tuple[str, ...]
     axes: tuple[np.ndarray, ...]
+    origin: tuple[int, ...] = ()
+    """Of a part, the place of its first cell in the grid that it was cut from."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -39,7 +41,8 @@ class Grid:
         return np.stack([axis[place] for axis, place in zip(self.axes, places, strict=True)])
 
     def part(self, window: tuple[slice, ...]) -> "Grid":
-        return Grid(self.names, tuple(axis[span] for axis, span in zip(self.axes, window, strict=True)))
+        axes = tuple(axis[span] for axis, span in zip(self.axes, window, strict=True))
+        return Grid(self.names, axes, tuple(span.start or 0 for span in window))
 
     def refuse_if_too_large(self, bytes_per_cell: float, may_store: bool = True) -> None:
         needed, available = self.size * math.ceil(bytes_per_cell), available_memory()

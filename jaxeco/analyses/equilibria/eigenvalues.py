@@ -6,11 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxeco.algebra import matrices
+from jaxeco.algebra.balls import Ball
 from jaxeco.analyses.equilibria.steady_state import Root, SteadyStateProblem
 from jaxeco.model.base import rates, signed_mask
 
 INFINITE_SLOPE = 1e30
 SAFETY = 8
+MOST_STATES_FOR_ROUTH = 5
 
 
 def perturbed_jacobians(problem: SteadyStateProblem, root: Root) -> Array:
@@ -38,6 +41,31 @@ def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
     values[np.arange(values.shape[1]) < np.trace(projectors, axis1=1, axis2=2).round()[:, None]] = -np.inf
     values[~is_smooth] = np.nan
     return values
+
+
+def clear_signs(problem: SteadyStateProblem, root: Root) -> tuple[Array, Array]:
+    """1 if stable and −1 if not, and the sign of det(−J), by Routh's test. It needs no LAPACK.
+
+    The first is zero unless the test holds with a wide margin. `eigenvalues` must then judge.
+    """
+    size = len(root.y)
+    if size > MOST_STATES_FOR_ROUTH:
+        return jnp.int8(0), jnp.int8(0)
+    jacobians = perturbed_jacobians(problem, root)
+    radius = 1e3 * abs(jacobians - jacobians[0]).sum(axis=0) + 1e-12 * abs(jacobians[0])
+    moved = (
+        jacobians[0] - 4 * abs(jacobians[0]).sum() * problem.projector
+        if problem.projector.size
+        else jacobians[0]
+    )
+    entries = [[Ball(moved[i, j], radius[i, j]).stored() for j in range(size)] for i in range(size)]
+    parts = [part.stored() for part in matrices.characteristic(entries, Ball.of_rational(1))]
+    column = list(matrices.routh_column(parts))
+    is_stable = jnp.stack([entry.is_positive for entry in column]).all()
+    is_unstable = jnp.stack([entry.is_negative for entry in (*column, *parts[:-1])]).any()
+    is_smooth = (abs(jacobians) < INFINITE_SLOPE).all()
+    stability = jnp.where(is_unstable | ~is_smooth, -1, is_stable)
+    return stability.astype(jnp.int8), jnp.where(is_smooth & parts[0].is_negative, -1, 1).astype(jnp.int8)
 
 
 def _perturbed_jacobian(problem: SteadyStateProblem, root: Root, shift: Array) -> Array:

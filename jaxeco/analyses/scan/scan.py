@@ -120,7 +120,7 @@ class _Scan(Job):
         """Try the methods from the surest down. Returns why any cell lacks a proof."""
         exact, time_limit = self._exact, self.settings["time_limit"]
         if not isinstance(exact, ExactScan):
-            self._numerical.count(grid, cells, results, progress)
+            self._numerical.count_by_tiles(grid, cells, results, progress)
             return f"they were searched numerically: {why_not_exact(exact)}"
         exact.count(grid, cells, results, progress)
         if solve_cells(exact.model, grid, cells, results, time_limit, give_up=True):

@@ -14,10 +14,9 @@ from jaxeco.algebra.balls import Ball
 from jaxeco.algebra.budget import Deadline
 from jaxeco.algebra.points import real_roots
 from jaxeco.analyses.equilibria.counting import EquilibriumCounter
+from jaxeco.analyses.scan import cell_roots
 from jaxeco.analyses.scan.exact import COMPILE_FROM_CELLS, fixed_values
-from jaxeco.analyses.scan.numerical import NumericalScan
 from jaxeco.grids import blocks
-from jaxeco.grids.grid import make_grid
 from jaxeco.model.expressions import symbol
 
 
@@ -123,10 +122,10 @@ def test_a_double_root_is_not_guessed():
         assert not positive_roots([Ball.around(np.array([value])) for value in (0.01, -0.2, 1.0)]).is_sure
 
 
-def for_cuda(per_cell, shared):
+def for_cuda(per_cell, shared, values=1):
     """A host callback or a call of LAPACK would show in this as a custom call."""
     kernel = jax.jit(blocks.chunk, static_argnums=(0, 1))
-    traced = kernel.trace(per_cell, *blocks.split_static(shared), np.ones((2, 1, 4)), 1)
+    traced = kernel.trace(per_cell, *blocks.split_static(shared), np.ones((2, values, 4)), 1)
     return traced.lower(lowering_platforms=("cuda",)).as_text()
 
 
@@ -136,7 +135,13 @@ def test_the_kernel_lowers_for_cuda():
     assert "custom_call" not in for_cuda(counter, None)
 
 
-def test_the_numerical_kernel_lowers_for_cuda():
-    system = jaxeco.parse("x' = x*(a*exp(-x) - 1)\na = 1")
-    search = NumericalScan(system, make_grid(system, {"a": [0.5, 2]}))
-    assert "custom_call" not in for_cuda(search.kernel, search.shared)
+def test_the_numerical_kernels_lower_for_cuda(monkeypatch):
+    programs = {}
+
+    def lower_and_run(kernel, shared, lanes_of, **options):
+        programs[kernel] = programs.get(kernel) or for_cuda(kernel, shared, len(lanes_of.names))
+        return blocks.run_blocks(kernel, shared, lanes_of, **options)
+
+    monkeypatch.setattr(cell_roots, "run_blocks", lower_and_run)
+    jaxeco.scan(jaxeco.parse("x' = x*(a*exp(-x) - 1)\na = 1"), {"a": [0.5, 1, 2]})
+    assert ["custom_call" in program for program in programs.values()] == [False] * 3
