@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,13 +12,13 @@ from jaxeco.algebra.budget import Deadline, TooLarge
 from jaxeco.algebra.rational_functions import NotRational
 from jaxeco.analyses.bifurcations.bifurcations import bifurcations
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria, symbolic
-from jaxeco.analyses.equilibria.result import Equilibria
 from jaxeco.analyses.equilibria.time_scale import default_duration
 from jaxeco.analyses.formulas.formulas import checked_formulas
 from jaxeco.analyses.scan.exact import ExactScan
 from jaxeco.analyses.scan.scan import scan
 from jaxeco.analyses.sensitivity.equilibrium_choice import candidates
 from jaxeco.analyses.sensitivity.output import read_output
+from jaxeco.analyses.sensitivity.result import Sensitivity
 from jaxeco.analyses.sensitivity.sensitivity import sensitivity
 from jaxeco.analyses.simulate import options
 from jaxeco.analyses.simulate.result import Run
@@ -58,46 +59,78 @@ def analyze(
     extra `docx` also report.docx.
     A part that does not apply or that fails is named, and the rest is still done.
     """
-    model = concrete(model, time_limit)
+    *_, (_, result) = in_stages(model, path, Settings(until, grid, time_limit, control), progress)
+    return result
+
+
+def in_stages(
+    model: Model, path: str | os.PathLike[str] | None, settings: Settings, progress: bool | None = None
+) -> Iterator[tuple[str, Analysis]]:
+    """The analysis so far, once its "equilibria", "formulas" and "findings" are ready. Files come last."""
+    result = Analysis(model := concrete(model, settings.time_limit), settings)
     folder = None if path is None else checked_folder(path)
-    if until is not None:
-        options.end_time(model, until)
-    if grid is not None:
-        make_grid(model, grid)
-    result = Analysis(model, Settings(until, grid, time_limit, control))
+    if settings.until is not None:
+        options.end_time(model, settings.until)
+    if settings.grid is not None:
+        make_grid(model, settings.grid)
     with _part(result, "Equilibria"):
-        result.equilibria = equilibria(model, time_limit=time_limit)
+        result.equilibria = equilibria(model, time_limit=settings.time_limit)
+    yield "equilibria", result
+    # XLA compiles without Python's lock, so the algebra goes on meanwhile.
+    pool = ThreadPoolExecutor(1)
+    try:
+        run, elasticities = pool.submit(_run, result), pool.submit(_elasticities, result)
+        _derive(result)
+        yield "formulas", result
+        with _part(result, "Run"):
+            result.run = run.result()
+        try:
+            result.sensitivity = elasticities.result()
+        except (ComputationError, InputError) as error:
+            result.skipped.append(f"Sensitivity: {error}")
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    _vary(result, progress)
+    if all(
+        part is None for part in (result.equilibria, result.formulas, result.run, result.scan, result.sweep)
+    ):
+        raise InputError("\n".join(["No analysis applies to this model.", *result.skipped]))
+    if isinstance(model, SymbolicModel) and model.system.objective:
+        _optimise(result)
+    result.findings = findings(result)
+    yield "findings", result
+    if folder:
+        write_folder(result, folder)
+
+
+def _derive(result: Analysis) -> None:
+    model, points = result.model, result.equilibria
     with _part(result, "Formulas"):
-        has_given_up = result.equilibria is not None and result.equilibria.method != "exact"
-        result.formulas = checked_formulas(model, time_limit, not has_given_up, result.equilibria)
+        has_given_up = points is not None and points.method != "exact"
+        result.formulas = checked_formulas(model, result.settings.time_limit, not has_given_up, points)
     if isinstance(model, SymbolicModel) and model.notes and not model.infected:
         result.skipped.append(
             "R0: the file names no infected classes. If this is a disease, write it as model text with "
             "jaxeco convert, and add a line such as: infected E, I"
         )
-    with _part(result, "Run"):
-        until = _duration(result, until)
-        result.run = _resolved_run(model, until, _method(result, until))
-    if result.equilibria is not None:
-        _elasticities(result, result.equilibria)
+
+
+def _run(result: Analysis) -> Run:
+    until = _duration(result)
+    return _resolved_run(result.model, until, _method(result, until))
+
+
+def _vary(result: Analysis, progress: bool | None) -> None:
+    model, grid, time_limit = result.model, result.settings.grid, result.settings.time_limit
     if grid is None:
         _scan_each_parameter(result)
-    else:
-        with _part(result, "Scan"):
-            result.scan = scan(model, grid, time_limit=time_limit, progress=progress)
-        with _part(result, "Bifurcations"):
-            result.diagram = bifurcations(model, _ranges(grid), time_limit=time_limit)
-        with _part(result, "Sweep"):
-            result.sweep = sweep(model, _downsampled(grid), until, progress=progress)
-    parts = (result.equilibria, result.formulas, result.run, result.scan, result.sweep)
-    if all(part is None for part in parts):
-        raise InputError("\n".join(["No analysis applies to this model.", *result.skipped]))
-    if isinstance(model, SymbolicModel) and model.system.objective:
-        _optimise(result)
-    result.findings = findings(result)
-    if folder:
-        write_folder(result, folder)
-    return result
+        return
+    with _part(result, "Scan"):
+        result.scan = scan(model, grid, time_limit=time_limit, progress=progress)
+    with _part(result, "Bifurcations"):
+        result.diagram = bifurcations(model, _ranges(grid), time_limit=time_limit)
+    with _part(result, "Sweep"):
+        result.sweep = sweep(model, _downsampled(grid), _duration(result), progress=progress)
 
 
 @contextmanager
@@ -112,8 +145,10 @@ def _part(result: Analysis, name: str) -> Iterator[None]:
             result.run = error.partial
 
 
-def _elasticities(result: Analysis, found: Equilibria) -> None:
+def _elasticities(result: Analysis) -> Sensitivity | None:
     """Of R0 if the disease can spread, or else of the last population at the only stable equilibrium."""
+    if (found := result.equilibria) is None:
+        return None
     output = read_output(result.model, "r0") if found.model.infected else None
     places = [place for place in candidates(found, output) if place.r0] if output else []
     if len(places) == 1:
@@ -122,11 +157,8 @@ def _elasticities(result: Analysis, found: Equilibria) -> None:
         near = found.stable[0]
         of = f"{[name for name, value in near.state.items() if value][-1]}_equilibrium"
     else:
-        return
-    try:
-        result.sensitivity = sensitivity(result.model, of, near=near, time_limit=result.settings.time_limit)
-    except (ComputationError, InputError) as error:
-        result.skipped.append(f"Sensitivity: {error}")
+        return None
+    return sensitivity(result.model, of, near=near, time_limit=result.settings.time_limit)
 
 
 def _optimise(result: Analysis) -> None:
@@ -141,9 +173,9 @@ def _optimise(result: Analysis) -> None:
         )
 
 
-def _duration(result: Analysis, until: float | None) -> float:
+def _duration(result: Analysis) -> float:
     initial_state(result.model)
-    if until is not None or result.model.horizon is not None:
+    if (until := result.settings.until) is not None or result.model.horizon is not None:
         return float(options.end_time(result.model, until))
     return default_duration(result.model, result.equilibria)
 

@@ -4,7 +4,6 @@ from jaxeco.analyses.equilibria.table import equilibria_remarks, point_table
 from jaxeco.analyses.formulas.prose.overview import overview
 from jaxeco.display.presentation import Record, as_record
 from jaxeco.display.typeset.document import (
-    BLANK_LINE,
     Block,
     Heading,
     Paragraph,
@@ -26,17 +25,34 @@ PARTS = ("equilibria", "formulas", "run", "scan", "diagram", "sweep", "control",
 
 def blocks(result: Analysis) -> list[Block]:
     """A terminal gets only the start of the report."""
-    shown: list[Block] = [Heading(1, [result.model.title]), BLANK_LINE, bullets(result.findings)]
+    return [block for stage in STAGES.values() for block in stage(result)]
+
+
+def _equilibria(result: Analysis) -> list[Block]:
+    shown: list[Block] = [Heading(1, [result.model.title])]
     if (found := result.equilibria) is not None:
         shown += [section("Equilibria at these values"), Paragraph(found.summary)]
         shown += [*[point_table(found)] * bool(found), *paragraphs(equilibria_remarks(found))]
-    if result.formulas is not None and 0 < len(result.formulas.equilibria) <= MOST_FAMILIES_PRINTED:
-        shown += [section("Equilibria in general"), *overview(result.formulas), Paragraph(FULL_FORMULAS)]
+    return shown
+
+
+def _formulas(result: Analysis) -> list[Block]:
+    if result.formulas is None or not 0 < len(result.formulas.equilibria) <= MOST_FAMILIES_PRINTED:
+        return []
+    return [section("Equilibria in general"), *overview(result.formulas), Paragraph(FULL_FORMULAS)]
+
+
+def _findings(result: Analysis) -> list[Block]:
+    shown: list[Block] = [section("Findings"), bullets(result.findings)] if result.findings else []
     gaps = result.formulas.gaps if result.formulas else []
     is_said = result.equilibria is None
     if left_out := [*result.skipped, *(g for g in gaps if not (is_said and g.startswith("Equilibria:")))]:
         shown += [section("Left out"), bullets(left_out)]
     return shown
+
+
+STAGES = {"equilibria": _equilibria, "formulas": _formulas, "findings": _findings}
+"""What can be shown as each stage of `analyze` ends."""
 
 
 def html(result: Analysis) -> str:

@@ -145,3 +145,19 @@ def test_a_typo_is_refused_before_jax_is_imported(tmp_path):
     assert done.returncode == 2 and "typo.eco, line 1" in done.stderr
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "sympy" in imported and "jax" not in imported
+
+
+def test_analyze_prints_each_part_when_it_is_ready(command, capsys, monkeypatch):
+    printed = []
+
+    def formulas(*_):
+        printed.append(capsys.readouterr().out)
+        raise jaxeco.InputError("None here.")
+
+    monkeypatch.setattr("jaxeco.report.analyze.checked_formulas", formulas)
+    monkeypatch.setattr(
+        "jaxeco.report.analyze.write_folder", lambda *_: printed.append(capsys.readouterr().out)
+    )
+    command("analyze", "gause")
+    assert "Equilibria at these values" in printed[0] and "Findings" not in printed[0]
+    assert printed[1].startswith("Findings") and "Formulas: None here." in printed[1]
