@@ -14,7 +14,9 @@ def _texts(expressions: list[Expr]) -> list[str]:
 
 
 def proof_record(proof: Proof | None) -> Record | None:
-    return proof and {
+    if proof is None:
+        return None
+    return {
         "when": _texts(proof.conditions),
         "lyapunov": None if proof.lyapunov is None else exact_text(proof.lyapunov),
         "region": _texts(proof.region),

@@ -50,6 +50,13 @@ MODELS = {
     "constant seir": "N = S + E + I + R\nS' = mu*N - b*S*I/N - mu*S\nE' = b*S*I/N - (k + mu)*E\n"
     "I' = k*E - (g + mu)*I\nR' = g*I - mu*R\nb = 0.5; k = 0.3; g = 0.2; mu = 0.02\n"
     "S(0) = 990; E(0) = 0; I(0) = 10; R(0) = 0\ninfected E, I",
+    "standard seir": "N = S + E + I + R\nS' = A - b*S*I/N - mu*S\nE' = b*S*I/N - (k + mu)*E\n"
+    "I' = k*E - (g + mu)*I\nR' = g*I - mu*R\nA = 10; b = 0.5; k = 0.3; g = 0.2; mu = 0.02\ninfected E, I",
+    "idle control": "S' = Lambda - beta*S*I - (u + mu)*S\nI' = beta*S*I - (gamma + mu + d)*I\n"
+    f"R' = u*S + gamma*I - mu*R\n{SIR}u = 0; d = 0.1\ninfected I",
+    "saturated strains": "f = beta*S*I/(1 + a*I)\ng = b*S*J/(1 + c*J)\nS' = Lambda - f - g - mu*S\n"
+    "I' = f - (gamma + mu)*I\nJ' = g - (h + mu)*J\n"
+    f"{SIR}a = 0.1; b = 0.0005; c = 0.1; h = 0.15\ninfected I, J",
     "logistic prey": "x' = r*x*(1 - x/K) - a*x*y\ny' = e*a*x*y - m*y\n"
     "r = 1; K = 5; a = 0.4; e = 0.3; m = 0.5",
     "competition": "x' = r*x*(1 - (x + a*y)/K)\ny' = s*y*(1 - (y + b*x)/L)\n"

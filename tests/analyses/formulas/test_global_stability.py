@@ -143,7 +143,7 @@ def test_a_second_attractor_is_the_witness(name):
 
 
 def test_rosenzweig_macarthur_is_proved_up_to_its_hopf_point_and_cycles_past_it():
-    """The criterion is that of Cheng (1981): K < a + 2x*, which is 3 here."""
+    """The Hopf point has K = a + 2x*, which is 3 here."""
     found, record = derived("rosenzweig-macarthur:enriched")
     own, witness = parameter_sets(found.model, 0)[0], record["global_stability"]["witness"]
     for capacity, present in [(0.99, [1]), (1.01, [2]), (2.99, [2]), (3.01, [])]:

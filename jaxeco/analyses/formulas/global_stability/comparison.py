@@ -7,6 +7,7 @@ The weights of the linear Lyapunov function are the left Perron vector where the
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 from sympy import Expr
 
@@ -103,14 +104,14 @@ def _perron_weights(h: Hypotheses, dying: list[int], matrix: Rows) -> tuple[list
             anchors.append(block[0])
             weights[block[0]], block = algebra.one, block[1:]
         right = [-algebra.sum(weight * matrix[i][j] for i, weight in weights.items()) for j in block]
-        names = [dying[place] for place in block]
-        found = solve(
-            [[matrix[i][j] for i in block] for j in block],
-            right,
-            lambda k, v, names=names: h.weight(names[k], v),
-        )  # type: ignore[misc]
+        kept = partial(_named, h, [dying[place] for place in block])
+        found = solve([[matrix[i][j] for i in block] for j in block], right, kept)
         weights |= dict(zip(block, found, strict=True))
     return [weights[place] for place in range(len(dying))], sorted(anchors)
+
+
+def _named(h: Hypotheses, states: list[int], place: int, weight: Ratio) -> Ratio:
+    return h.weight(states[place], weight)
 
 
 def _decays(h: Hypotheses, matrix: Rows, place: int) -> bool:

@@ -174,7 +174,11 @@ class Hypotheses:
     def _assume(self, constant: Ratio) -> bool:
         """By conditions of local stability, if they are enough."""
         strict = self.algebra.strict
-        local = [pair for pair in self.point.local if pair[0] not in self.when]
+        local = [
+            pair
+            for pair in self.point.local
+            if pair[0] not in self.when and pair[1] and self.number(pair[1]) > 0
+        ]
         for chosen in [*([pair] for pair in local), *[local] * (len(local) > 1)]:
             if self._holds(constant, True, [strict.condition(margin) for _, margin in chosen if margin]):
                 for pair in chosen:

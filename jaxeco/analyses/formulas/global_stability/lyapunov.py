@@ -166,15 +166,14 @@ def _invariant_set(
     """Each loss is zero there, and so is the rate of each state that is found to be constant."""
     algebra, known, steps = h.algebra, dict[int, Ratio](), list[tuple[str | None, list[Equality]]]()
     strict = [loss for loss in losses if h.is_nonzero(loss.size, positive)]
-    equations = {
-        None: [e for loss in strict for e in ([u - algebra.one for u in loss.ratios] or [loss.form])]
-    }
+    zeros = [each for loss in strict for each in (loss.form, *(u - algebra.one for u in loss.ratios)) if each]
+    equations: dict[int | None, list[Ratio]] = {None: zeros}
     fixed: set[int] = set()
 
     def deduce(source: int | None) -> bool:
         before = set(known)
-        for equation in equations[source] * 2:  # type: ignore[index]
-            for state, value in _solutions(h, algebra.put(equation, known), positive):  # type: ignore[arg-type]
+        for equation in equations[source] * 2:
+            for state, value in _solutions(h, algebra.put(equation, known), positive):
                 known.update({other: put(old, state, value) for other, old in known.items()} | {state: value})
         if new := [
             (ex.symbol(algebra.name(s)), algebra.written(known[s])) for s in sorted(set(known) - before)
@@ -184,7 +183,7 @@ def _invariant_set(
 
     while len(fixed) < len(rates) and any(map(deduce, list(equations))):
         fixed = {state for state, value in known.items() if h.is_zero(value - h.point.stars[state])}
-        equations |= {state: [rates[state] - h.point.at_rest(rates[state])] for state in sorted(fixed)}  # type: ignore[misc]
+        equations |= {state: [rates[state] - h.point.at_rest(rates[state])] for state in sorted(fixed)}
     return steps if len(fixed) == len(rates) else []
 
 

@@ -31,8 +31,10 @@ def persistence(h: Hypotheses) -> Persistence:
     above = replace(Inequality(threshold.name, sympy.S.One), threshold=(entry.label, True))
     when, always = [*h.when, above], limit_sets.kept_positive(h)
     lasting = set.intersection(*(limit_sets.kept_positive(h, {state, *always}) for state in core))
-    names = [[algebra.name(state) for state in sorted(states)] for states in (core, lasting)]
-    return Persistence(entry.label, when, *names, [entry.spelled_out(each.margin) for each in when], False)
+    classes, states = ([algebra.name(state) for state in sorted(each)] for each in (core, lasting))
+    return Persistence(
+        entry.label, when, classes, states, [entry.spelled_out(each.margin) for each in when], False
+    )
 
 
 def _transmitting(h: Hypotheses, infected: list[int]) -> list[int]:

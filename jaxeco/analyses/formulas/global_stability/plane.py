@@ -8,6 +8,8 @@ import itertools
 from collections.abc import Iterator
 from contextlib import suppress
 
+from sympy import Expr
+
 from jaxeco.algebra.rational_functions import Ratio
 from jaxeco.analyses.formulas.global_stability import limit_sets
 from jaxeco.analyses.formulas.global_stability.algebra import Unproved
@@ -44,7 +46,10 @@ def planar(h: Hypotheses, system: System, totals: list[Sum], multiplier: Multipl
     algebra, rates, result = h.algebra, system.rates(h.algebra), h.algebra.result
     if not result.complete or result.continua or (system.totals and multiplier is None):
         raise Unproved
-    written = _dulac(h, rates, *multiplier) if multiplier else (None, None)
+    # Each equilibrium of the plane must be one of the model, or the list would miss it.
+    if not all(h.shows(-slope_of(algebra.rates[state], state)) for state in system.followers):
+        raise Unproved
+    function, divergence = _dulac(h, rates, *multiplier) if multiplier else (None, None)
     limit_sets.require_compact(h, totals)
     (a, b), (c, d) = limit_sets.jacobian(h, rates)
     h.require(a * d - b * c)
@@ -69,17 +74,17 @@ def planar(h: Hypotheses, system: System, totals: list[Sum], multiplier: Multipl
         else:
             _rule_out(h, other)
             absent.append(other.entry.label)
-    return Planar(*written, absent, repelling, by_determinant)
+    return Planar(function, divergence, absent, repelling, by_determinant)
 
 
-def _dulac(h: Hypotheses, rates: Rates, multiplier: Ratio, state: int | None) -> tuple:
+def _dulac(h: Hypotheses, rates: Rates, multiplier: Ratio, state: int | None) -> tuple[Expr, Expr]:
     """The multiplier and the divergence, which is negative."""
     algebra, at_rest = h.algebra, h.point.at_rest
     parts = [slope_of(multiplier * rate, i) for i, rate in rates.items()]
     if state is None:
         h.require(-algebra.sum(parts), rates)
         return algebra.written(multiplier), algebra.written_sum(parts)
-    # The power is the one with which the divergence peaks at the equilibrium (Hsu, Hubbell and Waltman 1978).
+    # The power is the one with which the divergence peaks at the equilibrium.
     x, (other,) = algebra.variable(state), set(rates) - {state}
     base, growth = algebra.sum(parts) * x, multiplier * (rates[state] - x * at_rest(rates[state] / x))
     if algebra.states_in(base) | algebra.states_in(growth) != {other} or not at_rest(slope_of(growth, other)):

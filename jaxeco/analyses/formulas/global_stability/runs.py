@@ -90,7 +90,7 @@ def scattered_runs(result: Formulas, points: Equilibria) -> tuple[Runs | None, n
 def cycle(points: Equilibria, start: np.ndarray, until: float) -> Witness | None:
     """By the returns to a plane across the flow. A spiral into a stable point closes less well than this."""
     model, origin = points.model, np.log(start)
-    normal = np.asarray(rates(model, 0.0, start)) / start
+    normal = np.asarray(rates(model, 0.0, jax.numpy.asarray(start))) / start
     # A population that is dying out moves on a line in its logarithm, and takes no part.
     is_moving = start > 1e-9 * np.max([list(point.state.values()) for point in points])
     normal, before, path, returns = normal * is_moving, 0.0, [start], list[tuple[float, int, np.ndarray]]()

@@ -104,8 +104,10 @@ class _Search:
     def _add_persistence(self, point: Equilibrium) -> None:
         for sample in self.draws.samples(point.entry, is_stable=False)[:1]:
             found = persistence(Hypotheses(point, sample, self.draws.given))
-            holds = any(self.draws.where(each, found.conditions)[OWN] for each in self.draws.of(point.entry))
-            self.found.persistence = replace(found, holds=holds)
+            holds = np.any(
+                [self.draws.where(each, found.conditions) for each in self.draws.of(point.entry)], axis=0
+            )
+            self.found.persistence = replace(found, holds=bool(holds[OWN])) if holds.any() else None
 
     def _prove(self, point: Equilibrium) -> None:
         best: dict[bool, tuple[tuple, Proof]] = {}
@@ -166,6 +168,8 @@ class _Search:
     def _proof(self, h: Hypotheses, system: System, method: Method) -> Proof:
         algebra, entry, argument = self.algebra, h.point.entry, method(h)
         by_persistence = self._keeps_inside(h, system, isinstance(argument, Planar))
+        if not isinstance(argument, Comparison):
+            _require_present(h, system)
         reduction = system.written(algebra)
         weights = {algebra.symbols[index]: algebra.written(value) for index, value in h.definitions.items()}
         spelled = partial(checks.spelled_out, self.result, entry, weights | reduction.coordinates)
@@ -235,13 +239,17 @@ def _is_homogeneous(algebra: Algebra, totals: tuple[Sum, ...]) -> bool:
 
 
 def _require_regular(h: Hypotheses) -> None:
-    """That the rates have a value at and around the equilibrium, and that its populations are positive."""
+    """That the rates have a value at and around the equilibrium."""
     algebra = h.algebra
     for rate in algebra.rates:
         below = Ratio.of(rate.bottom)
         h.require(below if h.number(below) > 0 else -below, h.point.present)
-    for state in sorted(h.point.present) if algebra.maybe_zero else ():
-        # A formula may list a class as present whose inflow is a parameter that may be zero.
+
+
+def _require_present(h: Hypotheses, system: System) -> None:
+    """A formula may list a class as present whose inflow is a parameter that may be zero."""
+    algebra = h.algebra
+    for state in sorted(h.point.present - {*system.followers}) if algebra.maybe_zero else ():
         value = h.point.entry.state[algebra.name(state)]
         if state not in limit_sets.kept_positive(h) and _may_vanish(h, value):
             h.add((Inequality(starred(algebra.name(state)), sympy.S.Zero), None))
@@ -254,8 +262,8 @@ def _may_vanish(h: Hypotheses, value: Expr) -> bool:
     return not abs(values_of([value], dict.fromkeys(value.free_symbols, 1.0) | known)[0]) > 0
 
 
-def _certified(h: Hypotheses, system: System, find: Callable[..., Candidate], **choices: object) -> Lyapunov:
-    return certified(h, system, find(h, system, **choices))
+def _certified(h: Hypotheses, system: System, find: Callable[[Hypotheses, System], Candidate]) -> Lyapunov:
+    return certified(h, system, find(h, system))
 
 
 def _diagonals(h: Hypotheses, system: System) -> Iterator[Method]:
@@ -263,14 +271,14 @@ def _diagonals(h: Hypotheses, system: System) -> Iterator[Method]:
     with suppress(*FAILURES):
         for entries, weights in diagonal.choices(h, system):
             for in_all in (False, True)[: 1 + has_several]:
-                choice = {"entries": entries, "weights": weights, "in_all": in_all}
-                yield partial(_certified, system=system, find=diagonal.diagonal, **choice)
+                find = partial(diagonal.diagonal, entries=entries, weights=weights, in_all=in_all)
+                yield partial(_certified, system=system, find=find)
 
 
 def _functions(h: Hypotheses, system: System) -> list[Method]:
     """An epidemic reads best with the inequality of means, and a community with squares."""
     means: list[Method] = [
-        partial(_certified, system=system, find=volterra, is_integral=each) for each in (False, True)
+        partial(_certified, system=system, find=partial(volterra, is_integral=each)) for each in (False, True)
     ]
     squares = list(_diagonals(h, system))
     return [*means, *squares] if h.algebra.ode.model.infected else [*squares, *means]

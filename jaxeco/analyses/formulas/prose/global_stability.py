@@ -14,12 +14,11 @@ from jaxeco.analyses.formulas.proofs import (
     Planar,
     Proof,
     Reduction,
-    Runs,
-    Witness,
 )
 from jaxeco.analyses.formulas.prose.conditions import Conditions, as_threshold
 from jaxeco.analyses.formulas.prose.definitions import Definitions
 from jaxeco.analyses.formulas.prose.next_generation import listed
+from jaxeco.analyses.formulas.prose.witnesses import elsewhere, joined, runs_ended, witnessed
 from jaxeco.analyses.formulas.result import Formulas
 from jaxeco.display.typeset.document import (
     Block,
@@ -36,7 +35,6 @@ from jaxeco.display.typeset.document import (
 )
 from jaxeco.display.typeset.mathematics import derivative
 from jaxeco.model import expressions as ex
-from jaxeco.text import number
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 POSITIVE_START = "every solution that starts with all populations positive"
@@ -51,7 +49,7 @@ def global_stability(found: Formulas, conditions: Conditions) -> list[Block]:
     blocks: list[Block] = [_bounding(proof, conditions) for proof in result.bounding]
     blocks += [_persistence(result.persistence, conditions)] if result.persistence else []
     blocks += [_theorem(proof, conditions) for proof in result.proofs.values()]
-    return [*run_on([*blocks, *_unproved(found)], *finding(found)), *_elsewhere(result.elsewhere)]
+    return [*run_on([*blocks, *_unproved(found)], *finding(found)), *elsewhere(result.elsewhere)]
 
 
 def finding(found: Formulas) -> list[Inline]:
@@ -61,8 +59,8 @@ def finding(found: Formulas) -> list[Inline]:
         proved = Ref(f"global {label}", is_aside=True)
         return [f"{start}, ", *listed([label]), f" attracts {POSITIVE_START}", proved, "."]
     if result.witness:
-        return [f"{start}, global stability is false: ", *_witness(result.witness), "."]
-    return [f"{start}, global stability is not proved.", *(_runs(result.runs) if result.runs else [])]
+        return [f"{start}, global stability is false: ", *witnessed(result.witness), "."]
+    return [f"{start}, global stability is not proved.", *(runs_ended(result.runs) if result.runs else [])]
 
 
 def _bounding(proof: Proof, conditions: Conditions) -> Theorem:
@@ -93,21 +91,17 @@ def _statement(
     exists: list[Inline] = [*listed([label]), " exists"] if entry else []
     brief = [as_threshold(each, conditions.found) for each in when]
     if all(brief):
-        items = [
+        items: list[list[Inline]] = [
             *[exists] * bool(entry),
             *([each] for each in {each.parts: each for each in brief if each}.values()),
         ]
         return [
-            Paragraph("If ", *_joined(items), ", then ", *claim)
+            Paragraph("If ", *joined(items), ", then ", *claim)
             if items
             else Paragraph("At all parameters, ", *claim)
         ]
     start = ["Suppose that", *([" ", *exists, " and"] if entry else [])]
     return run_on(conditions.stated(start, when, key), "Then ", *claim)
-
-
-def _joined(items: list[list[Inline]]) -> list[Inline]:
-    return [part for item in comma_list(items) for part in ([item] if isinstance(item, str) else item)]
 
 
 def _theorem(proof: Proof, conditions: Conditions) -> Theorem:
@@ -318,39 +312,3 @@ def _unproved(found: Formulas) -> Iterator[Block]:
     can_be_stable = (e for e in found.equilibria if e.stability is None or e.stability.conditions is not None)
     if missing := [entry.label for entry in can_be_stable if entry.label not in result.proofs]:
         yield Paragraph("No proof of global stability was found for ", *listed(missing), ".")
-
-
-def _values(values: dict[str, float], digits: int = 5) -> list:
-    return comma_list(
-        Math(ex.symbol(name), "=", sympy.Rational(f"{value:.{digits}g}")) for name, value in values.items()
-    )
-
-
-def _witness(witness: Witness) -> list[Inline]:
-    if witness.kind == "instability":
-        return ["every equilibrium is unstable"]
-    if witness.period is not None:
-        return [
-            "numerically, a cycle of period ",
-            number(witness.period, 4),
-            " passes through ",
-            *_values(witness.states[0]),
-        ]
-    if witness.labels:
-        return [*listed(witness.labels), " are each locally stable"]
-    first, second, *_ = map(_values, witness.states)
-    return ["one stable equilibrium has ", *first, ", and another ", *second]
-
-
-def _elsewhere(witness: Witness | None) -> Iterator[Block]:
-    if witness:
-        start = "Local stability does not imply global stability in this model. At "
-        yield Paragraph(start, *_values(witness.parameters), ", ", *_witness(witness), ".")
-
-
-def _runs(runs: Runs) -> list[Inline]:
-    line: list[Inline] = [f" Numerically, of {runs.count} runs from scattered starts, "]
-    ends: list[list[Inline]] = [[f"{n} reached ", *listed([label])] for label, n in runs.ends.items()]
-    if left := runs.count - sum(runs.ends.values()):
-        ends.append([f"{left} reached no equilibrium"])
-    return [*line, *_joined(ends), f" by t = {number(runs.until)}."]
