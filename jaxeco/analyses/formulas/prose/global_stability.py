@@ -91,15 +91,10 @@ def _statement(
     exists: list[Inline] = [*listed([label]), " exists"] if entry else []
     brief = [as_threshold(each, conditions.found) for each in when]
     if all(brief):
-        items: list[list[Inline]] = [
-            *[exists] * bool(entry),
-            *([each] for each in {each.parts: each for each in brief if each}.values()),
-        ]
-        return [
-            Paragraph("If ", *joined(items), ", then ", *claim)
-            if items
-            else Paragraph("At all parameters, ", *claim)
-        ]
+        items = [exists] if entry else []
+        items += [[each] for each in {each.parts: each for each in brief if each}.values()]
+        opening = ["If ", *joined(items), ", then "] if items else ["At all parameters, "]
+        return [Paragraph(*opening, *claim)]
     start = ["Suppose that", *([" ", *exists, " and"] if entry else [])]
     return run_on(conditions.stated(start, when, key), "Then ", *claim)
 
