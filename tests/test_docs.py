@@ -44,7 +44,8 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for link in re.findall(r'(?:\]\(|src=")([^)"]+)', FENCE.sub("", page.read_text("utf-8"))):
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text("utf-8")))
+    for link in re.findall(r'(?:\]\(|src=")([^)"]+)', prose):
         if "://" not in link:
             name, _, anchor = link.partition("#")
             target = page.parent / name if name else page
