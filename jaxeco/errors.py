@@ -20,16 +20,17 @@ class ComputationError(RuntimeError):
         self.partial = partial
 
 
-def likely_meant(word: str, known: Iterable[str]) -> str | None:
+def likely_meant(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """The one known word that `word` is a slip for.
 
-    Names that differ in a number or subscript, as beta1 and beta2 or mu_h and mu_v do, are different things.
+    Names that differ in a number, a subscript or a last letter are different things: mu1, mu_h and muv.
     """
     by_lower_case: dict[str, list[str]] = {}
     for name in known:
-        if _marks(name) == _marks(word):
+        is_sibling = len(word) > 2 and name[:-1] == word[:-1] and name[-1].lower() != word[-1].lower()
+        if _marks(name) == _marks(word) and not is_sibling:
             by_lower_case.setdefault(name.lower(), []).append(name)
-    near = difflib.get_close_matches(word.lower(), by_lower_case, n=2)
+    near = difflib.get_close_matches(word.lower(), by_lower_case, n=2, cutoff=likeness)
     scores = [difflib.SequenceMatcher(None, name, word.lower()).ratio() for name in near]
     is_clear = len(near) == 1 or (len(near) == 2 and scores[0] > scores[1] + 0.05)
     return by_lower_case[near[0]][0] if is_clear and len(by_lower_case[near[0]]) == 1 else None

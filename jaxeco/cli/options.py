@@ -13,7 +13,10 @@ def output_option(formats: str) -> Any:
 
 
 Source = Annotated[
-    str, Argument(metavar="MODEL", help="A file (.eco, SBML or XPPAUT .ode), or a name from `jaxeco models`.")
+    str,
+    Argument(
+        metavar="MODEL", help="A file (.eco, .tex, .R, .m, SBML or .ode), or a name from `jaxeco models`."
+    ),
 ]
 Scenario = Annotated[str | None, Option(metavar="NAME", help="Use the values of this scenario.")]
 Settings = Annotated[

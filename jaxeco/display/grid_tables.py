@@ -1,5 +1,6 @@
 """What the tables of a scan and of a sweep share."""
 
+import json
 from collections.abc import Sequence
 
 import xarray
@@ -8,14 +9,20 @@ from jaxeco.display.json_values import LazyArray
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.grids import chunks
 from jaxeco.model.names import apart_from, name_in
-from jaxeco.text import Table, counted, number
+from jaxeco.text import Table, counted, number, printable
 
 ALL_CELLS_UP_TO = 40
 
 
+def with_axis_unit(label: str, grid: xarray.Dataset, name: str) -> str:
+    unit = json.loads(grid.attrs.get("axis_units", "{}")).get(name_in(name))
+    return f"{label} ({printable(str(unit))})" if unit else label
+
+
 def heading(grid: xarray.Dataset) -> str:
     axes = [
-        f"{name_in(str(name))} from {number(float(axis.min()))} to {number(float(axis.max()))} "
+        f"{with_axis_unit(name_in(str(name)), grid, str(name))} "
+        f"from {number(float(axis.min()))} to {number(float(axis.max()))} "
         f"({counted(axis.size, 'value', 'values')})"
         for name, axis in grid.coords.items()
     ]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray
 
 from jaxeco.display import style
+from jaxeco.display.grid_tables import with_axis_unit
 from jaxeco.grids.chunks import axis_names, downsampled
 from jaxeco.text import number
 
@@ -60,7 +61,8 @@ def cell_edges(axis: np.ndarray) -> np.ndarray:
 def label_axes(axes: Any, grid: xarray.Dataset) -> None:
     for letter, name in zip("xy", axis_names(grid), strict=False):
         scale = "log" if style.is_logarithmic(grid[name].values) else "linear"
-        axes.set(**{f"{letter}label": style.symbol(name), f"{letter}scale": scale})
+        label = style.symbol(name) + style.escaped(with_axis_unit("", grid, name))
+        axes.set(**{f"{letter}label": label, f"{letter}scale": scale})
         if grid.sizes[name] == 1:
             # A scale would suggest that other values were tried.
             axes.set(**{f"{letter}ticks": grid[name].values})

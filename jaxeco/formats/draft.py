@@ -107,6 +107,7 @@ def system_of(draft: Draft, scenario: str | None, settings: Mapping[str, str]) -
         text=text,
         notes=tuple(notes),
         is_interpreted=False,
+        is_imported=True,
         reported=reported,
         ignores_case=draft.ignores_case,
     )

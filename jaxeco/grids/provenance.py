@@ -16,6 +16,7 @@ from jaxeco.model.policy import follows_policy
 from jaxeco.model.printing import as_text
 from jaxeco.model.pytrees import array_bytes
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.units import unit_of
 
 
 def attributes(job: Job) -> dict[str, Any]:
@@ -24,6 +25,8 @@ def attributes(job: Job) -> dict[str, Any]:
     described = {"title": model.title, "states": list(model.states), "model_values": _values(job)}
     if isinstance(model, SymbolicModel):
         described |= {"model_text": model.system.text, "scenario": model.system.scenario or ""}
+    if units := {name: unit for name in job.grid.names if (unit := unit_of(model, name))}:
+        described["axis_units"] = json.dumps(units)
     if follows_policy(model):
         controls = {name: row.tolist() for name, row in model.policy.controls.items()}
         described["policy"] = json.dumps({"t": model.policy.t.tolist(), "controls": controls})

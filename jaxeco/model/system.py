@@ -112,6 +112,8 @@ class System:
 
     is_interpreted: bool = field(default=False, compare=False)
     """Whether reading the text took a judgement, so that the user should see the equations."""
+    is_imported: bool = field(default=False, compare=False)
+    """Whether it comes from another program's file, which cannot name infected classes."""
     units: tuple[tuple[str, str], ...] = field(default=(), compare=False)
     stand_ins: tuple[str, ...] = field(default=(), compare=False)
     """The parameters that were given no value. Their typed values serve only to check formulas."""

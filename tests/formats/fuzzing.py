@@ -1,4 +1,4 @@
-"""Feed damaged files to both readers, under caps on memory and CPU time: fuzzing.py SEED COUNT.
+"""Feed damaged files to each reader, under caps on memory and CPU time: fuzzing.py SEED COUNT.
 
 It prints one JSON object. It is a process of its own, so that the caps bind nothing else.
 """
@@ -65,6 +65,14 @@ PIECES = [
     ),
     *("\ncontrol ", "\nrequire ", "\nhorizon ", "\n[a]\n", "__import__('os')", "٣", "½", "ǅ", "\udcff"),
 ]
+PASTED_PIECES = [
+    *"\\${}&%_^~|\t·×√¹⁻–█@〖\u0307",
+    *(r"\\", r"\frac", r"\frac{", r"\left(", r"\right.", r"\dot", r"\sqrt[", r"\sum_{j}", r"\text{", "#1"),
+    *(r"\over", r"\quad", r"\sin", r"\be", r"\loop", "$$", r"\begin{cases}", r"\end{cases}", r"\iffalse"),
+    *(r"\begin{align}", r"\end{align}", r"\def\a{\a\a}\a", r"\def\b#1{#1#1}\b\b\b"),
+    *("<-", "c(", "function(", "...", "end\n", "if (", "@(t,y)", "y(1)", "y[9]", "list(", " per day", " (2)"),
+]
+ENDINGS = (".eco", ".ode", ".tex", ".R", ".m", ".txt")
 
 
 class TooSlow(BaseException):
@@ -72,19 +80,19 @@ class TooSlow(BaseException):
 
 
 def samples(ending):
-    found = [path.read_text(encoding="utf-8") for path in sorted(MODELS.glob(f"*{ending}"))]
+    found = [path.read_text(encoding="utf-8") for path in sorted(MODELS.rglob(f"*{ending}"))]
     if ending == ".eco":
         found += [*map(catalog.text, jaxeco.models()), *map(random_models.model_text, range(20))]
     return found
 
 
-def damaged(generator, text):
+def damaged(generator, text, pieces):
     words = re.findall(r"\w+|\W", text)
     for _ in range(generator.choice([1, 1, 1, 2, 3, 8])):
         place, other = generator.randrange(len(words)), generator.randrange(len(words))
         run = words[other : other + generator.randint(1, 12)]
         words[place : place + generator.randint(0, 2)] = generator.choice(
-            [[generator.choice(PIECES)]] * 4 + [[""], run, run[:1], run * generator.choice([60, 3000])]
+            [[generator.choice(pieces)]] * 4 + [[""], run, run[:1], run * generator.choice([60, 3000])]
         )
     return "".join(words)
 
@@ -92,7 +100,7 @@ def damaged(generator, text):
 def outcome(path):
     signal.setitimer(signal.ITIMER_PROF, SECONDS_FOR_ONE_FILE)
     try:
-        jaxeco.load(path)
+        jaxeco.load(path, require_values=path.suffix != ".txt")
     except jaxeco.InputError as error:
         errors = re.split(r"\n(?! )", str(error))
         is_short = len(errors) <= 12 and max(map(len, errors)) < 1500
@@ -123,7 +131,7 @@ def tally(ending, seed, count):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"model{ending}")
         for _ in range(count):
-            text = damaged(generator, generator.choice(texts))
+            text = damaged(generator, generator.choice(texts), PIECES + PASTED_PIECES * (ending != ".ode"))
             path.write_bytes(text.encode("utf-8", "surrogateescape"))
             if (result := outcome(path)) in found:
                 found[result] += 1
@@ -134,4 +142,4 @@ def tally(ending, seed, count):
 
 if __name__ == "__main__":
     impose_caps()
-    print(json.dumps({ending: tally(ending, *map(int, sys.argv[1:])) for ending in (".eco", ".ode")}))
+    print(json.dumps({ending: tally(ending, *map(int, sys.argv[1:])) for ending in ENDINGS}))

@@ -4,6 +4,7 @@ import pytest
 from same_model import refusal
 
 import jaxeco
+from jaxeco.display.presentation import as_text
 
 MODEL = "dx/dt = −γ x − d x\nγ = {}\nd = 0.5; N = 4\nx(0) = 1"
 
@@ -35,6 +36,7 @@ MODEL = "dx/dt = −γ x − d x\nγ = {}\nd = 0.5; N = 4\nx(0) = 1"
             (f"0.1 {text}", 0.1, "per day")
             for text in ("(0.05–0.2) day⁻¹", "per day.", "(day⁻¹)", "/ day", "Day^(-1)")
         ),
+        ("0.1 per day is the recovery rate", 0.1, "per day"),
         ("0.1[12]", 0.1, ""),
         ("0·14", 0.14, ""),
         ("1·05", 1.05, ""),
@@ -63,6 +65,8 @@ MODEL = "dx/dt = −γ x − d x\nγ = {}\nd = 0.5; N = 4\nx(0) = 1"
         ("2 d", 1, ""),
         ("2*d^-1", 4, ""),
         ("2 N - 1", 7, ""),
+        ("5 - (2)/N", 4.5, ""),
+        ("2.5 > 1", 2.5, ""),
         ("2 [N + 1]", 10, ""),
     ],
 )
@@ -92,6 +96,7 @@ def test_values(text, value, unit):
             "1,000",
             "1/(70*year)",
             "0.3 0.5",
+            "0.1¹²",
             "0.3–0.5 [12]",
             "1e-3–1e-2",
         ),
@@ -121,3 +126,11 @@ def test_mixed_units_of_time_are_warned_of():
 def test_units_survive_conversion():
     model = jaxeco.parse("x' = b - m*x\nb = 2 humans/day; m = 1/3 day⁻¹; x(0) = 5 individuals")
     assert jaxeco.parse(jaxeco.convert(model)).system.units == model.system.units != ()
+
+
+def test_units_label_tables_and_axes():
+    model = jaxeco.parse("x' = b - m*x\nb = 2 cells/day; m = 0.5 day⁻¹; x(0) = 1 cells")
+    run, scan = jaxeco.simulate(model, until=1), jaxeco.scan(model, {"m": [1, 2]})
+    assert "t (days)  x (cells)" in as_text(run) and "m (per day) from 1 to 2" in as_text(scan)
+    assert jaxeco.plot(run).axes[-1].get_xlabel() == "time $t$ (days)"
+    assert "$m$ (per day)" in [axes.get_xlabel() for axes in jaxeco.plot(scan).axes]

@@ -7,6 +7,7 @@ import pytest
 from same_model import PREY, PREY_VALUES, SIR, SIR_VALUES, assert_same, refusal, short
 
 import jaxeco
+from jaxeco.cli import parsing
 from jaxeco.errors import suggestion
 
 CALLS = "dx/dt = r x(1 − x/K) − {0} y\ndy/dt = c {0} y − d y\n"
@@ -190,5 +191,14 @@ def test_another_quantity_is_not_offered_as_a_slip(word):
 def test_only_a_clear_slip_is_offered():
     assert "Did you mean 'gamma'" in refusal("x' = -gama*x\ngamma = 1", require_values=False)
     assert "Did you mean" not in refusal("x' = rate*x - rates*x\nrates = 1")
+    assert "Did you mean" not in refusal("x' = betah*x\nbetav = 1\nrecovery rate")
     assert suggestion("beta3", ["beta1", "mu"]) == "Choose from: beta1, mu."
     assert suggestion("muv", ["muh", "mum"]).startswith("Choose")
+
+
+def test_a_judgement_prints_the_model_as_understood(tmp_path, capsys):
+    (tmp_path / "m.eco").write_text("ẋ = rx(1 − x/K)   (2)\nr = 2 per day; K = 3", "utf-8")
+    parsing.model(str(tmp_path / "m.eco"), None, None)
+    assert "as understood:\n    dx/dt = r*x*(1 - x/K)\n    r = 2 per day; K = 3" in capsys.readouterr().err
+    parsing.model("sir", None, None)
+    assert not capsys.readouterr().err

@@ -13,6 +13,7 @@ from jaxeco.display import labels, style
 from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
 from jaxeco.model.names import resolve
+from jaxeco.model.units import with_unit
 
 MOST_PANELS = 6
 MOST_FACES_IN_LEGEND = 12
@@ -43,7 +44,8 @@ def _one_parameter(diagram: Diagram, log: bool, states: Sequence[str] | None) ->
     figure = style.new_figure(7.4, max(4.2, 0.9 + 1.75 * count), diagram.model.title)
     panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     scale = "log" if style.is_logarithmic(np.sort(axis)) else "linear"
-    panels[-1].set(xlabel=style.symbol(name), xscale=scale, xlim=(axis.min(), axis.max()))
+    label = with_unit(style.symbol(name), diagram.model, name)
+    panels[-1].set(xlabel=label, xscale=scale, xlim=(axis.min(), axis.max()))
     faces = dict.fromkeys(branch.persists for branch in diagram.branches)
     colours = {face: style.LINES[i % len(style.LINES)] for i, face in enumerate(reversed(faces))}
     points, spots = diagram.labelled().items(), []

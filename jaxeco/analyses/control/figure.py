@@ -9,6 +9,7 @@ from jaxeco.display import labels, style, totals
 from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
 from jaxeco.model.policy import Policy
+from jaxeco.model.units import with_unit
 from jaxeco.text import number
 
 MOST_STATES = 9
@@ -48,6 +49,8 @@ def _comparison(optimum: Optimum, log: bool) -> Figure:
         _draw_control(next(panels), name, styled)
     for name, entries in states:
         _draw_state(next(panels), name, entries, styled, log)
+    for axes in figure.axes:
+        axes.set_xlabel(with_unit("time $t$", optimum.model, "t"))
     _draw_bars(
         next(panels), "objective" if optimum.maximize else "cost", [s.cost for s in strategies], styled
     )
@@ -66,7 +69,7 @@ def _draw_control(axes: Any, name: str, styled: Styled) -> None:
         if strategy.policy is not None:
             values = np.asarray(strategy.policy[name])
             axes.plot(strategy.policy.t, np.append(values, values[-1]), drawstyle="steps-post", **look)
-    axes.set(xlabel="time $t$", ylabel=f"control {style.symbol(name)}")
+    axes.set(ylabel=f"control {style.symbol(name)}")
     axes.margins(x=0)
 
 
@@ -75,7 +78,7 @@ def _draw_state(axes: Any, name: str, entries: list[str], styled: Styled, log: b
         if strategy.policy is not None:
             total = sum(strategy.states[entry] for entry in entries)
             axes.plot(strategy.t, total, label=style.escaped(strategy.name), **look)
-    axes.set(xlabel="time $t$", ylabel=totals.label(name, entries))
+    axes.set(ylabel=totals.label(name, entries))
     axes.margins(x=0)
     if log and any((line.get_ydata() > 0).any() for line in axes.lines):
         axes.set_yscale("log", nonpositive="mask")

@@ -19,6 +19,7 @@ from jaxeco.display.style import Figure
 from jaxeco.errors import InputError
 from jaxeco.model.base import Model, signed_mask
 from jaxeco.model.names import resolve
+from jaxeco.model.units import with_unit
 
 MARKERS: dict[str, dict[str, Any]] = {
     "stable": {"markerfacecolor": "black"},
@@ -79,7 +80,8 @@ def portrait(model: Model, indices: Sequence[int], run: Run | None, found: Equil
         )
     _mark(axes, points)
     for letter, index, limit in zip("xyz", indices, limits, strict=False):
-        axes.set(**{f"{letter}label": style.symbol(model.states[index]), f"{letter}lim": limit})
+        label = with_unit(style.symbol(model.states[index]), model, model.states[index])
+        axes.set(**{f"{letter}label": label, f"{letter}lim": limit})
     if len(indices) == 3:
         # Automatic layout cannot measure axes in perspective.
         figure.set_layout_engine("none")

@@ -10,6 +10,7 @@ from jaxeco.analyses.fit.uncertainty import LEVEL
 from jaxeco.display.presentation import Columns, Record
 from jaxeco.display.typeset.document import Block, titled
 from jaxeco.formats.eco.writer import model_text
+from jaxeco.model.units import with_unit
 from jaxeco.text import Table, number, printable
 
 
@@ -20,7 +21,12 @@ def blocks(fit: Fit) -> list[Block]:
 def _estimate_table(fit: Fit) -> Table:
     method = "profile" if fit.profiles else "Wald"
     rows = [
-        [name, number(value), _interval(*fit.intervals[name]), _known(fit.standard_errors[name], 3)]
+        [
+            with_unit(name, fit.model, name),
+            number(value),
+            _interval(*fit.intervals[name]),
+            _known(fit.standard_errors[name], 3),
+        ]
         for name, value in fit.estimates.items()
     ]
     return Table(["", "estimate", f"{LEVEL:.0%} interval ({method})", "standard error"], rows)

@@ -8,6 +8,7 @@ from jaxeco.analyses.simulate.result import Run
 from jaxeco.analyses.simulate.table import check_single
 from jaxeco.display import style, totals
 from jaxeco.display.style import Figure
+from jaxeco.model.units import with_unit
 
 SHARED_AXIS_RATIO = 25
 MAX_PANELS = 5
@@ -25,7 +26,8 @@ def draw(run: Run, log: bool = False) -> Figure:
     for panel, group in zip(panels, groups, strict=True):
         marker = "o" if len(times) < 30 else None
         lines = [panel.plot(times, states[:, i], marker=marker, **style.line_style(i))[0] for i in group]
-        labels = [style.symbol(run.model.states[i]) for i in group]
+        names = (run.model.states[i] for i in group)
+        labels = [with_unit(style.symbol(name), run.model, name) for name in names]
         for event in run.events:
             if (index := run.model.states.index(event.state)) in group and not log:
                 lines += panel.plot(event.t, 0, "x", color=style.line_style(index)["color"], clip_on=False)
@@ -45,7 +47,7 @@ def draw(run: Run, log: bool = False) -> Figure:
             panel.set_yscale("log", nonpositive="mask")
         elif states[:, group].min(initial=0) >= 0:
             panel.set_ylim(bottom=0)
-    panels[-1].set_xlabel("time $t$")
+    panels[-1].set_xlabel(with_unit("time $t$", run.model, "t"))
     return figure
 
 
@@ -62,7 +64,9 @@ def _draw_groups(run: Run, log: bool) -> Figure:
     figure = style.new_figure(8, 3.4 + 1.4 * rows, run.model.title)
     halves = figure.add_gridspec(2, height_ratios=[2.8, 0.4 + 1.4 * rows])
     top, bottom = map(figure.add_subfigure, (halves[0], halves[1]))
-    whole = top.add_subplot(xlabel="time $t$", ylabel="value" if run.model.signed else "population")
+    whole = top.add_subplot(
+        xlabel=with_unit("time $t$", run.model, "t"), ylabel="value" if run.model.signed else "population"
+    )
     for family, entries in classes.items():
         total = sum(values[name] for name in entries)
         whole.plot(run.t, total, label=totals.label(family, entries), **looks[entries[0]])

@@ -8,6 +8,7 @@ from jaxeco.display.typeset.document import Block, titled
 from jaxeco.errors import InputError
 from jaxeco.model.groups import by_family
 from jaxeco.model.symbolic import SymbolicModel
+from jaxeco.model.units import with_unit
 from jaxeco.text import Table, number
 
 ALL_TIMES_UP_TO = 40
@@ -53,7 +54,8 @@ def value_table(run: Run) -> Table:
         states = np.asarray(run.states)
         shown = {"total " * (len(each) > 1) + name: states[:, each].sum(axis=1) for name, each in classes}
     cells = np.array([run.t, *shown.values()])
-    return Table(["t", *shown], [list(map(number, cells[:, row])) for row in rows])
+    header = [with_unit(name, run.model, name) for name in ("t", *shown)]
+    return Table(header, [list(map(number, cells[:, row])) for row in rows])
 
 
 def run_remarks(run: Run) -> list[str]:

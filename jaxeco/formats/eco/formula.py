@@ -44,12 +44,14 @@ def parse_formula(text: str, scope: Scope, variables: Mapping[str, Expr] | None 
         return f"series⟦{len(series) - 1}⟧"
 
     def marked(match: re.Match[str]) -> str:
-        return f"{match[1]}⟦{match[2]}⟧" if scope.is_entry(match[1], match[2]) else match[0]
+        if match[2] is None or not scope.is_entry(match[1], match[2]):
+            return match[0]
+        return f"{match[1]}⟦{match[2]}⟧"
 
     if "⟦" in text:
         raise InputError("The character '⟦' has no meaning in a formula. Use + - * / ^, brackets and names.")
     # Only the declarations can tell the entry S[i] from the product r[1 - x].
-    text = re.sub(rf"({NAME})\[([^\[\]]*)\]", marked, SERIES.sub(set_aside, text))
+    text = re.sub(rf"({NAME})(?:\[([^\[\]]*)\])?", marked, SERIES.sub(set_aside, text))
     text = _ROOT.sub(r" sqrt(\1)", text)
     formula = _Builder(text, scope, series, variables or {}).build(parsed(formula_parser(), text))
     if ex.has_no_value(ex.substitute(formula)):

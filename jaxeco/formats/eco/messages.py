@@ -36,7 +36,7 @@ class Messages:
         if not self.errors:
             return
         errors = sorted(self.errors, key=_line_number)
-        more = [f"There are {len(errors) - MOST_ERRORS} more errors."] * (len(errors) > MOST_ERRORS)
+        more = ["There are more errors."] * (len(errors) > MOST_ERRORS)
         raise InputError("\n".join([*errors[:MOST_ERRORS], *more]))
 
     def note(self, sentence: str, case: str = "") -> None:

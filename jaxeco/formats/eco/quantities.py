@@ -23,6 +23,7 @@ _REMARK = re.compile(
     r"[^\W\d]{3}\.?,? \(?(19|20)\d\d[a-z]?\b",
     re.IGNORECASE,
 )
+_PROSE = re.compile(r" (is|are|denotes|represents|being)( [a-zA-Z-]+){2,}$")
 _SCALE = re.compile(
     r"%|‰|\b(per ?cent|percentage|hundreds?|thousands?|millions?|billions?|lakhs?|per 10[\d ,^]*)(?!\w)", re.I
 )
@@ -42,8 +43,12 @@ IsName = Callable[[str], bool]
 class Quantity:
     """`formula` is the value alone. `is_name` tells the names of the model, which may look like units."""
 
-    def __init__(self, text: str, is_name: IsName) -> None:
-        self.formula, self.unit, self.left_out, self.doubt = text, "", list[str](), ""
+    def __init__(self, text: str, is_name: IsName, is_initial: bool = False) -> None:
+        # In S(0) = S0 >= 0 and R = 2.5 > 1, the comparison is a remark. In on = x > 0 it is the value.
+        head = r"[^<>]+?" if is_initial else rf"-?{ARITHMETIC}"
+        bound = re.fullmatch(rf"({head}) ?([<>]=? ?{NUMBER})", text[: LONGEST_VALUE + 1])
+        text = bound[1] if bound else text
+        self.formula, self.unit, self.left_out, self.doubt = text, "", [bound[2]] if bound else [], ""
         self._is_name = is_name
         if len(text) <= LONGEST_VALUE and not self._read_number(text):
             self._read_formula(text)
@@ -59,13 +64,20 @@ class Quantity:
         value, rest = number[0], text[number.end() :]
         spread = re.search(rf"(?:±|\+/-) ?{ARITHMETIC}", rest)
         rest = rest.replace(spread[0], " ") if spread else rest
-        remarks = [found for found in _BRACKET.finditer(rest) if self._is_remark(value, found)]
+        if re.search(r"(?:^|[)\]]) ?[-+*^]|[-+] ?[(\[]", rest):
+            # A sign between brackets belongs to a formula.
+            remarks = []
+        else:
+            remarks = [found for found in _BRACKET.finditer(rest) if self._is_remark(value, found)]
         for remark in remarks:
             rest = rest.replace(remark[0], " ")
+        prose = _PROSE.search(rest)
+        if prose and not has_scale(prose[0]) and not any(map(self._is_name, prose[0].split())):
+            rest, remarks = rest[: prose.start()], [*remarks, prose]
         if (unit := self._unit(rest, value)) is None:
             return False
         self.formula, self.unit = value, unit
-        self.left_out = [found[0] for found in (spread, *remarks) if found]
+        self.left_out += [found[0].strip() for found in (spread, *remarks) if found]
         return True
 
     def _read_formula(self, text: str) -> None:

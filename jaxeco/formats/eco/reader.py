@@ -144,9 +144,7 @@ class _Reading:
         with self.messages.collecting(statement.line):
             if statement.kind not in ("value", "initial", "horizon") or is_plain_number(statement.body):
                 return named_control(statement)
-            value = Quantity(
-                statement.body, lambda w: canonical(w) in self._names and w not in self._own_units
-            )
+            value = Quantity(statement.body, self._is_name, statement.kind == "initial")
             place = statement.line.place
             for remark in value.left_out:
                 self.messages.note("Left out, as remarks on values", f"{remark} on {place}")
@@ -155,6 +153,9 @@ class _Reading:
             self._units[statement.line, _key(statement)] = value.unit
             return dataclasses.replace(statement, body=value.formula)
         return None if statement.kind == "control" else dataclasses.replace(statement, body="1")
+
+    def _is_name(self, word: str) -> bool:
+        return canonical(word) in self._names and word not in self._own_units
 
     def resolve_words(self, require_values: bool) -> None:
         main, everything = self.sections[0], [each for section in self.sections for each in section]

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jaxeco.errors import InputError, excerpt, suggestion
+from jaxeco.errors import InputError, excerpt, likely_meant
 from jaxeco.formats.eco.lines import Line, logical_lines, sides, split
-from jaxeco.formats.eco.messages import Messages
+from jaxeco.formats.eco.messages import MOST_ERRORS, Messages
 from jaxeco.model.groups import entry_name, split_name
 
 VALUES = ("value", "function of time")
@@ -77,6 +77,8 @@ def read_statements(
     scenarios: dict[str, list[Statement]] = {}
     section, messages = main, messages or Messages()
     for line in logical_lines(text, places):
+        if len(messages.errors) > 10 * MOST_ERRORS:
+            messages.raise_errors()
         found = None
         with messages.collecting(line):
             if header := re.fullmatch(r"\[ ?([^\[\]]+?) ?\]", line.text):
@@ -142,10 +144,10 @@ def target_of(left: str) -> tuple[str, str] | None:
 def _assignment(text: str, line: Line) -> Statement:
     assignment = sides(text)
     if assignment is None:
-        hint = suggestion(text.split()[0], _KEYWORDS)
+        meant = likely_meant(text.split()[0], _KEYWORDS, 0.8)
         mend = (
-            hint
-            if hint.startswith("Did")
+            f"Did you mean '{meant}'?"
+            if meant
             else "Write dx/dt = …, r = … or x(0) = …, or start a comment with #. "
             "If it is part of a fraction, write that on one line: (a)/(b)."
         )

@@ -47,7 +47,11 @@ class Words:
         """With products apart, and each name in the spelling of its declaration."""
         if statement.kind in _WITHOUT_FORMULAS:
             return statement
+        errors = len(self.messages.errors)
         body = self._text(statement.body, statement)
+        if len(self.messages.errors) > errors and statement.name and statement.kind != "control":
+            # The grammar would only refuse the same word again.
+            body = "1"
         return statement if body == statement.body else dataclasses.replace(statement, body=body)
 
     def _text(self, text: str, statement: Statement) -> str:
@@ -82,7 +86,7 @@ class Words:
                 self.messages.note("Read as products", f"{word} = {'*'.join(pieces)}")
             self.used.update(map(canonical, pieces))
             return " ".join(pieces)
-        return "(1)" if after.startswith(("(", "[")) else "t"
+        return word
 
     def _is_known(self, word: str, statement: Statement) -> bool:
         is_argument = canonical(word) in map(canonical, statement.arguments)
@@ -141,7 +145,9 @@ class Words:
         head, tail = word, list[str]()
         while piece := self._known_end(head, "" if tail else after, statement):
             head, tail = head[: -len(piece)], [piece, *tail]
-        if not has_greek and not any(self.scope.varies(piece) for piece in tail):
+        if not has_greek and not any(
+            self.scope.varies(piece) or piece in statement.arguments for piece in tail
+        ):
             return [word]
         letters = list(self._letters(head, statement))
         unknown = [each for each in letters if not self._is_known(each, statement)]
@@ -180,7 +186,7 @@ class Words:
     def _miss(self, name: str, after: str, statement: Statement) -> None:
         shown = excerpt(name)
         call = re.match(r" ?\(([^()]*)\)", after)
-        is_letter = bool(_LETTER.fullmatch(name))
+        is_letter = _LETTER.fullmatch(name) or re.match(_GREEK_LETTER, name)
         if (call and re.fullmatch(rf"{NAME}(, ?{NAME})*", call[1])) or (after[:1] == "(" and not is_letter):
             raise InputError(no_such_function(name, call[1] if call else "x"))
         if after[:1] == "[" and self.scope.indices.are_subscripts(after[1:].partition("]")[0]):
@@ -208,7 +214,11 @@ class Words:
         spellings = {canonical(name): name for name in unused}
         others = []
         for key, (name, line) in self.missing.items():
-            if len(key) > 2 and key.lower() not in GREEK_WORDS and (meant := likely_meant(key, spellings)):
+            if (
+                len(key) > 2
+                and key.lower() not in GREEK_WORDS
+                and (meant := likely_meant(key, spellings, 0.75))
+            ):
                 self.messages.refuse(
                     line,
                     f"'{excerpt(name)}' is not declared. Did you mean '{spellings[meant]}', which nothing "

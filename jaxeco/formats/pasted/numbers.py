@@ -14,6 +14,7 @@ _RAISED_POINT = re.compile(rf"(?<![\w.^])([0-9]++){_POINT}([0-9]++)(?![.^⁰¹²
 _LOST_NEGATIVE = re.compile(r"(?<=[0-9]) ?(?:[×·⋅] ?10 ?[−–-]|[x*∗] ?10 ?[−–])([0-9]{1,2})(?![\w.])")
 _LOST_POSITIVE = re.compile(r"(?<=[0-9]) ?× ?10([2-9]|1[0-2])(?![\w.^])")
 _VALUE_START = r"(?:(?<==)|(?<=\t)|(?<=\|))"
+_CITED = re.compile(rf"{_VALUE_START} *+([0-9]++\.[0-9]++(?![²³](?![⁰¹²³⁴-⁹]))[⁰¹²³⁴-⁹]++) *+(?:$|[,;\t])")
 _FRACTION = re.compile("([0-9]*+)([¼-¾⅐-⅞])")
 _DASHED = re.compile(
     rf"({_VALUE_START} *[(\[]?|[0-9] +[(\[])(?!1–)([0-9./]++)–"
@@ -64,6 +65,10 @@ def _numbers(code: str, is_decimal: bool, has_points: bool, messages: Messages) 
         raise InputError(
             f"'10{lost[1]}' could be a power of ten that lost its superscript. "
             f"Write *10^{lost[1]}, or *10{lost[1]}."
+        )
+    if cited := _CITED.search(code):
+        raise InputError(
+            f"The superscript of '{cited[1]}' could be a citation. Remove it, or write ^ for a power."
         )
     code = re.sub(r"(?<=[0-9]) ?[xX] ?(?=10(?:\^|[⁻⁰¹²³⁴-⁹]))", "*", code)
     code = re.sub(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from jaxeco.formats.eco.functions import FUNCTIONS
 from jaxeco.formats.eco.lines import plain, sides
@@ -9,7 +10,7 @@ from jaxeco.formats.eco.messages import Messages
 from jaxeco.formats.eco.quantities import ARITHMETIC
 from jaxeco.formats.eco.statements import NAME, target_of
 from jaxeco.formats.pasted.source import at, code_of, has_keyword, outer_parts, rewritten, targets
-from jaxeco.model.names import canonical
+from jaxeco.model.names import GREEK_WORDS, canonical
 
 _LABEL = r"(?:[A-Z]\.?)?[1-9][0-9]{0,2}(?:[.–-][0-9]{1,2}){0,2}\.?[a-z]?"
 _TAG = r"(?:[Ee]q(?:n|uation)?\.? ?)?"
@@ -47,7 +48,7 @@ def _without_links(code: str) -> str:
 
 def _without_stop(code: str) -> str:
     """The point of 5. stays, since it is a number either way."""
-    code = code.rstrip()
+    code = re.sub(r", *(?:for )?(?:all )?t ?(?:>|≥|>=) ?0 ?(?=[.,;]?$)", "", code.rstrip())
     is_stop = (
         code.endswith(".") and not code.endswith("..") and not re.search(r"(?<![\w.^-])\d+\.$", code[-40:])
     )
@@ -75,6 +76,8 @@ class _Numbering:
         self.names = {canonical(name) for _, name in declared}
         self.functions = {*FUNCTIONS, *(name for kind, name in declared if kind == "function")}
         self.states = {name for kind, name in declared if kind == "rate"}
+        codes = [(number, code) for number, line in enumerate(lines, 1) if (code := plain(code_of(line)))]
+        self.operands = {number for (_, above), (number, _) in pairwise(codes) if above[-1] in "+-*/^=("}
         self.has_groups = any(re.match(r"\s*index ", line) for line in lines)
         found = (self._tag(code_of(line).rstrip()) for line in lines)
         self.count = len({tag[0] for tag in found if tag and tag.string[: tag.start()][-1:].isspace()})
@@ -91,12 +94,21 @@ class _Numbering:
         return None if is_argument or is_operand or is_entry else tag
 
     def removed(self, code: str, number: int) -> str:
+        caption = re.search(
+            r"(?<=[\w),.])(?:\s\s|\t)\s*+\(([^\W\d_]{4,}+(?: [^\W\d_]++)*+)\)\s*$", code[-100:]
+        )
+        words = caption[1].split() if caption and self._is_rate(code) else []
+        if caption and words and all(map(self._is_prose, words)):
+            self.messages.note("Left out, as remarks on equations", f"({caption[1]}) on line {number}")
+            code = code[: -len(caption[0])]
         if not (tag := self._tag(code.rstrip())):
+            return code
+        if number in self.operands and not code[: tag.start()].strip():
             return code
         before, label = code[: tag.start()], tag["label"] or tag["cited"]
         rest = re.sub(r"(?:\.\.\.|…|---)[-.… ]*+$", "", before.rstrip())
-        is_apart = not rest or re.search(r"(\s\s|\t|[,;]\s|[^\d]\.\s|[\u2002\u2003])$", before[-4:])
-        is_apart = is_apart or rest != before.rstrip() or tag[0][0] in "Ee"
+        has_gap = not rest or re.search(r"(\s\s|\t|[,;]\s|[^\d]\.\s|[\u2002\u2003])$", before[-4:])
+        is_apart = bool(has_gap) or rest != before.rstrip() or tag[0][0] in "Ee"
         letters = re.sub(r"^[\d.]+", "", label)
         if canonical(letters) in self.names and self.count < 2 and not (is_apart and letters != label):
             return code
@@ -119,6 +131,10 @@ class _Numbering:
             )
         self.messages.note("Left out, as numbers of equations or citations", f"{tag[0]} on line {number}")
         return rest
+
+    def _is_prose(self, word: str) -> bool:
+        is_name = canonical(word) in self.names or word.lower() in GREEK_WORDS
+        return word.isascii() and word[1:].islower() and not is_name
 
     def _is_rate(self, code: str) -> bool:
         return any(kind == "rate" for kind, _ in targets([code]))

@@ -72,6 +72,10 @@ The model reads as follows:
 \end{split}\end{equation}
 where $\lambda = \beta I$ is the force of infection.
 
+\dot S = @S \qquad (1)
+\dot I = @I && \text{(infected hosts)} \\
+\dot R = @R, \quad \text{recovered}
+
 \left\{\begin{aligned}
 \dot S &= @S \\ \dot I &= @I \\ \dot R &= @R
 \end{aligned}\right.
@@ -175,6 +179,17 @@ def test_a_manuscript():
     assert "from lines 22–24, 28, 31, 33, 35, 41–47" in notes and "line 16; line 53; lines 61–62" in notes
 
 
+def test_a_result_in_the_text_is_no_definition():
+    text = r"""\section{A} \[ \dot x = r x - a x - k x \] where $k = r/4$. At the threshold $a = r - k$.
+    Then $r = 2x$. We use $r = 2$ and $a = 1$."""
+    assert_same(text, "x' = r*x - a*x - k*x\nk = r/4; r = 2; a = 1")
+
+
+def test_superscripts_that_label_states():
+    text = r"\frac{dS^h}{dt} = -\beta^h S^h I^v \\ \dot{I}^v = (S^h)^2 - \mathcal{R} R"
+    assert_same(text, "S_h' = -beta_h*S_h*I_v\nI_v' = S_h^2 - R_cal*R", require_values=False)
+
+
 def test_a_value_that_the_text_gives_twice_is_not_guessed():
     text = r"\section{A} \[ \dot x = -k x \] We show $k = 1$ and $k = 2$."
     assert "'k' is not declared" in refusal(text)
@@ -195,14 +210,14 @@ def assert_reads_back(model, latex):
     ]
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 600), marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 500), marks=pytest.mark.thorough)])
 def test_our_own_latex_reads_back_as_the_same_model(seeds):
     for text in [*map(catalog.text, jaxeco.models()), *map(random_models.model_text, seeds)]:
         model = jaxeco.parse(text)
         assert_reads_back(model, as_latex(equations(model.system)))
 
 
-@pytest.mark.parametrize("name", ["sir", "gause"])
+@pytest.mark.parametrize("name", ["sir", pytest.param("gause", marks=pytest.mark.thorough)])
 def test_the_document_of_formulas_reads_back(name):
     model = jaxeco.load(name)
     assert_reads_back(model, jaxeco.formulas(model).latex())

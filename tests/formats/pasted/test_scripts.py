@@ -75,12 +75,24 @@ def test_whole_scripts():
             "f = @(t, y) [y(2); -y(1)];\n[t, y] = ode45(f, [0 1], [1 2]);",
             "y1' = y2; y2' = -y1; y1(0) = 1; y2(0) = 2",
         ),
+        ("dx <- -k*x\nc(k = 2)\nc(x = 1)", "x' = -k*x\nk = 2; x(0) = 1"),
+        (
+            "q = [2 3]; b = 5; %% values\node45(@(t, y) f(t, y, q, b), [0 1], [7 8]);\n"
+            "function dy = f(t, y, p, c)\n"
+            "a = p(1);\ndy(1) = a*sum(y(1:2));\ndy(2) = c*p(2);",
+            "y1' = a*(y1 + y2); y2' = 3*b; a = 2; b = 5; y1(0) = 7; y2(0) = 8",
+        ),
         ("k = [2 3];\ndx(1) = k(1)*x(2);\ndx(2) = -k(2)*x(1);", "x1' = 2*x2; x2' = -3*x1"),
     ],
     ids=short,
 )
 def test_formulas(text, typed):
     assert_same(text, typed)
+
+
+def test_entries_of_a_vector_that_is_not_given_are_parameters():
+    text = "function dy = f(t, y, x)\na = x(1);\nb = x(2);\ndy(1) = a - b*y(1) - x(3)*y(1)^2;"
+    assert_same(text, "y1' = a - b*y1 - x3*y1^2", require_values=False)
 
 
 @pytest.mark.parametrize(

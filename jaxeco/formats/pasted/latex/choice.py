@@ -14,6 +14,12 @@ from jaxeco.formats.pasted.source import code_of, names_in, spans, targets
 NEARBY = 40
 """A definition stands within this many lines of its system. Further away, an equation is a result."""
 
+_DEFINES = re.compile(r"\b(where|here|with|given by|defined?|denot\w+|total|force of)\b", re.IGNORECASE)
+_CONCLUDES = re.compile(
+    r"\b(if|when|setting|threshold|critical|equilibri\w+|steady|bifurcat\w+|hopf|limit|solving|scal\w+)\b",
+    re.IGNORECASE,
+)
+
 
 class Choice:
     def __init__(self, text: str, found: list[Found], plain: Sequence[str], messages: Messages) -> None:
@@ -109,7 +115,8 @@ class Choice:
             found = [each for each in found if self._is_number(each)]
         else:
             near = [each for each in found if self._distance(each) <= NEARBY and self._defines(each)]
-            if near:
+            has_value = any(each.region.kind == "table" or self._is_number(each) for each in found)
+            if near := [each for each in near if self._is_introduced(each, has_value)]:
                 return [min(near, key=self._distance)]
         listed = [each for each in found if each.region.kind == "table"]
         values = listed or [each for each in found if self._is_number(each)]
@@ -141,6 +148,16 @@ class Choice:
         names = _names(found.formula)
         return bool(names) and found.name not in names and not any("star" in name for name in names)
 
+    def _is_introduced(self, found: Found, has_value: bool) -> bool:
+        """'where N = S + I' defines N, and 'at the threshold, a = r/h' does not define a."""
+        before = self.text[max(0, found.region.start - 2000) : found.region.start]
+        sentence = re.split(
+            r"\.\s|\\end\{\w+\*?\}|\\\]", re.sub(r"\$[^$]*\$(?=(?:[^$]*\$[^$]*\$)*+[^$]*$)", "", before)
+        )[-1]
+        if _DEFINES.search(sentence) and not re.search(r"\b(if|when)\b", sentence, re.IGNORECASE):
+            return not _CONCLUDES.search(sentence) or not has_value
+        return not has_value and not _CONCLUDES.search(sentence)
+
     def _is_number(self, found: Found) -> bool:
         """Also a formula in names that have numbers, as in S(0) = N - 1."""
         if not found.formula or re.search("[<>]|, ", found.formula):
@@ -167,7 +184,7 @@ def _names(formula: str) -> list[str]:
 
 def _is_rate(found: Found) -> bool:
     """dx/dt = 0 in a sentence, or alone, is a condition for rest."""
-    return found.kind == "rate" and found.formula != "0"
+    return (found.kind == "rate" or "/dt" in found.left) and found.formula != "0"
 
 
 def _slot(kind: str, name: str) -> str:

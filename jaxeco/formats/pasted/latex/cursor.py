@@ -9,7 +9,7 @@ from jaxeco.formats.pasted.latex.equations import CLOSING, OPENING, RELATIONS, R
 WORDS = re.compile(r"\\(text(rm|it|bf|sf|normal|up)?|mbox|operatorname|math(rm|it|sf|tt))")
 FONTS = re.compile(r"\\(math(bf|bb|cal|scr|frak|normal)|boldsymbol|bm|pmb|boxed)")
 
-_END_OF_TERM = ("+", "-", ",", ROW, *CLOSING, *RELATIONS, r"\right", r"\bigr")
+_END_OF_TERM = ("+", "-", ",", ROW, *CLOSING, *RELATIONS, r"\right", r"\bigr", "|")
 
 
 class Cursor:

@@ -147,8 +147,8 @@ class _Document:
 
     def _found(self) -> list[Found]:
         pieces = [
-            (each, self._as_set(region))
-            for region in self.regions
+            (each, region)
+            for region in map(self._as_set, self.regions)
             if region.kind != "table"
             and ("=" in region.text or region.kind == "display" or r"\approx" in region.text)
             for each in equations(region.text, region.line)

@@ -5,6 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from jaxeco.errors import InputError
+
+MOST_ENVIRONMENTS = 200
+
 Tokens = Sequence[str]
 
 OPENING = ("{", "(", "[", r"\{", r"\lbrace", r"\lbrack")
@@ -33,6 +37,8 @@ _TOKEN = re.compile(
     rf"|(?P<begin>\\begin\s*+\{{(?:array|alignedat|subarray|IEEEeqnarraybox)\}}(?:\[\w\])?\s*+{_GROUP}"
     r"|\\begin\s*+\{[^{}]*+\}(?:\[\w\])?)|(?P<end>\\end\s*+\{[^{}]*+\})|\\[A-Za-z]++|\\.|.|\n"
 )
+_SIGNS = dict.fromkeys((r"\quad", r"\qquad"), "&") | dict.fromkeys((r"\text", r"\mbox", r"\textrm"), "¶")
+_SIGNS |= {ROW: "/"}
 _GAPS = (",", ";", "&", ROW, r"\quad", r"\qquad", r"\and", r"\where")
 
 
@@ -63,6 +69,8 @@ def is_blank(tokens: Tokens) -> bool:
 
 def equations(text: str, line: int) -> Iterator[Equation]:
     """The equations in mathematics that starts on `line`."""
+    if text.count(r"\begin") > MOST_ENVIRONMENTS:
+        raise InputError(f"line {line}: Environments pass the limit of {MOST_ENVIRONMENTS}.")
     tokens = _without_frames(tokens_of(text))
     depths, start = depths_of(tokens), 0
     for end in [*_starts(tokens, depths), len(tokens)]:
@@ -159,10 +167,13 @@ def _starts(tokens: Tokens, depths: Sequence[int]) -> Iterator[int]:
         inner = [place for place in range(before + 1, sign) if not is_blank([tokens[place]])] or [sign]
         between = [place for place in range(inner[0], inner[-1]) if not depths[place]]
         gaps = [p for p in between if tokens[p] in _GAPS] or [p for p in between if tokens[p] == "\n"]
-        yield from gaps[-1:]
+        for gap in gaps[-1:]:
+            number = re.match(r"\s*\([\d.]+[a-z]?\)", "".join(each[0] for each in tokens[gap + 1 : gap + 20]))
+            yield gap + (number.end() + 1 if number else 0)
 
 
 def _equation(tokens: list[str], first: int, last: int) -> Equation:
+    tokens = _without_caption(tokens)
     depths = depths_of(tokens)
     outer = [place for place, depth in enumerate(depths) if not depth]
     signs = [place for place in outer if tokens[place] == "="]
@@ -176,6 +187,16 @@ def _equation(tokens: list[str], first: int, last: int) -> Equation:
     conditions = [tokens[a + 1 : b] for a, b in pairwise(cuts) if not is_blank(tokens[a + 1 : b])]
     sides = [_trimmed(tokens[a + 1 : b]) for a, b in pairwise([-1, *signs, end])]
     return Equation(first, last, [side for side in sides if side] if len(sides) > 2 else sides, conditions)
+
+
+def _without_caption(tokens: list[str]) -> list[str]:
+    r"""Words that stand apart after a formula, as in && \text{(prey)}. After a number they are its unit."""
+    start = max(0, len(tokens) - 150)
+    signs = "".join(_SIGNS.get(token, token if len(token) == 1 else "c") for token in tokens[start:])
+    caption = re.search(r"(?<=[\w)\]},.]) *&[& ]*\(?¶ *\{[^{}<>=]*\}\)?$", signs)
+    if not caption or re.search(r"= *&?[-\d. ]+$", signs[: caption.start()]):
+        return tokens
+    return tokens[: start + caption.start()]
 
 
 def _trimmed(tokens: list[str]) -> list[str]:

@@ -78,7 +78,7 @@ class Formula(Cursor):
 
     def _next(self) -> None:
         token = self.take()
-        if token.isdigit() or (token == "." and self.peek().isdigit()):
+        if re.match(r"\.?\d", token + "".join(self.tokens[self.place : self.place + 1])):
             self._number(token)
         elif token.isalpha() or self.names.greek(token):
             self._letters(token)
@@ -177,6 +177,10 @@ class Formula(Cursor):
             self._group(self.argument())
             if self.took("_") or self.took("^"):
                 self.argument()
+        elif token in (r"\mathcal", r"\mathscr"):
+            # Without a subscript it may well stand beside the plain letter.
+            name = self._inner(self.argument(), is_text=True)
+            self._factor(self._scripted(name, "cal" * (self.peek() != "_" and len(name) == 1)))
         elif WORDS.fullmatch(token) or FONTS.fullmatch(token):
             self._group(self.argument(), is_text=bool(WORDS.fullmatch(token)))
         elif token in _ACCENTS or token == r"\dot":
@@ -300,7 +304,13 @@ def _is_one_bracket(text: str) -> bool:
 def left_side(tokens: Tokens, names: Names) -> str:
     """Each way to write a derivative becomes dx/dt."""
     text = Formula(tokens, names, is_text=True).text
-    bare = re.sub(r"[()* ]", "", re.sub(r"\((t|tau|T)\)", "", text))
+    bare = re.sub(r"\((t|tau|T)\)", "", text)
+    if above := re.search(r"(?<=[^\W\d])(?<!\bd)('?)\^\(([A-Za-z]{1,2})\)(?=.*/\(?d ?t\b|$)", bare):
+        # A state has no power, so this is a label, as in S^h for hosts.
+        is_rate = above[1] or bare[above.end() :]
+        names.labels |= {above[2]} if is_rate else set()
+        bare = bare.replace(above[0], f"_{above[2]}{above[1]}") if is_rate else bare
+    bare = re.sub(r"[()* ]", "", bare)
     if rate := re.fullmatch(rf"d({ENTRY})/d(\w+)", bare) or re.fullmatch(
         rf"(?=d/dt({ENTRY})$)d/d(t).*", bare
     ):

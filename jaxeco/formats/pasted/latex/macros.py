@@ -20,7 +20,7 @@ _UNPRINTED = re.compile(
 
 
 class Macro(NamedTuple):
-    count: int
+    arguments: int
     body: str
     default: str | None = None
 
@@ -96,7 +96,7 @@ class _Expander:
         if macro.default is not None:
             option = re.compile(r"\[([^\[\]]*+)\]").match(text, end)
             arguments, end = [option[1] if option else macro.default], option.end() if option else end
-        while len(arguments) < macro.count and (token := _ARGUMENT.match(text, end)):
+        while len(arguments) < macro.arguments and (token := _ARGUMENT.match(text, end)):
             is_group = token.start(1) in closing
             end = closing[token.start(1)] + 1 if is_group else token.end()
             arguments.append(text[token.end() : end - 1] if is_group else token[1])

@@ -23,6 +23,8 @@ class Names:
         self.messages = messages
         self.states: set[str] = set()
         self.indices: dict[str, tuple[str, ...]] = {}
+        self.labels: set[str] = set()
+        """The superscripts of states."""
         self.families: set[str] = set()
         self._commands = set(re.findall(r"\\([A-Za-z]+)", text))
         self._spellings: dict[str, list[str]] = {}
@@ -63,12 +65,13 @@ class Names:
         return found[::-1]
 
     def is_label(self, name: str, below: Sequence[str], above: Sequence[str]) -> bool:
-        r"""Whether a superscript is part of the name, as in \beta^{\text{max}}, or in S^h after S_h = …"""
+        r"""Whether a superscript is part of the name, as in \beta^{\text{max}}, or in S^h for a state."""
         word = re.sub(r"\\(text|mathrm|rm)|[{}]", "", "".join(above))
         if not word.isalpha():
             return False
         is_upright = above[0] in (r"\text", r"\mathrm", r"\rm") and not self.knows(word) and len(word) > 1
-        return is_upright or (self.knows("".join([name, *below, word])) and not self.knows(word))
+        is_known = word in self.labels or self.knows("".join([name, *below, word]))
+        return is_upright or (is_known and not self.knows(word))
 
     def spelled(self, stem: str, below: Sequence[str], marks: Sequence[str] = ()) -> str:
         if "[" in stem:

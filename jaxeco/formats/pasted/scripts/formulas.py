@@ -1,10 +1,10 @@
 """Formulas of R and MATLAB in the spelling of model text."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from jaxeco.errors import InputError
-from jaxeco.formats.eco.functions import FUNCTIONS
+from jaxeco.formats.eco.functions import OTHER_FUNCTIONS
 from jaxeco.formats.eco.grammar import MAX_FORMULA_LENGTH
 from jaxeco.formats.eco.statements import NAME
 from jaxeco.formats.pasted.source import names_in, outer_parts
@@ -63,26 +63,35 @@ def is_foreign(text: str) -> bool:
     return bool(re.search(r'[":~]|\b(seq|linspace|data_frame|as_data_frame|odeset)\(|\b(TRUE|FALSE)\b', text))
 
 
-def formula(text: str, vectors: Mapping[str, Sequence[str]], renamed: Mapping[str, str], is_r: bool) -> str:
+def formula(
+    text: str,
+    vectors: Mapping[str, Sequence[str]],
+    functions: Collection[str],
+    renamed: Mapping[str, str],
+    is_r: bool,
+) -> str:
     def entry(match: re.Match[str]) -> str:
-        entries = vectors.get(match[1], ())
-        found = entries[int(match[2]) - 1] if int(match[2]) <= len(entries) else ""
-        return match[0] if not found else found if re.fullmatch(r"[\w.]+", found) else f"({found})"
+        if match[1] in functions or match[1] in OTHER_FUNCTIONS:
+            return match[0]
+        if match[1] not in vectors:
+            # A script has no products without a sign, so p(2) is a parameter of its own.
+            return match[1] + match[2]
+        if not (found := "".join(vectors[match[1]][int(match[2]) - 1 : int(match[2])])):
+            raise InputError(f"{match[0]} has no one known value. Use a name for it.")
+        return found if re.fullmatch(r"[\w.]+", found) else f"({found})"
 
     def total(match: re.Match[str]) -> str:
-        return f"({' + '.join(vectors[match[1]])})" if vectors.get(match[1]) else match[0]
+        entries = vectors.get(match[1], [])[int(match[2] or 1) - 1 : int(match[3] or 999)]
+        is_whole = entries and all(entries) and (not match[3] or int(match[3]) <= len(vectors[match[1]]))
+        return f"({' + '.join(entries)})" if is_whole else match[0]
 
     for _ in range(3):
         text = _WORD.sub(lambda word: renamed.get(word[1], word[0]), text)
         if len(text) > MAX_FORMULA_LENGTH:
             raise InputError(f"Written out, this passes the limit of {MAX_FORMULA_LENGTH:,} characters.")
     text = re.sub(rf"\b({NAME})(?:\(|\[\[?)([1-9]\d{{0,2}})(?:, ?[1:])?(?:\)|\]\]?)", entry, text)
-    text = re.sub(rf"\bsum\(({NAME})\)", total, text)
-    entries = re.finditer(rf"\b({NAME})(\[|\(\d+\))", text)
-    if indexed := next(
-        (e for e in entries if e[2] == "[" or (e[2] != "(0)" and e[1] not in FUNCTIONS and e[1] in vectors)),
-        None,
-    ):
+    text = re.sub(rf"\bsum\(({NAME})(?:[(\[]([1-9]\d?):(\d\d?)[)\]])?\)", total, text)
+    if indexed := re.search(rf"\b({NAME})\[", text):
         raise InputError(f"This entry of {indexed[1]} has no one known value. Use a name for it.")
     if choice := re.fullmatch(r"if ?(\((?:[^()]|\([^()]*\))*+\)) ?(.+?) else (.+)", text):
         text = f"if({choice[1]}, {choice[2]}, {choice[3]})"

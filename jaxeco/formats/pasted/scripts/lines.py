@@ -45,7 +45,9 @@ def without_remark(code: str, is_matlab: bool) -> str:
     """The % of 5% starts no comment, or the value would be read as 5."""
     found = re.search(r"%", code)
     if not found or (
-        re.match(r"%[*/o]?%\s*\w|%in%", code[found.start() :]) and code[: found.start()].strip()
+        re.match(r"%[*/o]?%\s*\w|%in%", code[found.start() :])
+        and not is_matlab
+        and code[: found.start()].strip()
     ):
         return code
     before, after = code[: found.start()], code[found.end() :]

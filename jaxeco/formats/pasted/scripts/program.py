@@ -80,6 +80,8 @@ class Program:
         elif returned := _RETURNED.match(text):
             first = outer_parts(returned[1], ",")[0]
             self.returned = formulas.items(first) or [first.rstrip(") ").removeprefix("c(")], sentence
+        elif re.match(r"c\( ?\w+ ?=", text):
+            self._assign(f"line {sentence.first}", text, sentence, [])
         elif re.fullmatch(r"[\w.$]+", text):
             self.passed.append(sentence)
         elif pair:

@@ -5,10 +5,10 @@ import re
 from jaxeco.formats.eco.statements import NAME
 from jaxeco.formats.pasted.scripts import formulas
 from jaxeco.formats.pasted.scripts.program import ENTRY, Assignment, Program, Vector
-from jaxeco.formats.pasted.source import names_in, targets
+from jaxeco.formats.pasted.source import names_in, outer_parts, targets
 
 _RATE_NAMES = (r"d_?(\w+?)_?dt", r"(\w+?)_?(?:dot|prime)", r"d_?([^\W\d]\w*)")
-_VECTOR_OF_RATES = re.compile(r"d\w{1,2}|d\w+dt|\w+_?(dot|prime)|[xy]p|deriv\w*|dstate|rhs")
+_VECTOR_OF_RATES = re.compile(r"d\w{1,2}|d\w+dt|d[A-Z]\w+|\w+_?(dot|prime)|[xy]p|deriv\w*|dstate|rhs")
 _STARTS = re.compile(r"(?i)[yxuz]_?0|[yx]?_?(ini|init|inits|initial\w*|start)|ics?|state")
 
 
@@ -104,6 +104,18 @@ class States:
                 lefts = {each.left for each in found.values()}
                 return {s: e for s, e in found.items() if s not in sums or not lefts & {*names_in(e.right)}}
         return {}
+
+    def passed_arguments(self) -> list[tuple[str, str]]:
+        """The further arguments of the function of the rates, each with what the solver passes for it."""
+        program = self.program
+        if not program.solver:
+            return []
+        given = program.solver[0][1:]
+        call = re.fullmatch(r"@\([^()]*\) ?\w+\((.*)\)", given[0])
+        values = outer_parts(call[1], ",")[2:] if call else given[4:]
+        values = [program.solver_argument("parms", 3, 4)] if program.is_r else list(map(str.strip, values))
+        pairs = zip(program.arguments.get(self.function, [])[2:], values, strict=False)
+        return [(name, value) for name, value in pairs if value and name != value]
 
     def _start(self) -> tuple[str, Vector] | None:
         """The vector of initial values, and its name."""

@@ -5,19 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from jaxeco.errors import InputError
+from jaxeco.formats.eco.functions import FUNCTIONS
 from jaxeco.formats.eco.grammar import MAX_FORMULA_LENGTH
 from jaxeco.formats.eco.messages import Messages
 from jaxeco.formats.eco.statements import NAME
 from jaxeco.formats.pasted.scripts import formulas
 from jaxeco.formats.pasted.scripts.lines import is_scenario, sentences, without_remark
-from jaxeco.formats.pasted.scripts.program import Assignment, Program
+from jaxeco.formats.pasted.scripts.program import ENTRY, Assignment, Program
 from jaxeco.formats.pasted.scripts.states import States
 from jaxeco.formats.pasted.source import at, code_of, names_in, rewritten, spans, targets
 
 MOST_STATEMENTS = 2_000
 
 _SCRIPT = re.compile(
-    r"^\s*+(?:[\w.]++\s*+<?<-|function\s++[\w\[]|%\{|"
+    r"^\s*+(?:[\w.]++\s*+<?<-|function\s++[\w\[]|%\{|c\(\s*+[\w.]++ *+=(?!=)|"
     r"[\w.]++\s*+=\s*+(?:function\s*+\(|(?:c|list|struct)\(\s*+[\w.'\"]++ *+[=,]))|@\(|\.\.\.\s*+(?:%|$)"
 )
 _LIKE_A_RATE = re.compile(r"(?:^|;)\s*+(?:d[\w.]++|\w+dot|\w++\([1-9]\d*+(?:, ?1)?\))\s*+=")
@@ -55,10 +56,21 @@ class _Script:
         texts = [*map(code_of, (*self.others, *scenarios)), *(each.text for each in self.program.kept)]
         self.needed = {name for text in texts for name in names_in(text)}
         self.vectors = {name: entries for name, (entries, _) in self.program.vectors.items()}
+        self._pass_arguments()
         self.vectors[states.vector] = states.order
+        own = (each.left.partition("(") for each in self.program.assignments)
+        self.functions = {*FUNCTIONS, *(name for name, _, inside in own if inside[:1].isalpha())}
         rates = (each for each in states.rates.values() if re.fullmatch(NAME, each.left))
         self.renamed = {each.left: f"({each.right})" for each in rates}
         self.renamed |= {states.time: "t"} if states.time not in states.names else {}
+
+    def _pass_arguments(self) -> None:
+        for name, value in self.states.passed_arguments():
+            if entries := self.vectors.get(value) or formulas.items(value):
+                self.vectors[name] = entries
+            elif self.program.solver and not self.program.is_r:
+                inside = replace(self.program.solver[1], function=self.states.function)
+                self.program.assignments.append(Assignment(name, value, inside))
 
     def lines(self) -> list[str]:
         written: dict[int, list[str]] = {}
@@ -85,6 +97,8 @@ class _Script:
         taken = {*states.aliases.values(), *states.rates.values()}
         others = [each for each in self.program.assignments if each not in taken]
         values = _visible([each for each in others if each.left not in states.names], states.function)
+        # beta = p(1) only names an entry. If the script does not give p, beta has no value.
+        values = [each for each in values if not self._is_unknown_entry(each.right)]
         for state, each in states.rates.items():
             yield self._written(each, f"d{state}/dt")
         for state, each in states.initial_values(others).items():
@@ -96,13 +110,19 @@ class _Script:
             yield from (self._written(each, each.left) for each in new)
         yield from self._horizon()
 
+    def _is_unknown_entry(self, text: str) -> bool:
+        entry = re.fullmatch(ENTRY, text)
+        return bool(entry and int(entry[2]) and entry[1] not in (*self.vectors, *self.functions))
+
     def _is_needed(self, left: str) -> bool:
         return left.endswith("(0)") or re.split(r"[(\[]", left)[0] in self.needed
 
     def _written(self, each: Assignment, left: str) -> Assignment:
         right = "1"
         with self.messages.collecting(at(each.sentence.first, each.sentence.text)):
-            right = formulas.formula(each.right, self.vectors, self.renamed, self.program.is_r)
+            right = formulas.formula(
+                each.right, self.vectors, self.functions, self.renamed, self.program.is_r
+            )
             if each.sentence.is_conditional:
                 raise InputError(
                     f"{each.left} is set in a branch or loop. Write one formula, with ifelse(…)."
