@@ -108,7 +108,7 @@ def _derive(result: Analysis) -> None:
     with _part(result, "Formulas"):
         has_given_up = points is not None and points.method != "exact"
         result.formulas = checked_formulas(model, result.settings.time_limit, not has_given_up, points)
-    if isinstance(model, SymbolicModel) and model.notes and not model.infected:
+    if isinstance(model, SymbolicModel) and model.system.is_imported and not model.infected:
         result.skipped.append(
             "R0: the file names no infected classes. If this is a disease, write it as model text with "
             "jaxeco convert, and add a line such as: infected E, I"
