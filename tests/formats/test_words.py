@@ -121,6 +121,14 @@ def test_new_functions_reach_the_taylor_solver_the_algebra_and_sbml(tmp_path):
     assert r"\sinh" in found.latex() and r"\log_{10}" in found.latex()
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize("divisor", ["cosh(x)", "(1 + sqrt(x))"])
+def test_formulas_with_a_divisor_that_is_not_rational(divisor):
+    model = jaxeco.parse(f"x' = x(1 - x/K) - x y/{divisor}\ny' = y(x - m)\nK = 3; m = 1")
+    states = [list(map(str, each.state.values())) for each in jaxeco.formulas(model).equilibria]
+    assert ["K", "0"] in states
+
+
 @pytest.mark.parametrize(
     ("pasted", "typed"),
     [

@@ -222,6 +222,11 @@ class Compartments:
         equations |= {total: self._total_equation(ring, total, *balances[total]) for total in totals}
         divisors += [deaths.top for _, deaths in balances.values() if ring.sign(deaths) > 0]
         equations |= {index: ring.variable(index) - force for index, force in forces.items()}
+        # A divisor such as 1 + exp(x) may outlast its term. Elimination has no value for it, and needs none.
+        irrational = [d for d in map(Ratio.of, divisors) if ring.irrational.intersection(variables_of(d))]
+        divisors = [d for d in divisors if not ring.irrational.intersection(variables_of(Ratio.of(d)))]
+        if not all(map(ring.sign, irrational)):
+            raise NotRational
         if any(ring.irrational.intersection(variables_of(equation)) for equation in equations.values()):
             raise NotRational
         unknowns = [*(state for state in range(ode.size) if state not in zero), *totals, *forces]
