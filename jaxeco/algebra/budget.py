@@ -30,6 +30,13 @@ class Deadline:
     def share_left(self) -> float:
         return max(0.0, self._end - time.monotonic()) / self._seconds if 0 < self._seconds < math.inf else 1.0
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For work that has a limit of its own."""
+        start = time.monotonic()
+        yield
+        self._end += time.monotonic() - start
+
     def check(self) -> None:
         if self.has_passed:
             raise TooLarge(f"it did not finish within its limit of {self._seconds:g} s")

@@ -15,7 +15,8 @@ from jaxeco.analyses.formulas.equilibria import faces, families
 from jaxeco.analyses.formulas.equilibria.branches import Branch, Unsolved
 from jaxeco.analyses.formulas.equilibria.existence import ClosedForm, closed_forms
 from jaxeco.analyses.formulas.labels import Labels
-from jaxeco.analyses.formulas.parts import EquilibriumFormula, Locus, Stability, Threshold
+from jaxeco.analyses.formulas.numpy_evaluation import values_of
+from jaxeco.analyses.formulas.parts import EquilibriumFormula, Inequality, Locus, Stability, Threshold
 from jaxeco.analyses.formulas.reduction.compartments import Compartments
 from jaxeco.analyses.formulas.reduction.existence import placed
 from jaxeco.analyses.formulas.reduction.site import Power, Site
@@ -54,7 +55,8 @@ def add_equilibria(result: Formulas, ode: ParametricODE, seconds: float) -> None
         result.add_gap("Equilibria with", present, f"no formula, because {reason}")
     deriver = _Deriver(result, ode, model, listed)
     result.continua = [deriver.continuum(branch) for branch in found.continua]
-    labels = Labels(result, len(listed), seconds)
+    with ode.deadline.paused():
+        labels = Labels(result, len(listed), seconds)
     ode.glossary.reserve(labels.all, is_local=True)
     for item in listed:
         deriver.add(labels, *item)
@@ -252,4 +254,20 @@ class _Deriver:
             marked, entry = families.written(family, self.families), self.result.equilibria[place]
             verdict = entry.stability if family.label in self.restated else marked.stability
             self.result.equilibria[place] = replace(entry, existence=marked.existence, stability=verdict)
+        for place, entry in enumerate(self.result.equilibria):
+            kept = [each for each in entry.existence if not self._is_idle(entry, each)]
+            self.result.equilibria[place] = replace(entry, existence=kept)
         self.result.shares = self.model.assumed if self.model else []
+
+    def _is_idle(self, entry: EquilibriumFormula, condition: Inequality) -> bool:
+        """Such as u > 0 for a control at zero. The equilibrium is still there, with a class empty."""
+        ode, margin = self.ode, condition.greater
+        if (
+            condition.lesser != 0
+            or entry.equation is not None
+            or not margin.free_symbols <= ode.values.keys()
+        ):
+            return False
+        own = {name: float(value) for name, value in ode.values.items()}
+        is_zero = ode.with_assumptions(margin).is_nonnegative and ode.value(margin) == 0
+        return bool(is_zero and np.isfinite(values_of(entry.state.values(), own)).all())

@@ -130,5 +130,24 @@ def test_the_disease_free_state_of_two_strains_is_judged_by_their_numbers():
         "L = 10; b = 0.002; c = 0.001; m = 0.02; g = 0.1; h = 0.2\ninfected I, J"
     )
     found = jaxeco.formulas(model)
-    assert "Stable when: R01 < 1\n               R02 < 1" in str(found)
+    assert "is locally asymptotically stable if R01 < 1 and R02 < 1" in str(found)
     assert not found.gaps
+
+
+@pytest.mark.thorough
+def test_a_state_that_is_what_a_total_leaves_is_not_defined_by_itself():
+    model = jaxeco.parse(
+        "f = b*x*y/(x + y + z)\ng = m*x*z/(1 + a*x)\nx' = r*x - c*x^2 - h*x - f - g + q*x*z\ny' = f - d*y\n"
+        "z' = g - k*z - s*z^2 - h*x*z - q*x*z\ninfected y\n"
+        "r = 0.96; c = 0.44; d = 1.41; k = 1.91; s = 0.3; b = 1.19; h = 1.89; a = 1.46; m = 0.37; q = 0.63"
+    )
+    found = jaxeco.formulas(model, time_limit=120)
+    assert found.complete and not found.gaps
+
+
+def test_a_control_at_zero_keeps_the_disease_free_state():
+    model = jaxeco.parse(
+        "S' = A - b*S*I - (u + m)*S\nI' = b*S*I - (g + m)*I\nR' = u*S + g*I - m*R\n"
+        "A = 10; b = 0.0001; m = 0.02; g = 0.2; u = 0\ninfected I"
+    )
+    assert jaxeco.formulas(model).equilibria[0].exists == []

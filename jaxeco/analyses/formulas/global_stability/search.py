@@ -34,6 +34,8 @@ from jaxeco.model import expressions as ex
 MOST_TERMS = 1500
 STEPS_OF_A_PROOF, STEPS_OF_AN_EQUILIBRIUM, STEPS_IN_ALL = 2_500, 5_000, 12_000
 """A step is a factorisation or a substitution in a proof of a sign."""
+LARGE = 5
+"""In states. A third sample seldom helps a larger model, and each costs seconds."""
 FAILURES = (Unproved, TooLarge, ZeroDivisionError)
 WITHHELD = "withheld, because it failed its numerical check"
 
@@ -112,7 +114,7 @@ class _Search:
     def _prove(self, point: Equilibrium) -> None:
         best: dict[bool, tuple[tuple, Proof]] = {}
         was_withheld = False
-        for sample in self.draws.samples(point.entry):
+        for sample in self.draws.samples(point.entry)[: 2 if self.algebra.size > LARGE else None]:
             for h, system, method in self._limited(partial(self._plans, point, sample)) or ():  # type: ignore[attr-defined]
                 proof = self._limited(partial(self._proof, h.fork(), system, method))
                 if not isinstance(proof, Proof):

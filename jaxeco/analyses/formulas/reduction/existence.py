@@ -91,10 +91,14 @@ def placed(site: Site, found: Reduced, powers: Sequence[Power]) -> Placed:
         explicit = site.values.get(unknown, value)
         is_better = not is_doubtful and ring.sign(explicit) > 0 and weight(explicit) <= weight(value) + 2
         value = rewriter.rewritten(explicit if is_better else value)
-        # Tidying would put a total's name in the place of its own sum.
-        value = value if unknown in ring.totals else ring.tidied(value)
+        # Tidying would put a total's name in the place of its own sum, or turn N − S back into I itself.
+        tidy = value if unknown in ring.totals else ring.tidied(value)
+        is_remainder = unknown in ring.unknowns_in(tidy)
+        value = value if is_remainder else tidy
         steps[ring.symbol(unknown)] = ring.written(value)
-        if is_doubtful:
+        if is_remainder:
+            conditions.append(Inequality(ring.symbol(unknown), sympy.S.Zero))
+        elif is_doubtful:
             condition = ring.condition(value)
             is_long = size(condition.greater) + size(condition.lesser) > LONGEST_CONDITION
             conditions.append(Inequality(ring.symbol(unknown), sympy.S.Zero) if is_long else condition)
