@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxeco.algebra.budget import TooLarge
-from jaxeco.analyses.bifurcations import scan_check
+from jaxeco.analyses.bifurcations import proof_check, scan_check
 from jaxeco.analyses.bifurcations.border_collisions import RegionSearch
-from jaxeco.analyses.bifurcations.curves import ParameterBox
+from jaxeco.analyses.bifurcations.curves import OFF_CENTRE, ParameterBox
 from jaxeco.analyses.bifurcations.cycles.search import CycleSearch
 from jaxeco.analyses.bifurcations.family import Family, VectorField
 from jaxeco.analyses.bifurcations.one_parameter import BranchSearch
@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 
 CELLS = {("exact", 1): 1000, ("numerical", 1): 64, ("exact", 2): 240, ("numerical", 2): 32}
 """Along each axis of the scan, by the method of `equilibria` and the number of parameters."""
-OFF_CENTRE = 0.4472
-"""Where in its cell a value lies. Round values are too often thresholds."""
 
 DiagramParts = tuple[list[Point], list[Branch], list[str], bool]
 """With the notes, and whether the scan is accounted for."""
@@ -54,10 +52,15 @@ def bifurcations(
     first = equilibria(local, time_limit=time_limit)
     regimes = scan(local, _scan_grid(grid, first.method), time_limit=time_limit, progress=False)
     family = Family(VectorField(local, _relaxation_rate(first), grid.names), box)
+    proved: dict[float, int] = {}
     # Steps that fail overflow or lose their value, and are then shortened.
     with np.errstate(all="ignore"):
         if len(grid.names) == 1:
             search = _branch_search(family, first, middle[0], time_limit)
+            search.find_missing(regimes[grid.names[0]].values, regimes["n_equilibria"].values)
+            if first.method == "interval":
+                proved = proof_check.proved_counts(search, first, middle[0])
+                search.failures += proof_check.disagreements(search, proved)
             points, branches, notes, agrees = _along_line(search, regimes, cycles)
         else:
             points, branches, notes, agrees = CurveSearch(family, regimes, time_limit).findings()
@@ -71,6 +74,7 @@ def bifurcations(
         agrees and bool(regimes["decided"].any()),
         (*scan_check.endings(branches), *notes, *_caveats(first, regimes), *counter_notes(aside)),
         aside,
+        tuple(sorted(proved)),
     )
 
 
@@ -84,7 +88,6 @@ def _branch_search(family: Family, first: Equilibria, value: float, time_limit: 
 
 
 def _along_line(search: BranchSearch, regimes: "xarray.Dataset", cycles: bool) -> DiagramParts:
-    search.find_missing(regimes[search.family.names[0]].values, regimes["n_equilibria"].values)
     branches = sorted(search.branches, key=lambda b: [sum(v.any() for v in b.state.values()), b.persists])
     orbits = CycleSearch([point for point in search.points if cycles and point.onset], search.box)
     branches += orbits.branches

@@ -1,6 +1,7 @@
 """A curve given implicitly by equations, nodes on it, and the cubic Hermite arcs between them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from jaxeco.solvers import newton
 
 SAME_PLACE = 1e-6
+OFF_CENTRE = 0.4472
+"""Where in a range or a cell a value is taken. Round values are too often thresholds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +26,12 @@ class ParameterBox:
 
     def scales(self, p: np.ndarray) -> np.ndarray:
         """Small values get short steps, since a range such as 1e-6 to 1 has something in every decade."""
-        least = np.where(self.lower > 0, self.lower, 0.01 * self.width)
-        return np.minimum(0.2 * self.width, 2 * np.maximum(np.abs(p), least))
+        least, most = self._scale_limits
+        return np.minimum(most, np.maximum(2 * np.abs(p), least))
+
+    @cached_property
+    def _scale_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        return 2 * np.where(self.lower > 0, self.lower, 0.01 * self.width), 0.2 * self.width
 
     def is_at_edge(self, p: np.ndarray) -> bool:
         return bool((np.minimum(p - self.lower, self.upper - p) < 1e-6 * self.scales(p)).any())
@@ -50,7 +57,7 @@ class Curve:
         raise NotImplementedError
 
     def solve(self, slopes: Any, border: np.ndarray, scales: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        matrix = np.vstack([slopes, border]) * scales
+        matrix = np.concatenate([slopes, border[None]]) * scales
         sizes = np.abs(matrix).max(axis=1, keepdims=True)
         return np.linalg.solve(matrix / sizes, targets / sizes)
 

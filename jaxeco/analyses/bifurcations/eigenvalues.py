@@ -30,14 +30,17 @@ def eigenvalues(matrices: np.ndarray, blocks: list[np.ndarray]) -> tuple[np.ndar
     test for folds, branch points and Hopf points at once, and a neutral saddle is never a candidate.
     """
     values = [sorted_eigenvalues(matrices[:, block[:, None], block]) for block in blocks]
-    sizes = [np.broadcast_to(np.abs(part).max(axis=1, keepdims=True), part.shape) for part in values]
+    sizes = np.concatenate([np.abs(part).max(axis=1, keepdims=True) for part in values], axis=1)
     # A block of one state has no neighbours to tell how large the terms are that cancel in it.
-    overall = np.nan_to_num(np.abs(np.hstack(values))).max(axis=1, keepdims=True)
-    return np.hstack(values), ROUNDING * (np.hstack(sizes) + 0.01 * overall)
+    overall = np.fmax.reduce(sizes, axis=1, keepdims=True, initial=0.0)
+    noise = ROUNDING * (sizes + 0.01 * overall)
+    return np.concatenate(values, axis=1), noise.repeat(list(map(len, blocks)), axis=1)
 
 
 def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
     is_smooth = (np.abs(matrices) < INFINITE_SLOPE).all(axis=(1, 2))
+    if matrices.shape[1] == 1:
+        return np.where(is_smooth[:, None], matrices[:, 0] + 0j, np.nan)
     values = np.linalg.eigvals(np.where(is_smooth[:, None, None], matrices, 0.0)).astype(complex)
     return np.where(is_smooth[:, None], np.sort(values, axis=1), np.nan)
 

@@ -101,7 +101,7 @@ class EquilibriumCurve(FaceCurve):
         return rates[self.face], slopes[self.face[:, None], self.kept]
 
     def orientation(self, slopes: np.ndarray, border: np.ndarray) -> float:
-        return np.linalg.slogdet(np.vstack([slopes, border]))[0]
+        return np.linalg.slogdet(np.concatenate([slopes, border[None]]))[0]
 
 
 class DetectedPoint(NamedTuple):

@@ -134,6 +134,8 @@ class Diagram(Result):
     notes: tuple[str, ...]
     counters: tuple[str, ...] = ()
     """States that only keep count. `model` and the branches leave them out."""
+    _proved_at: tuple[float, ...] = ()
+    """Values of the parameter at which intervals prove the number of equilibria."""
 
     def of_kind(self, kind: str) -> list[Point]:
         if kind not in LABELS:
@@ -159,10 +161,13 @@ class Diagram(Result):
         lines = ("branch", "branches") if len(self.grid) == 1 else ("curve", "curves")
         found = f"{counted(len(self.points), 'point', 'points')} on {counted(len(self.branches), *lines)}"
         counts = "proved" if self.scan["complete"].any() else "numerically searched"
-        check = f"It agrees with the {counts} counts of a scan of {self.scan['regime'].size:,} cells."
+        check = f"It agrees with the {counts} counts of a scan of {self.scan['regime'].size:,} cells"
+        if self._proved_at:
+            values = counted(len(self._proved_at), "value", "values")
+            check += f", and with the counts that interval arithmetic proves at {values} between its points"
         return (
             f"{found}, for {ranges}. The diagram is numerical. "
-            f"{check if self.consistent else 'It may be incomplete: see the notes.'}"
+            f"{check + '.' if self.consistent else 'It may be incomplete: see the notes.'}"
         )
 
 

@@ -35,11 +35,7 @@ Face = tuple[int, ...]
 def solve(model: SymbolicModel) -> RootSet:
     """Raises `NotProved`, with the reason, unless the list is proved complete."""
     totals = conservation_laws.totals(model)
-    try:
-        with np.errstate(all="ignore"):
-            boxes = enclosures(model, len(totals))
-    except NotEnclosed as error:
-        raise NotProved(f"it has no bounds for {excerpt(as_text(error.args[0]))}") from None
+    boxes = enclosures(model, len(totals))
     problem, points = shared_jit(SteadyStateProblem.of)(model), []
     for y, radius in zip(boxes.midpoint.T + 0.0, boxes.radius.T, strict=True):
         # The conditioning that would give this error.
@@ -50,6 +46,14 @@ def solve(model: SymbolicModel) -> RootSet:
 
 def enclosures(model: SymbolicModel, total_count: int) -> Interval:
     """A column for each equilibrium. `total_count` is the number of conserved totals that sampling shows."""
+    try:
+        with np.errstate(all="ignore"):
+            return _on_every_face(model, total_count)
+    except NotEnclosed as error:
+        raise NotProved(f"it has no bounds for {excerpt(as_text(error.args[0]))}") from None
+
+
+def _on_every_face(model: SymbolicModel, total_count: int) -> Interval:
     choices = [(0, 1, -1) if state in model.signed else (0, 1) for state in model.states]
     if math.prod(map(len, choices)) > MOST_FACES:
         raise NotProved(f"the states have over {MOST_FACES:,} combinations of signs")

@@ -13,8 +13,7 @@ from jaxeco.analyses.equilibria.multistart import search
 
 
 def bounds(system, totals=0):
-    with np.errstate(all="ignore"):
-        return interval_search.enclosures(jaxeco.parse(system) if isinstance(system, str) else system, totals)
+    return interval_search.enclosures(jaxeco.parse(system) if isinstance(system, str) else system, totals)
 
 
 def assert_proves(system, expected, rtol=1e-9, totals=0):
