@@ -46,7 +46,7 @@ def eigenvalues(jacobians: np.ndarray, projectors: np.ndarray) -> np.ndarray:
 def clear_signs(problem: SteadyStateProblem, root: Root) -> tuple[Array, Array]:
     """1 if stable and −1 if not, and the sign of det(−J), by Routh's test. It needs no LAPACK.
 
-    The first is zero unless the test holds with a wide margin. `eigenvalues` must then judge.
+    Each is zero unless it holds with a wide margin. `eigenvalues` must then judge stability.
     """
     size = len(root.y)
     if size > MOST_STATES_FOR_ROUTH:
@@ -65,7 +65,8 @@ def clear_signs(problem: SteadyStateProblem, root: Root) -> tuple[Array, Array]:
     is_unstable = jnp.stack([entry.is_negative for entry in (*column, *parts[:-1])]).any()
     is_smooth = (abs(jacobians) < INFINITE_SLOPE).all()
     stability = jnp.where(is_unstable | ~is_smooth, -1, is_stable)
-    return stability.astype(jnp.int8), jnp.where(is_smooth & parts[0].is_negative, -1, 1).astype(jnp.int8)
+    orientation = jnp.where(is_smooth & parts[0].has_sign, jnp.sign(parts[0].midpoint), 0)
+    return stability.astype(jnp.int8), orientation.astype(jnp.int8)
 
 
 def _perturbed_jacobian(problem: SteadyStateProblem, root: Root, shift: Array) -> Array:

@@ -25,6 +25,7 @@ MAX_COORDINATE = 140.0
 TOLERANCE = 1e-11
 SECANT_STEP = 0.02
 DEGENERATE = 2e-6
+CLOSE = 0.5
 ABSENT = 1e-280
 """At exactly zero, the infinite slope of a square root would turn every column of a Jacobian into NaN."""
 SIGNED_UNIT = 1e-3
@@ -106,14 +107,25 @@ def solve(problem: SteadyStateProblem, present: Array, start: Array) -> Root:
     return solve_on_face(problem.on_face(present), present, start)
 
 
-def solve_on_face(problem: SteadyStateProblem, present: Array, start: Array, unrolled: bool = False) -> Root:
-    """`unrolled` code compiles more slowly, and runs faster."""
+def solve_on_face(
+    problem: SteadyStateProblem, present: Array, start: Array, unrolled: bool = False, is_close: Any = None
+) -> Root:
+    """`unrolled` code compiles more slowly, and runs faster.
+
+    Where `is_close`, convergence near the start is the only test. The caller must then show that the Jacobian
+    is regular, even with as much doubt in the root as the least conditioning of a simple one leaves.
+    """
     guess, linearise = tuple(start) if unrolled else start, partial(problem.linearise, present)
-    u, step, _ = newton.solve(linearise, guess, MAX_STEPS, max_step_size=2.0, bound=MAX_COORDINATE)
+    u, step, error = newton.solve(linearise, guess, MAX_STEPS, max_step_size=2.0, bound=MAX_COORDINATE)
     u, step = jnp.asarray(u), jnp.asarray(step)
     u = jnp.where(present, u + jnp.where(jnp.abs(step) < 1e-9, step, 0.0), 0.0)
     u = jnp.where(signed_mask(problem.model) & (jnp.abs(u) < 1e-12), 0.0, u)
-    y, (found, conditioning) = problem.state(present, u), _accept(problem, present, start, u, step)
+    y, judge = problem.state(present, u), partial(_accept, problem, present, start, u, step)
+    if is_close is None:
+        found, conditioning = judge()
+    else:
+        has_converged = (error < TOLERANCE) & ((jnp.abs(step) < 1e-10) & (jnp.abs(u - start) < CLOSE)).all()
+        found, conditioning = jax.lax.cond(is_close, lambda: (has_converged, 2 * DEGENERATE), judge)
     return Root(y, u, found & _has_value(problem.model, y), conditioning)
 
 

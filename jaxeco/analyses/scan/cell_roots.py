@@ -70,21 +70,24 @@ class RootFinder:
         shared = self.model, self.faces, self.samples.face, self.samples.u
         return _run(_Sampling(self.names), shared, values)
 
-    def solve(self, values: np.ndarray, starts: Starts, structure: Structure) -> Roots:
+    def solve(
+        self, values: np.ndarray, starts: Starts, structure: Structure, is_close: bool = False
+    ) -> Roots:
         """`structure` has one row for all cells, or a row for each of at most `TABLE_ROWS`."""
-        projectors, cancelling = (np.resize(part, (TABLE_ROWS, *part.shape[1:])) for part in structure[:2])
-        # Without totals there are half as many equations.
-        shared = self.model, self.faces, projectors if projectors.any() else projectors[:, :0], cancelling
-        rows = starts.cell % len(structure.projector)
-        found = _run(
-            _Newton(self.names), shared, values.take(starts.cell, axis=1), rows, starts.face, *starts.u.T
-        )
+        is_close &= len(self.model.states) <= eigenvalues.MOST_STATES_FOR_ROUTH
+        found = self._newton(values, starts, structure, is_close)
+        # Most starts that come from a neighbour need no more than the quick test.
+        if is_close and (again := np.flatnonzero(~found[0].found | (found[1] == 0) | (found[2] == 0))).size:
+            judged = self._newton(values, pick(starts, again), structure, False)
+            for whole, part in zip(jax.tree.leaves(found), jax.tree.leaves(judged), strict=True):
+                whole[again] = part
         root, kept = found[0], _distinct(starts, found[0], len(self.faces))
         stability, orientation = found[1][kept], found[2][kept]
         if (doubtful := kept[stability == 0]).size:
             columns = values[:, starts.cell[doubtful]], root.conditioning[doubtful], *root.y[doubtful].T
             jacobians = _run(_Jacobians(self.names), self.model, *columns)
-            spectra = eigenvalues.eigenvalues(jacobians, structure.projector[rows[doubtful]])
+            projectors = structure.projector[starts.cell[doubtful] % len(structure.projector)]
+            spectra = eigenvalues.eigenvalues(jacobians, projectors)
             leading = spectra.real.max(axis=1)
             orientation[stability == 0] = np.where((spectra.real > 0).sum(axis=1) % 2, -1, 1)
             stability[stability == 0] = np.where(leading < 0, 1, np.where(leading == 0, 0, -1))
@@ -97,6 +100,14 @@ class RootFinder:
             orientation,
             is_degenerate,
         )
+
+    def _newton(self, values: np.ndarray, starts: Starts, structure: Structure, is_close: bool) -> Any:
+        projectors, cancelling = (np.resize(part, (TABLE_ROWS, *part.shape[1:])) for part in structure[:2])
+        # Without totals there are half as many equations.
+        projectors = projectors if projectors.any() else projectors[:, :0]
+        shared = self.model, self.faces, projectors, cancelling, np.array(is_close)
+        columns = starts.cell % len(structure.projector), starts.face, *starts.u.T
+        return _run(_Newton(self.names), shared, values.take(starts.cell, axis=1), *columns)
 
 
 def _run(kernel: Any, shared: Any, values: np.ndarray, *more: np.ndarray) -> Any:
@@ -144,11 +155,12 @@ class _Sampling(_Kernel):
 
 class _Newton(_Kernel):
     def __call__(self, shared: Any, values: tuple[Array, ...]) -> tuple[Root, Array, Array]:
-        model, faces, projectors, cancelling = shared
+        model, faces, projectors, cancelling, is_close = shared
         problem, (row, face, *u) = self.problem(model, values)
         row, face = row.astype(int), face.astype(int)
         problem = dataclasses.replace(problem, projector=projectors[row], cancelling=cancelling[row, face])
-        root = steady_state.solve_on_face(problem, faces[face], jnp.stack(u), len(u) <= MOST_UNROLLED_STATES)
+        unrolled = len(u) <= MOST_UNROLLED_STATES
+        root = steady_state.solve_on_face(problem, faces[face], jnp.stack(u), unrolled, is_close)
         return root, *eigenvalues.clear_signs(problem, root)
 
 

@@ -86,7 +86,7 @@ class NumericalScan:
 
     def correct(self, values: np.ndarray, starts: Starts) -> Roots:
         if self._usual is not None:
-            return self.finder.solve(values, starts, self._usual)
+            return self.finder.solve(values, starts, self._usual, is_close=True)
         found = []
         for first in range(0, values.shape[1], TABLE_ROWS):
             part = values[:, first : first + TABLE_ROWS]
