@@ -127,10 +127,6 @@ def _exp(x: np.ndarray) -> np.ndarray:
     return np.maximum(np.exp(x), 1e-300)
 
 
-def _cosh(x: Interval) -> Interval:
-    return _increasing(np.cosh, abs(x))
-
-
 def _wave(function: Callable[[np.ndarray], np.ndarray], crest: float, x: Interval) -> Interval:
     """A sine or cosine. `crest` is the place of a maximum, in turns."""
     first, last = x.lower / (2 * np.pi), x.upper / (2 * np.pi)
@@ -178,9 +174,7 @@ FUNCTIONS = {
     "expm1": _invertible(np.expm1, np.log1p),
     "log1p": _invertible(np.log1p, np.expm1),
     "tanh": _invertible(np.tanh, np.arctanh),
-    "sinh": _invertible(np.sinh, np.arcsinh),
     "atan": _invertible(np.arctan, lambda y: np.tan(np.where(abs(y) < 1.57, y, np.nan))),
-    "cosh": Function(_cosh),
     "sin": Function(partial(_wave, np.sin, 0.25)),
     "cos": Function(partial(_wave, np.cos, 0.0)),
     "decay": Function(_decay),

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -23,8 +23,8 @@ from jaxeco.algebra.signomials import (
 )
 from jaxeco.model.expressions import fold
 
-KEEP_SIGN = ("expm1", "log1p", "tanh", "sinh", "atan")
-POSITIVE = ("exp", "cosh", "decay", "slow_growth")
+KEEP_SIGN = ("expm1", "log1p", "tanh", "atan")
+POSITIVE = ("exp", "decay", "slow_growth")
 LARGEST_EXACT_POWER = 64
 ONE = constant(1)
 
@@ -95,6 +95,8 @@ class Lifting:
             return self.power(
                 parts[0], int(value.p) if value.q == 1 else Fraction(int(value.p), int(value.q))
             )
+        if node.is_Pow and not parts[0] and self.sign(parts[1]) > 0 and self._is_constant(parts[1]):
+            return {}
         # Through the logarithm, a base must be positive, though 0^y and (−1)^y can have values.
         if node.is_Pow and self.sign(parts[0]) > 0:
             return self.call("exp", multiply(parts[1], self.call("log", parts[0])))
@@ -103,11 +105,12 @@ class Lifting:
         if name in ("tan", "cot"):
             top, bottom = ("sin", "cos") if name == "tan" else ("cos", "sin")
             return multiply(self.call(top, parts[0]), self.power(self.call(bottom, parts[0]), -1))
-        if name == "log10":
-            return multiply(self.call("log", parts[0]), self.power(self.call("log", constant(10)), -1))
         if name in FUNCTIONS and len(parts) == 1:
             return self.call(name, parts[0])
         raise NotEnclosed(node)
+
+    def _is_constant(self, signomial: Signomial) -> bool:
+        return self.constants.issuperset(number for monomial in signomial for number, _ in monomial)
 
     def sign(self, signomial: Signomial) -> int:
         """1 or −1 if all of its terms have that sign, and otherwise 0."""
@@ -127,7 +130,7 @@ class Lifting:
         if len(base) == 1 and (is_whole or sign > 0):
             ((monomial, coefficient),) = base.items()
             self.nonzero |= {number for number, _ in monomial if exponent < 0}
-            if is_whole and abs(exponent) <= LARGEST_EXACT_POWER:
+            if is_whole and abs(int(exponent)) <= LARGEST_EXACT_POWER:
                 return {raised(monomial, exponent): coefficient ** int(exponent)}
             if monomial:
                 return scaled(self.power(constant(coefficient), exponent), 1, raised(monomial, exponent))
@@ -146,7 +149,7 @@ class Lifting:
             self.nonnegative.add(self._named(inside))
             self.nonzero.add(self._named(inside))
         if not argument:
-            return ONE if function in ("exp", "cosh", "cos") else {}
+            return ONE if function in ("exp", "cos") else {}
         sign = self.sign(argument)
         keeps_sign = bool(sign) and function in KEEP_SIGN
         call = Call(function, self._named(scaled(argument, sign or 1)), sign or 1, sign if keeps_sign else 1)
@@ -163,7 +166,7 @@ class Lifting:
         if len(numbers) == 1 and signomial == variable(numbers[0]):
             return numbers[0]
         key = tuple(sorted((monomial, str(value)) for monomial, value in signomial.items()))
-        number = self._number(key, self.sign(signomial) > 0, self.constants.issuperset(numbers))
+        number = self._number(key, self.sign(signomial) > 0, self._is_constant(signomial))
         self.sums[number] = signomial
         return number
 
@@ -201,13 +204,12 @@ class Lifting:
             bottom = {"log": x, "log1p": add(ONE, x), "atan": add(ONE, multiply(x, x))}[function]
             return self.power(bottom, -1)
         if function == "tanh":
-            return self.power(self.call("cosh", x), -2)
+            return add(ONE, scaled(self.power(self.call("tanh", x), 2), -1))
         if function in ("exp", "expm1"):
             return self.call("exp", x)
-        other = {"sin": "cos", "cos": "sin", "sinh": "cosh", "cosh": "sinh"}[function]
-        return scaled(self.call(other, x), -1 if function == "cos" else 1)
+        return self.call("cos", x) if function == "sin" else scaled(self.call("sin", x), -1)
 
-    def bounds(self, unknowns: Interval) -> tuple[Interval, np.ndarray]:
+    def bounds(self, unknowns: Interval) -> tuple[Interval, Any]:
         """Of all variables, and whether the formulas surely have a value throughout each box."""
         self._enclosures |= {
             n: Enclosure([each]) for n, each in self.sums.items() if n not in self._enclosures

@@ -57,8 +57,8 @@ def consequences(lifting: Lifting, equations: Sequence[Signomial]) -> list[Signo
     """The equations, and others that hold at each of their roots."""
 
     def nonlinearity(monomial: Monomial) -> tuple[int, float]:
-        varying = [exponent for number, exponent in monomial if number not in lifting.constants]
-        return len(varying), sum(map(abs, varying))
+        varying = [abs(float(exponent)) for number, exponent in monomial if number not in lifting.constants]
+        return len(varying), sum(varying)
 
     derived = list(echelon(equations, nonlinearity).values())
     derived += [each for pair in combinations(equations, 2) for each in _cancelled(lifting, *pair)]
@@ -139,7 +139,7 @@ def substitutions(lifting: Lifting, equations: Sequence[Signomial]) -> list[Sign
     for pair in (each for each in (*equations, *_definitions(lifting)) if len(each) == 2):
         (one, a), (other, b) = pair.items()
         quotient = scaled({one: -a / b}, 1, raised(other, -1))
-        for number in dict(*quotient) if lifting.sign(quotient) > 0 else ():
+        for number, _ in min(quotient) if lifting.sign(quotient) > 0 else ():
             if number < lifting.size:
                 found += [_cancel_unknown(lifting, each, number, quotient) for each in equations]
     return _distinct(lifting, found)
@@ -147,7 +147,7 @@ def substitutions(lifting: Lifting, equations: Sequence[Signomial]) -> list[Sign
 
 def _cancel_unknown(lifting: Lifting, equation: Signomial, number: int, one: Signomial) -> Signomial:
     """Multiply each term by a power of a monomial that equals one."""
-    exponent = Fraction(dict(*one)[number])
+    exponent = Fraction(dict(min(one))[number])
     return add(
         *(scaled(lifting.power(one, -dict(m).get(number, 0) / exponent), c, m) for m, c in equation.items())
     )

@@ -94,7 +94,7 @@ class Enclosure:
         rows = [row or {(): fmpq(0)} for row in signomials]
         monomials = {each: place for place, each in enumerate(dict.fromkeys(m for row in rows for m in row))}
         factors = sorted({pair for monomial in monomials for pair in monomial}, key=lambda pair: pair[::-1])
-        if any(not 1 / LARGEST_EXPONENT < abs(exponent) < LARGEST_EXPONENT for _, exponent in factors):
+        if any(not LARGEST_EXPONENT**-2 < power * power < LARGEST_EXPONENT**2 for _, power in factors):
             raise NotProved("an exponent is too large or too small")
         self._powers = [(e, [n for n, _ in pairs]) for e, pairs in groupby(factors, lambda pair: pair[1])]
         places = {pair: place for place, pair in enumerate(factors, 1)}

@@ -39,8 +39,9 @@ def proved_counts(search: BranchSearch, first: Equilibria, value: float) -> dict
 def _open_stretch(search: BranchSearch, tried: list[float]) -> float | None:
     """A value in the widest stretch that holds none of those tried."""
     (name,), box = search.family.names, search.box
-    ends = [end for branch in search.branches for end in branch.ends if end.cause != CLOSED]
-    edges = np.unique([*box.lower, *(mark.parameters[name] for mark in (*ends, *search.points)), *box.upper])
+    ends = [end.parameters for branch in search.branches for end in branch.ends if end.cause != CLOSED]
+    marks = ends + [point.parameters for point in search.points]
+    edges = np.unique([*box.lower, *(mark[name] for mark in marks), *box.upper])
     widths = np.diff(edges)
     values = edges[:-1] + OFF_CENTRE * widths
     is_open = (np.histogram(tried, edges)[0] == 0) & (widths > NARROWEST * box.scales(values))

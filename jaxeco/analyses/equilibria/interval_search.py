@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import sympy
 from flint import fmpq, fmpq_mat
 from sympy import Expr
 
@@ -83,9 +84,9 @@ def _lifted(
     model: SymbolicModel, values: dict[Expr, Expr], face: Face
 ) -> tuple[Lifting, dict[Expr, Signomial], list[Signomial]]:
     """The rates on a face, in the sizes of the states that are present."""
-    system, lifting, numbers = model.system, Lifting(np.count_nonzero(face)), itertools.count()
+    system, lifting, numbers = model.system, Lifting(sum(map(abs, face))), itertools.count()
     # Rates that depend on time at these values have been refused.
-    known = {name: lifting.lift(value, {}) for name, value in values.items()} | {TIME: {}}
+    known = {name: lifting.lift(value, {}) for name, value in (values | {TIME: sympy.S.Zero}).items()}
     for state, sign in zip(system.state_symbols, face, strict=True):
         known[state] = scaled(variable(next(numbers)), sign) if sign else {}
     for divisor in system.divisors:
@@ -128,6 +129,6 @@ def _undecided(states: Sequence[str], face: Face, box: Interval) -> str:
     y = np.zeros(len(face))
     y[np.flatnonzero(face)] = np.where(box.upper < 2 * TINY, 0, box.midpoint)
     if (y > HUGE / 2).any():
-        return f"it could not exclude equilibria with very large {states[y.argmax()]}"
+        return f"it could not exclude equilibria with very large {states[int(y.argmax())]}"
     place = ", ".join(f"{state} = {number(x + 0.0)}" for state, x in zip(states, y * face, strict=True))
     return f"it could not decide near {place}, where equilibria may coincide or the rates have no derivative"
