@@ -91,11 +91,17 @@ def refine(found: dict) -> Rows:
 
 
 def scale(found: dict) -> Rows:
-    yield "Command", "1e6 cells", "1e7 cells", "Change in peak", "Further cells a second"
+    yield "Command", "Cells", "That grid", "Ten times as many", "Change in peak", "Further cells a second"
     for name, (small, large) in found.items():
         rate = (large["cells"] - small["cells"]) / (large["seconds"] - small["seconds"])
         runs = [f"{rounded(run['seconds'])} s, {run['peak_mb']:.0f} MB" for run in (small, large)]
-        yield name, *runs, f"{large['peak_mb'] / small['peak_mb'] - 1:+.0%}", rounded(rate)
+        yield (
+            name,
+            f"1e{np.log10(small['cells']):.0f}",
+            *runs,
+            f"{large['peak_mb'] / small['peak_mb'] - 1:+.0%}",
+            rounded(rate),
+        )
 
 
 def cold_start(found: dict) -> Rows:

@@ -1,4 +1,4 @@
-"""Peak memory and time of whole commands that stream a million and ten million cells to a store.
+"""Peak memory and time of whole commands that stream a large grid, and one ten times as large, to a store.
 
 python benchmarks/scale.py
 """
@@ -10,20 +10,24 @@ import tempfile
 import time
 from pathlib import Path
 
-SIDES = (1000, 3163)
+SEVEN_STATES = Path(__file__).with_name("quarantine.eco")
+GAUSE = "gause", ("beta=0.1:1", "delta=0.3:4.5"), (1000, 3163)
+QUARANTINE = str(SEVEN_STATES), ("beta=0.1:1", "isolation=0.01:0.5"), (317, 1000)
 COMMANDS = {
-    "scan": "scan gause",
-    "scan, with a figure and JSON": "scan gause -o map.png --json",
-    "sweep, final states to t = 20": "sweep gause --until 20 --keep final",
+    "`gause`: scan": ("scan", *GAUSE),
+    "`gause`: scan, with a figure and JSON": ("scan -o map.png --json", *GAUSE),
+    "`gause`: sweep, final states to t = 20": ("sweep --until 20 --keep final", *GAUSE),
+    "Seven states: scan": ("scan", *QUARANTINE),
+    "Seven states: sweep, final states to t = 365": ("sweep --until 365 --keep final", *QUARANTINE),
 }
 
 
-def measure(command: str, side: int) -> dict[str, float]:
-    grid = f"--vary beta=0.1:1:{side} --vary delta=0.3:4.5:{side} -o out.zarr"
+def measure(command: str, model: str, ranges: tuple[str, ...], side: int) -> dict[str, float]:
+    grid = " ".join(f"--vary {ends}:{side}" for ends in ranges) + " -o out.zarr"
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         process = subprocess.Popen(
-            [sys.executable, "-m", "jaxeco", *command.split(), *grid.split()],
+            [sys.executable, "-m", "jaxeco", *command.split(), model, *grid.split()],
             cwd=folder,
             env=os.environ | {"JAXECO_CACHE": "off"},
             stdout=subprocess.DEVNULL,
@@ -40,7 +44,7 @@ def measure(command: str, side: int) -> dict[str, float]:
 
 def figures() -> dict[str, list[dict[str, float]]]:
     """For each command, the figures of the smaller and the larger grid."""
-    return {name: [measure(command, side) for side in SIDES] for name, command in COMMANDS.items()}
+    return {name: [measure(*work, side) for side in sides] for name, (*work, sides) in COMMANDS.items()}
 
 
 def main() -> None:

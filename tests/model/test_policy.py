@@ -77,3 +77,11 @@ def test_a_bad_file_is_refused(tmp_path, text, words):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(jaxeco.InputError, match=words):
         jaxeco.load_policy(tmp_path / "p.csv")
+
+
+@pytest.mark.thorough
+def test_a_policy_of_30000_pieces_is_followed_exactly():
+    doses = np.random.default_rng(0).uniform(0, 2, 30_000)
+    policy = jaxeco.Policy(np.linspace(0, 3, len(doses) + 1), {"u": doses})
+    run = jaxeco.simulate(policy.apply(jaxeco.parse(DECAY)))
+    assert run["x"][-1] == pytest.approx(np.exp(-3 * doses.mean()), rel=1e-9)
