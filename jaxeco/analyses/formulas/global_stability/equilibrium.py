@@ -38,11 +38,19 @@ class Equilibrium:
         return Ratio.of(value.top.compose(*self._at_rest), value.bottom.compose(*self._at_rest))
 
     def condition(self, inequality: Inequality) -> Condition:
-        return inequality, self.algebra.margin(inequality, self.entry.spelled_out)
+        """In the parameters, or else in the starred states, as where those are roots."""
+        algebra = self.algebra
+        known = {*algebra.ode.values, *(algebra.symbols[algebra.star[state]] for state in self.present)}
+        margin = algebra.margin(inequality, self.entry.spelled_out)
+        if margin is None and inequality.margin.free_symbols <= known:
+            margin = algebra.translated(inequality.margin)
+        return inequality, margin
 
     @cached_property
-    def existence(self) -> list[Condition]:
-        return list(map(self.condition, self.entry.existence))
+    def existence(self) -> list[Ratio]:
+        """Those conditions that are in the parameters alone, so that a proof for a rival may use them."""
+        margins = (self.algebra.margin(each, self.entry.spelled_out) for each in self.entry.existence)
+        return list(filter(None, margins))
 
     @cached_property
     def local(self) -> list[Condition]:

@@ -46,7 +46,7 @@ class Hypotheses:
         self.numbers = [float(value) for value in values_of(generators, known)]
         for state in range(self.algebra.size):
             self.numbers[state] = self.numbers[self.algebra.star[state]]
-        for condition in (*map(point.condition, given), *point.existence):
+        for condition in map(point.condition, (*given, *point.entry.existence)):
             self.add(condition)
 
     def fork(self) -> Self:

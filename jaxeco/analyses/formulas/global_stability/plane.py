@@ -94,7 +94,8 @@ def _dulac(h: Hypotheses, rates: Rates, multiplier: Ratio, state: int | None) ->
     drop = peak - base - power * growth
     h.require(drop, rates, strict=False)
     h.require(-peak)
-    factor = ex.power_of(algebra.written(x), algebra.written(power))
+    # Its name is not taken as positive, since no sign that is asked for later holds it.
+    factor = ex.power_of(algebra.written(x), algebra.written(h.weight(state, power)))
     inside = ex.sum_of(algebra.written(peak), ex.negative_of(algebra.written(drop)))
     return (
         ex.product_of(algebra.written(multiplier), factor),
@@ -117,7 +118,7 @@ def _has_one_root(point: Equilibrium) -> bool:
 
 
 def _existence(h: Hypotheses, other: Equilibrium) -> list:
-    return [h.algebra.strict.condition(margin) for _, margin in other.existence if margin]
+    return [h.algebra.strict.condition(margin) for margin in other.existence]
 
 
 def _is_ruled_out(h: Hypotheses, other: Equilibrium) -> bool:
@@ -126,7 +127,7 @@ def _is_ruled_out(h: Hypotheses, other: Equilibrium) -> bool:
 
 def _rule_out(h: Hypotheses, other: Equilibrium) -> None:
     """By a condition of its existence that fails at the sample."""
-    failing = [margin for _, margin in other.existence if margin and h.number(margin) < 0]
+    failing = [margin for margin in other.existence if h.number(margin) < 0]
     if not failing:
         raise Unproved
     h.require(-next((margin for margin in failing if h.shows(-margin)), failing[0]))
@@ -152,7 +153,7 @@ def _repels(h: Hypotheses, other: Equilibrium, rates: Rates) -> bool:
     lasting = [growth for growth in growths if growth.top.subs(dict.fromkeys(algebra.maybe_zero, 0))]
     if any(strict.implies(known, strict.condition(growth)) for growth in lasting):
         return True
-    exists = all(h.number(margin) > 0 for _, margin in other.existence if margin)
+    exists = all(h.number(margin) > 0 for margin in other.existence)
     rising = [growth for growth in growths if exists and h.number(growth) > 0]
     if rising:
         h.require(rising[0])

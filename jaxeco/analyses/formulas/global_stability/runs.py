@@ -107,7 +107,8 @@ def cycle(points: Equilibria, start: np.ndarray, until: float) -> Witness | None
             for earlier, step, there in reversed(returns[-MOST_LOOPS:]):
                 if _is_closed(np.array(path[step:]), there, state, is_moving):
                     is_clear = not 0 < _slowest_decay(points) * (time - earlier) < 100 * CLOSED
-                    on_it = dict(zip(model.states, state.tolist(), strict=True))
+                    is_lost = ~is_moving & (state <= there * (1 - NEAR))
+                    on_it = dict(zip(model.states, np.where(is_lost, 0, state).tolist(), strict=True))
                     return Witness("cycle", [on_it], period=time - earlier) if is_clear else None
             returns.append((time, len(path) - 1, state))
         before = side

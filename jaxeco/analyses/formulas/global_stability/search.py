@@ -120,6 +120,9 @@ class _Search:
                 if not isinstance(proof, Proof):
                     continue
                 attracts = not isinstance(proof.argument, Lyapunov) or bool(proof.argument.steps)
+                # What is set aside is known to follow a solution only if that converges.
+                if not attracts and (system.followers or system.totals):
+                    continue
                 rank = self._rank(point.entry, proof)
                 if attracts in best and rank <= best[attracts][0]:
                     continue

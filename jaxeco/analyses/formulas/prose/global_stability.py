@@ -145,6 +145,10 @@ def _reduction(reduction: Reduction) -> Iterator[Block]:
 
 def _function(proof: Proof, function: Expr, letter: str) -> Iterator[Block]:
     yield Display([Math(ex.symbol(letter), "=", function)])
+    yield from _weights(proof)
+
+
+def _weights(proof: Proof) -> Iterator[Block]:
     if proof.weights:
         yield Paragraph("with")
         yield Display([Math(name, "=", value) for name, value in proof.weights.items()])
@@ -235,7 +239,10 @@ def _planar(proof: Proof, argument: Planar) -> Iterator[Block]:
     if argument.multiplier is None:
         line += ["No equilibrium has both positive, so no cycle exists. "]
     else:
-        yield Paragraph(*line, "Its vector field, times ", Math(argument.multiplier), ", has the divergence")
+        yield Paragraph(*line, "Multiply its vector field by")
+        yield Display([Math(argument.multiplier)])
+        yield from _weights(proof)
+        yield Paragraph("The divergence is then")
         yield Display([Math(argument.divergence, "<", ZERO)])
         line = ["By Dulac's criterion there is no periodic or homoclinic orbit with both positive. "]
     if argument.by_determinant:
