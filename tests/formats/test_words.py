@@ -161,7 +161,7 @@ def test_formulas_need_no_values_and_nothing_else_runs_without_them():
     r0 = next(each.r0 for each in found.equilibria if each.r0 is not None)
     values = {"Lambda": 2, "beta": 3, "mu": 5, "gamma": 7}
     assert float(r0.subs({s: values[s.name] for s in r0.free_symbols})) == pytest.approx(2 * 3 / (5 * 12))
-    assert found.complete and found.checks and "own values" not in str(found)
+    assert found.complete and found.checks and "model's values" not in str(found)
     for analysis in (
         jaxeco.equilibria,
         jaxeco.convert,

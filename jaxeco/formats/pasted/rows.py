@@ -56,7 +56,8 @@ def translated(lines: Sequence[str], messages: Messages) -> list[str]:
         code = code_of(line).strip(" ")
         if not (text := plain(code)):
             continue
-        is_open = depth > 0 or last.endswith((*"+-*/^=",))
+        is_sentence = sides(text) and not re.search(r"\t|\||\s\s", code)
+        is_open = is_sentence or depth > 0 or last.endswith((*"+-*/^=",))
         if _RULE.fullmatch(text[:500]):
             found[place] = ""
         elif (sides(text) and target_of(sides(text)[0])) or has_keyword(code) or is_header(code):  # type: ignore[index]

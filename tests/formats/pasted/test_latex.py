@@ -185,6 +185,12 @@ def test_a_result_in_the_text_is_no_definition():
     assert_same(text, "x' = r*x - a*x - k*x\nk = r/4; r = 2; a = 1")
 
 
+def test_a_scaled_table_keeps_its_lines_and_gives_initial_values():
+    text = "\\section{A} \\[ \\dot x = -k x \\]\n\\resizebox{1cm}{!}{\\begin{tabular}{lll}\n"
+    text += "Symbol & Value & Unit \\\\\n$k$ & 2 & \\\\\n$x(0)$ & 3 & kg \\\\\n\\end{tabular}}"
+    assert "lines 1, 4–5" in assert_same(text, "x' = -k*x\nk = 2; x(0) = 3").notes[0]
+
+
 def test_superscripts_that_label_states():
     text = r"\frac{dS^h}{dt} = -\beta^h S^h I^v \\ \dot{I}^v = (S^h)^2 - \mathcal{R} R"
     assert_same(text, "S_h' = -beta_h*S_h*I_v\nI_v' = S_h^2 - R_cal*R", require_values=False)

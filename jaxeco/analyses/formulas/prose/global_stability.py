@@ -54,7 +54,8 @@ def global_stability(found: Formulas, conditions: Conditions) -> list[Block]:
 
 def finding(found: Formulas) -> list[Inline]:
     """One sentence or two on the model's own values."""
-    result, start = found.global_stability, "At the model's values"
+    result = found.global_stability
+    start = "At the stand-in values" if found.model.system.stand_ins else "At the model's values"
     if label := result.attractor:
         proved = Ref(f"global {label}", is_aside=True)
         return [f"{start}, ", *listed([label]), f" attracts {POSITIVE_START}", proved, "."]

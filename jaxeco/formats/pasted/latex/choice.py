@@ -112,7 +112,7 @@ class Choice:
         """A definition near the system, or else the value of a table, or else the one value in the text."""
         found = [each for each in self.found if each.kind != "rate" and self._slot_of(each) == slot]
         if slot.endswith("(0)"):
-            found = [each for each in found if self._is_number(each)]
+            found = [each for each in found if each.region.kind == "table" or self._is_number(each)]
         else:
             near = [each for each in found if self._distance(each) <= NEARBY and self._defines(each)]
             has_value = any(each.region.kind == "table" or self._is_number(each) for each in found)

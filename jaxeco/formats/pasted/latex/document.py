@@ -32,7 +32,10 @@ _PULSE = re.compile(r"At (each multiple of )?(\$t = .*?\$): (\$.*\\mapsto.*\$)\.
 
 
 def is_latex(lines: Sequence[str]) -> bool:
-    codes = (re.sub(r""""[^"]*"|(?<=[(,]) *'[^']*'""", "", code_of(line)).partition("%")[0] for line in lines)
+    codes = (
+        re.sub(r"""["“„][^"“”]*["“”]|(?<=[(,]) *'[^']*'""", "", code_of(line)).partition("%")[0]
+        for line in lines
+    )
     return any(_LATEX.search(code[:5000]) for code in codes)
 
 

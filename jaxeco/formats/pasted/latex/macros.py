@@ -80,14 +80,16 @@ class _Expander:
                 new, start = self._called(command, text, closing, depth)
             else:
                 new, start = command[0].replace("\n", " "), command.end()
-            parts += [new, "\n" * text.count("\n", command.start(), start)]
+            breaks = text.count("\n", command.start(), start)
+            new = new.replace("\n", " ") if new.count("\n") > breaks else new
+            parts += [new, "\n" * (breaks - new.count("\n"))]
         return "".join([*parts, text[start:]])
 
     def _define(self, definition: re.Match[str], body: str) -> None:
         if not definition[0].startswith(r"\provide") or definition[1] not in self.macros:
             body = rf"\operatorname{{{body}}}" if definition[0].startswith(r"\DeclareMath") else body
             count = int(definition[2] or len(definition[4] or "") // 2)
-            self.macros[definition[1]] = Macro(count, body, definition[3])
+            self.macros[definition[1]] = Macro(count, body.replace("\n", " "), definition[3])
 
     def _called(
         self, command: re.Match[str], text: str, closing: dict[int, int], depth: int
@@ -109,7 +111,7 @@ class _Expander:
         body = re.sub(
             r"#([1-9])", lambda n: _spaced("".join(arguments[int(n[1]) - 1 : int(n[1])])), macro.body
         )
-        new = _spaced(self.expanded(body, depth + 1)).replace("\n", " ")
+        new = _spaced(self.expanded(body, depth + 1))
         self.macros[command[0]] = macro
         return new, end
 
