@@ -42,7 +42,9 @@ STATES = 200
 WITHHELD = "withheld, because the formula disagreed with the numerical result"
 UNCONFIRMED = "withheld, because no numerical result confirmed it"
 SHARE_OF_A_CHECK = 0.1
-HIGHEST_EXACT_DEGREE = 5
+HIGHEST_EXACT_DEGREE = 7
+LARGEST_UNSOLVED_EXACT = 10
+"""In states. Up to here, exact algebra that solved the model's own values is far quicker than a search."""
 MISSED = "the formulas miss one that the numerical path finds"
 
 _PARTS = {
@@ -157,12 +159,14 @@ def _check_equilibria(result: Formulas, point: Point, seconds: float, tries_exac
     mismatches = {(p.entry.label, "state") for p in predicted if p.is_ever_unreal}
     seen, deadline = Counter[str](), None
     # Exact algebra on roots of a high degree can spend minutes in one call, which no deadline stops.
-    tries_exact &= not (result.unsolved and len(result.model.states) > LARGEST_TO_EXPAND)
+    size, was_exact = len(result.model.states), result.points is not None and result.points.method == "exact"
+    is_hard = bool(result.unsolved) and size > LARGEST_TO_EXPAND
+    tries_exact &= not is_hard or (was_exact and size <= LARGEST_UNSOLVED_EXACT)
     tries_exact &= all(
         len(entry.signs.signs) <= HIGHEST_EXACT_DEGREE + 1 for entry in result.equilibria if entry.signs
     )
     for draw in picked:
-        if result.checks >= (3 if tries_exact else 1) and deadline and deadline.has_passed:
+        if result.checks >= (3 if tries_exact and not is_hard else 1) and deadline and deadline.has_passed:
             break
         values = at_draw(point, draw)
         try:
