@@ -14,7 +14,8 @@ from jaxeco.analyses.bifurcations.bifurcations import bifurcations
 from jaxeco.analyses.equilibria.equilibria import TIME_LIMIT, concrete, equilibria, symbolic
 from jaxeco.analyses.equilibria.time_scale import default_duration
 from jaxeco.analyses.formulas.formulas import checked_formulas
-from jaxeco.analyses.scan.exact import ExactScan
+from jaxeco.analyses.scan.exact import ExactScan, solve_cells
+from jaxeco.analyses.scan.regimes import CellResults
 from jaxeco.analyses.scan.scan import scan
 from jaxeco.analyses.sensitivity.equilibrium_choice import candidates
 from jaxeco.analyses.sensitivity.output import read_output
@@ -40,6 +41,9 @@ STIFF_FROM = 10_000
 SWEEP_CELLS = 4096
 NEARBY_SECONDS = 6.0
 NEARBY_ALGEBRA = 2
+SAMPLE_STEP = 10
+QUICK_TO_SEARCH = 6
+"""In states. In a larger model, the numerical search of a scan takes longer than all the rest."""
 
 
 def analyze(
@@ -213,14 +217,19 @@ def _downsampled(grid: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 
 def _is_exact(model: Model, axis: Mapping[str, Any]) -> bool:
-    """The algebra is remembered, so the scan does not repeat it."""
+    """Whether a sample of the cells is proved at a pace that the scan can keep. The algebra is remembered."""
+    grid = make_grid(model, axis)
     try:
-        ExactScan(symbolic(without_counters(model)), make_grid(model, axis), NEARBY_ALGEBRA, workload=0)
+        exact = ExactScan(symbolic(without_counters(model)), grid, NEARBY_ALGEBRA, workload=0)
     except TooLarge:
         return False
     except NotRational:
-        pass  # An exponent is varied. That scan is numerical, but there are few such parameters.
-    return True
+        return True  # An exponent is varied. That scan is numerical, but there are few such parameters.
+    if len(model.states) <= QUICK_TO_SEARCH:
+        return True
+    sample, results = np.arange(0, grid.size, SAMPLE_STEP), CellResults(exact.model, grid.size)
+    exact.count(grid, sample, results, progress=False)
+    return solve_cells(exact.model, grid, sample, results, NEARBY_ALGEBRA / SAMPLE_STEP / 1.5, give_up=True)
 
 
 def _scan_each_parameter(result: Analysis) -> None:
