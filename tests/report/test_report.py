@@ -93,7 +93,7 @@ def test_word_gets_every_figure_and_equations_of_its_own(folder):
     assert body.count("<m:oMath") > 50 and "<m:f>" in body and "<script>" not in body
     if shutil.which("pandoc"):
         text = read_from_word(folder / "report.docx")
-        assert "Theorem 1" in text and r"\frac{d\text{Räuber}}{dt}" in text
+        assert "(Equilibria)" in text and r"\frac{d\text{Räuber}}{dt}" in text
 
 
 def test_each_figure_comes_in_three_formats(folder):

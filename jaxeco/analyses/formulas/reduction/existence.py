@@ -14,14 +14,14 @@ from jaxeco.analyses.formulas.equilibria.existence import times_power
 from jaxeco.analyses.formulas.parts import Inequality, SignTable
 from jaxeco.analyses.formulas.reduction.site import Power, Site, weight
 from jaxeco.analyses.formulas.reduction.solutions import Reduced
-from jaxeco.analyses.formulas.symbolic.glossary import needed
+from jaxeco.analyses.formulas.symbolic.glossary import resolved
 from jaxeco.analyses.formulas.symbolic.named_ring import Variable
 from jaxeco.analyses.formulas.symbolic.ratios import variables_of
 from jaxeco.analyses.formulas.symbolic.simplification import size
 from jaxeco.model import expressions as ex
 
-LONGEST_POLYNOMIAL = 2500
-"""In symbols, with its named parts. That is three pages, and millions of symbols when it is spelled out."""
+LONGEST_POLYNOMIAL = 100_000
+"""In symbols, spelled out. A longer one fills pages even in named parts, and megabytes of JSON."""
 LONGEST_CONDITION = 30
 """In symbols. A longer one only says that its state is positive."""
 
@@ -152,9 +152,9 @@ def _polynomial(
     names = {power: glossary.new(f"{letter}{power}") for power, part in enumerate(parts) if part}
     for power, coefficient in names.items():
         glossary.definitions[coefficient] = ring.written(ring.tidied(parts[power]))
-    used = needed(names.values(), glossary.definitions, set())
-    if (length := sum(size(glossary.definitions[part]) for part in used)) > LONGEST_POLYNOMIAL:
-        raise TooLarge(f"its polynomial takes {length:,} symbols, even in named parts")
+    whole = resolved(ex.sum_of(*names.values()), glossary.definitions, {})
+    if (length := ex.fold(whole, lambda _, sizes: sum(sizes) or 1, dict[Expr, int]())) > LONGEST_POLYNOMIAL:
+        raise TooLarge(f"its polynomial has {length:,} symbols")
     subthreshold = None
     if excess and is_exact and len(names) == len(parts) == 3 and signs[2] > 0 and not signs[1]:
         below = ex.product_of(sympy.Integer(4), names[2], ring.written(factor))
