@@ -76,6 +76,8 @@ MODELS = {
     "interference": "f = m*x*y/(1 + a*x + b*y)\nx' = r*x*(1 - x/K) - f\ny' = e*f - d*y\n"
     "r = 1; K = 2; m = 1; a = 0.3; b = 0.5; e = 0.6; d = 0.3",
     "leslie": "x' = x*(r - b*x - a*y)\ny' = s*y*(1 - h*y/x)\nr = 1; b = 0.2; a = 0.5; s = 0.4; h = 2",
+    "self-limited predator": "x' = A - m*x - a*x*y - b*x^2*y\ny' = r*y - c*y^2 + a*x*y + b*x^2*y\n"
+    "A = 0.29; m = 0.39; r = 1.47; c = 1.89; a = 1.27; b = 1.31",
     "logistic": "x' = r*x*(1 - x/K) - h*x\nr = 1; K = 10; h = 0.3",
     "leaky vaccine": "S' = Lambda - beta*S*I - (psi + mu)*S + w*V + gamma*I\n"
     "V' = psi*S - e*beta*V*I - (w + mu)*V\nI' = beta*S*I + e*beta*V*I - (gamma + mu)*I\n"

@@ -20,7 +20,7 @@ from jaxeco.display.presentation import as_record
 from jaxeco.model.printing import exact_text
 
 QUICK = ["seir", "saturated", "chemostat", "sirs"]
-PARTLY = {"competition", "three competitors", "interference"}
+PARTLY = {"competition", "three competitors", "interference", "self-limited predator"}
 NOT_GLOBAL = {"leaky vaccine", "limited treatment", "founder control", "allee", "may-leonard"}
 SHARP = [name for name in MODELS if name not in {*PARTLY, *NOT_GLOBAL, "ivlev"}]
 
@@ -53,6 +53,7 @@ def claims(record, values):
             roots = value(entry["polynomial"], values | {"root": np.polynomial.Polynomial([0, 1])}).roots()
         for given in (values | {"root": np.float64(root.real)} for root in roots if not root.imag):
             if holds(entry["global"]["when"], given):
+                assert holds(entry["exists"], given)
                 yield entry, given, np.array([value(text, given) for text in entry["state"].values()], float)
 
 

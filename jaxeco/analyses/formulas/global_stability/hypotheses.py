@@ -59,9 +59,11 @@ class Hypotheses:
         fact = self.algebra.strict.condition(margin) if margin else None
         if fact and not fact.factors and fact.sign < 0:
             raise Unproved
-        if inequality not in self.when and not (fact and (fact.always_holds or fact in self.facts)):
+        # Signs take the starred states as positive, which is so only while the conditions of existence stay.
+        is_known = fact and (fact.always_holds or fact in self.facts)
+        if inequality not in self.when and (inequality in self.point.entry.existence or not is_known):
             self.when.append(inequality)
-            self.facts += [fact] if fact else []
+            self.facts += [fact] if fact and not is_known else []
 
     def define(self, variable: int, value: Ratio) -> Ratio:
         """Signs take the variable as positive."""
