@@ -128,7 +128,9 @@ def _distinct(starts: Starts, roots: Root, face_count: int) -> np.ndarray:
         is_apart = abs(roots.u[left] - roots.u[first]).max(axis=1) >= multistart.SAME_POINT
         left = left[is_apart & (roots.conditioning[first] > DEGENERATE)]
     places = np.concatenate(kept)
-    return places[np.argsort(groups[places], kind="stable")]
+    # In order of size on each face, so that the roots of neighbouring cells pair up.
+    sizes = roots.u.take(places, axis=0) @ np.sqrt(np.arange(roots.u.shape[1]) + 2) if len(kept) > 2 else 0.0
+    return places[np.argsort(groups[places] + np.arctan(sizes) / 4, kind="stable")]
 
 
 @dataclass(frozen=True)

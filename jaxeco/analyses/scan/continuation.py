@@ -19,7 +19,7 @@ WIDEST_STRIDE = 16
 FEWEST_SEARCHES = 128
 FEWEST_INTERVALS = 8
 NEAR = 0.03
-"""A lone root that differs by less in two cells, in each logarithm, is taken for one branch between them."""
+"""A root that differs by less in two cells, in each logarithm, is taken for one branch between them."""
 MOST_PASSES = 200
 
 Window = tuple[tuple[int, int], ...]
@@ -132,7 +132,7 @@ class _Tile:
         is_alike = (self.kinds[below] == self.kinds[above]) & (self.count[below] == self.count[above])
         mine, theirs = np.flatnonzero(is_alike[one.cell]), np.flatnonzero(is_alike[other.cell])
         gaps = other.u[theirs] - one.u[mine]
-        is_branch = (abs(gaps) < NEAR).all(axis=1) & _is_alone(one)[mine]
+        is_branch = (abs(gaps) < NEAR).all(axis=1)
         one.u[mine] += gaps * (is_branch / 2)[:, None]
         starts = joined([one, pick(other, np.delete(np.arange(len(other.cell)), theirs[is_branch]))])
         self._keep(cells, self._correct(self.grid.values(cells), starts))
@@ -177,11 +177,3 @@ class _Tile:
         self._keep(cells[has_gained], gains._replace(cell=has_gained.cumsum()[gains.cell] - 1))
         self.search(cells[has_gained])
         return cells[has_gained]
-
-
-def _is_alone(starts: Starts) -> np.ndarray:
-    """Whether each is the only one on its face in its cell."""
-    is_new = (np.diff(starts.cell, prepend=-1, append=-1) != 0) | (
-        np.diff(starts.face, prepend=-1, append=-1) != 0
-    )
-    return is_new[1:] & is_new[:-1]
