@@ -11,7 +11,6 @@ import numpy as np
 import jaxeco
 
 OUTCOME = ["regime", "n_equilibria", "n_stable", "n_continua"]
-IVLEV = "x' = x*(1 - x/K) - (1 - exp(-x))*y\ny' = (1 - exp(-x))*y - m*y\nK = 1; m = 1"
 
 
 def cases() -> dict[str, tuple[jaxeco.Model, dict[str, np.ndarray]]]:
@@ -23,10 +22,6 @@ def cases() -> dict[str, tuple[jaxeco.Model, dict[str, np.ndarray]]]:
         "sick-predator": (
             jaxeco.load("sick-predator"),
             {"e1": np.linspace(0.003, 0.183, 1000), "e2": np.linspace(0.004, 0.404, 1000)},
-        ),
-        "Ivlev response, numerical search": (
-            jaxeco.parse(IVLEV),
-            {"K": np.linspace(0.2, 6, 260), "m": np.linspace(0.05, 0.95, 260)},
         ),
     }
 

@@ -105,9 +105,11 @@ class _Scan(Job):
             doubts.append((self._fill(part, chosen, results, progress), chosen[~results.proved[chosen]]))
 
         marks = {}
-        if self.settings["refine"]:
+        if self.settings["refine"] and isinstance(self._exact, ExactScan):
             marks["inferred"] = adaptive_refinement.refine(part.shape, self.grid, results, fill, progress)
         else:
+            # A numerical scan solves whole tiles, so that to infer a cell would save nothing.
+            marks |= {"inferred": np.zeros(part.size, bool)} if self.settings["refine"] else {}
             fill(cells, progress)
         if isinstance(self._exact, NotRational) and isinstance(self.model, SymbolicModel):
             # Rates may be rational in some cells, as x^n is at a whole n.

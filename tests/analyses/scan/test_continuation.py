@@ -23,6 +23,12 @@ def test_a_cusp_is_followed_to_its_tip(shear):
     assert not scan["complete"].any()
 
 
+def test_refining_infers_nothing():
+    refined = jaxeco.scan(CUSP, GRID, refine=True)
+    assert not refined["inferred"].any()
+    xarray.testing.assert_equal(refined.drop_vars("inferred"), jaxeco.scan(CUSP, GRID))
+
+
 def test_few_cells_are_searched(monkeypatch):
     searched, search = [], numerical.NumericalScan.search
 
