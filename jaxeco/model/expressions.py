@@ -39,6 +39,8 @@ class _ConstantFolding(sympy.Function):
         if not all(arg.is_comparable for arg in args):
             return None
         value = cls.on_numbers(*args)
+        if isinstance(value, Expr) and value.has(sympy.floor):
+            raise InputError("A number here is too large to round exactly. Rescale the model.")
         return value if isinstance(value, Expr) else sympy.Integer(bool(value))
 
     def _eval_derivative(self, variable: Expr) -> Expr:

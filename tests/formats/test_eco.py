@@ -49,6 +49,7 @@ def test_formulas_mean_what_they_do_on_paper(formula, value):
         ("dx/dt = -x\ndx/dt = x", ["line 2"]),
         ("dx/dt = -a*x\na = b\nb = 2*a", ["circular"]),
         ("dx/dt = print('x')", ["line 1"]),
+        ("dx/dt = floor(1e200*pi)*x", ["line 1", "too large"]),
         ("dx/dt = 9^9^9^9*x", ["line 1"]),
         ("dx/dt = " + "(" * 5000 + "x" + ")" * 5000, ["line 1"]),
         ("dx/dt = -r*x\nr = nan", ["line 2"]),

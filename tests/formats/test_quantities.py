@@ -128,6 +128,7 @@ def test_units_survive_conversion():
     assert jaxeco.parse(jaxeco.convert(model)).system.units == model.system.units != ()
 
 
+@pytest.mark.thorough
 def test_units_label_tables_and_axes():
     model = jaxeco.parse("x' = b - m*x\nb = 2 cells/day; m = 0.5 day⁻¹; x(0) = 1 cells")
     run, scan = jaxeco.simulate(model, until=1), jaxeco.scan(model, {"m": [1, 2]})

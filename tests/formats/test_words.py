@@ -102,6 +102,7 @@ def test_a_declared_e_keeps_its_meaning_with_a_note():
     assert not jaxeco.parse("x' = e^2 x\ne = 0.5").notes
 
 
+@pytest.mark.thorough
 def test_new_functions_reach_the_taylor_solver_the_algebra_and_sbml(tmp_path):
     text = "x' = -sinh(x)\ny' = 1/cosh(y)\nz' = -z*log10(z)\nx(0) = 1; y(0) = 0.5; z(0) = 5"
     exact = [
