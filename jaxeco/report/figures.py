@@ -84,11 +84,11 @@ def _of_the_parts(result: Analysis) -> dict[str, Figure]:
 
 
 def _portrayed(result: Analysis) -> list[int]:
-    """Up to three states. A larger model of disease is drawn as its papers do: infected against the first."""
+    """Up to three states. A larger model with stages of disease shows the infectious against the first."""
     model, aside = result.model, result.equilibria.counters if result.equilibria is not None else ()
     shown = [state for state in model.states if state not in aside]
     healthy = [state for state in shown if state not in model.infected]
-    is_disease = len(shown) > 3 and healthy and set(shown) >= set(model.infected) > set()
+    is_disease = len(shown) > 3 and healthy and len(model.infected) > 1 and set(shown) >= set(model.infected)
     chosen = [healthy[0], infectious(model.infected)] if is_disease else shown[:3]
     return list(map(model.states.index, chosen))
 
