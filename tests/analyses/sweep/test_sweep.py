@@ -6,11 +6,13 @@ from scipy.integrate import solve_ivp
 
 import jaxeco
 from jaxeco.analyses.simulate import options
+from jaxeco.analyses.sweep import table
 from jaxeco.analyses.sweep.cell import Cell
 from jaxeco.grids import blocks
 from jaxeco.solvers.ode.rodas5p import Rodas5P
 from jaxeco.solvers.ode.runge_kutta import Dopri8
 from jaxeco.solvers.ode.taylor import Taylor
+from jaxeco.text import Table
 
 HARVEST = jaxeco.parse("x' = -if(t > 1, q, 0)\nevery p: x = x + 1\nq = 1; p = 4; x(0) = 2\nhorizon 10")
 LOGISTIC = jaxeco.parse("x' = q*x*(1 - x)\nq = 1; x(0) = 2")
@@ -122,3 +124,17 @@ def test_a_population_lost_to_underflow_is_marked_only_if_it_would_return():
     pause = jaxeco.parse("E' = if(t < T, 0, 6)*I - E\nI' = E - 2*I\nT = 1; E(0) = 1; I(0) = 1")
     data = jaxeco.sweep(pause, {"T": [600, 650, 800, 2000]}, until=1100, keep=["final"], method="explicit")
     assert list(data["status"].values) == ["ok", "underflow", "underflow", "ok"]
+
+
+@pytest.mark.thorough
+def test_a_long_table_takes_groups_together():
+    model = jaxeco.parse("index i = 1..4\nx[i]' = -k*x[i]\ny' = 0\nx[i](0) = [1, 2, 3, 4]; y(0) = 7; k = 1")
+    data = jaxeco.sweep(model, {"k": [0, 1, 2]}, 1, transient=0)
+    [shown] = [block for block in table.blocks(data) if isinstance(block, Table)]
+    rows = {row[0]: [float(text) for text in row[1:]] for row in shown.rows}
+    assert len(rows) == 8 and rows["y_mean"] == [7, 7, 7]
+    decay = np.exp([-2, -1, 0])
+    assert_allclose(rows["total x_final"], 10 * decay, rtol=1e-3)
+    assert_allclose(rows["total x_mean"], [5 * (1 - decay[0]), 10 * (1 - decay[1]), 10], rtol=1e-3)
+    assert_allclose(rows["x_min of any group"], decay, rtol=1e-3)
+    assert rows["x_max of any group"] == [4, 4, 4]
