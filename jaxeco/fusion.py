@@ -26,3 +26,7 @@ def computed_once(values: Any) -> Any:
 def _divided_by_one(value: Array) -> Array:
     bits = lax.bitcast_convert_type(lax.stop_gradient(value), np.dtype(f"i{value.dtype.itemsize}"))
     return value / ((bits | 1) & 1)
+
+
+STORING_CALL = "_divided_by_one"
+"""How `computed_once` appears in traced code."""

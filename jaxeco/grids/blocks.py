@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import lru_cache, partial
 from typing import Any
 
@@ -21,6 +22,8 @@ import numpy as np
 from jax import Array
 
 from jaxeco.cache.programs import cached_jit
+from jaxeco.grids.elementwise import cpu, gpu
+from jaxeco.grids.elementwise.tracing import Unsupported, over_lanes
 from jaxeco.grids.grid import Grid
 from jaxeco.grids.progress import progress_bar
 from jaxeco.hardware import core_count
@@ -34,6 +37,14 @@ LAPACK = frozenset({"cholesky", "eig", "eigh", "geqrf", "lu", "qr", "schur", "sv
 PerCell = Callable[[Any, tuple[Array, ...]], Any]
 
 
+class Form(StrEnum):
+    """How the function of a cell becomes that of a block."""
+
+    VMAP = "vmap"
+    FUSED = "fused"
+    PALLAS = "pallas"
+
+
 def run_blocks(
     per_cell: PerCell,
     shared: Any,
@@ -41,6 +52,7 @@ def run_blocks(
     *,
     cells: Any = None,
     lanes: int = 32,
+    elementwise: bool = False,
     label: str = "",
     progress: bool | None = None,
 ) -> Any:
@@ -48,15 +60,27 @@ def run_blocks(
 
     Compiled code is reused for an equal `per_cell`, so pass a module-level function or a frozen
     dataclass, not a new closure. `values` holds one scalar for each name of the grid.
+
+    `elementwise` asks for a kernel of operations on scalars, if `per_cell` can be written as one. For a
+    loop with a long body, it compiles sooner and runs faster.
     """
     cells = None if cells is None else np.asarray(cells, np.intp)
     count = grid.size if cells is None else len(cells)
     devices = _workers()
-    lanes = lanes_for(devices[0].platform, len(devices), count, lanes)
+
+    def compute(form: Form, cells: np.ndarray | None, advance: Callable[[int], None] = lambda _: None) -> Any:
+        width = lanes_for(devices[0].platform, len(devices), count if cells is None else len(cells), lanes)
+        return _WorkQueue(per_cell, form, shared, grid, cells, width, devices, advance).run()
+
+    form = Form.FUSED if elementwise and devices[0].platform == "cpu" else Form.VMAP
+    if elementwise and count and gpu.is_wanted():
+        sample = np.linspace(0, count - 1, gpu.CHECKED_CELLS).astype(np.intp)
+        sample = sample if cells is None else cells[sample]
+        if gpu.agrees(partial(compute, Form.PALLAS, sample), partial(compute, Form.VMAP, sample)):
+            form = Form.PALLAS
     with progress_bar(label, count, progress) as advance:
-        queue = _WorkQueue(per_cell, shared, grid, cells, lanes, devices, advance)
-        queue.run()
-    return queue.results
+        found = compute(form, cells, advance)
+        return compute(Form.VMAP, cells, advance) if found is None else found
 
 
 def lanes_for(platform: str, devices: int, count: int, on_cpu: int) -> int:
@@ -67,9 +91,11 @@ def lanes_for(platform: str, devices: int, count: int, on_cpu: int) -> int:
     return max(on_cpu, min(ACCELERATOR_LANES, 1 << (share - 1).bit_length()))
 
 
-def chunk(per_cell: PerCell, static: Any, arrays: Any, values: Array, blocks: Array) -> Any:
+def chunk(
+    per_cell: PerCell, static: Any, arrays: Any, values: Array, blocks: Array, form: Form = Form.VMAP
+) -> Any:
     """Results for the first `blocks` rows of `values`, whose shape is (block, name, lane)."""
-    return _chunk(_Kernel(per_cell, static), arrays, values, blocks)[0]
+    return _chunk(_Kernel(per_cell, static, form.value), arrays, values, blocks)[0]
 
 
 @dataclass(frozen=True)
@@ -78,14 +104,22 @@ class _Kernel:
 
     per_cell: PerCell
     static: Any
+    form: str
 
 
 def _chunk(kernel: _Kernel, arrays: Any, values: Array, blocks: Array) -> tuple[Any, bool]:
-    """The results, and whether they need LAPACK."""
-    leaves, structure = kernel.static
-    shared = eqx.combine(arrays, jax.tree.unflatten(structure, leaves))
-    block = jax.jit(jax.vmap(lambda cell: kernel.per_cell(shared, cell)))
-    traced = block.trace(tuple(values[0]))
+    """The results, and whether they need LAPACK. They are None if the form cannot express the cell."""
+    of_cell = partial(_of_cell, kernel.per_cell, kernel.static)
+    if kernel.form == Form.VMAP:
+        block = jax.jit(jax.vmap(partial(of_cell, arrays)))
+    else:
+        block = jax.jit(
+            partial(over_lanes, cpu.run if kernel.form == Form.FUSED else gpu.run, of_cell, arrays)
+        )
+    try:
+        traced = block.trace(tuple(values[0]))
+    except Unsupported:
+        return None, False
 
     def fill(index: Array, results: Any) -> Any:
         return jax.tree.map(
@@ -96,7 +130,15 @@ def _chunk(kernel: _Kernel, arrays: Any, values: Array, blocks: Array) -> tuple[
     return jax.lax.fori_loop(0, blocks, fill, empty), _has_lapack(traced.jaxpr)
 
 
+@partial(jax.jit, static_argnums=(0, 1))
+def _of_cell(per_cell: PerCell, static: Any, arrays: Any, cell: tuple[Array, ...]) -> Any:
+    """Under `jit`, so that a second form does not trace it again."""
+    leaves, structure = static
+    return per_cell(eqx.combine(arrays, jax.tree.unflatten(structure, leaves)), cell)
+
+
 _compiled_chunk = cached_jit(_chunk, xla_cpu_prefer_vector_width=512)
+_compiled_fused_chunk = cached_jit(_chunk, xla_cpu_prefer_vector_width=512, **cpu.OPTIONS)
 
 
 @lru_cache(maxsize=64)
@@ -119,6 +161,7 @@ class _WorkQueue:
     def __init__(
         self,
         per_cell: PerCell,
+        form: Form,
         shared: Any,
         grid: Grid,
         cells: np.ndarray | None,
@@ -130,7 +173,8 @@ class _WorkQueue:
         self.count = grid.size if cells is None else len(cells)
         self.taken, self.lock = 0, threading.Lock()
         static, arrays = split_static(shared)
-        kernel = partial(_compiled_chunk, _Kernel(per_cell, static))
+        compiled = _compiled_fused_chunk if form is Form.FUSED else _compiled_chunk
+        kernel = partial(compiled, _Kernel(per_cell, static, form.value))
         self.kernels = {device: partial(kernel, jax.device_put(arrays, device)) for device in set(devices)}
         # An empty chunk compiles the kernel once, before the threads would each do so.
         empty, calls_lapack = self._compute(devices[0], np.arange(0))
@@ -140,7 +184,9 @@ class _WorkQueue:
             # threads were making one.
             self.devices = devices[:1]
 
-    def run(self) -> None:
+    def run(self) -> Any:
+        if self.results is None:
+            return None
         pool = ThreadPoolExecutor(len(self.devices))
         try:
             workers = [pool.submit(self._work, device) for device in self.devices]
@@ -149,6 +195,7 @@ class _WorkQueue:
         finally:
             self._take(self.count)
             pool.shutdown(wait=False)
+        return self.results
 
     def _take(self, wanted: int) -> slice:
         with self.lock:
@@ -166,7 +213,8 @@ class _WorkQueue:
             self.advance(len(cells))
             in_time = blocks * SECONDS_PER_CHUNK / (time.perf_counter() - started)
             fair_share = (self.count - self.taken) / (self.lanes * len(self.devices))
-            blocks = max(1, int(min(in_time, fair_share, 8 * blocks, BLOCKS_PER_CHUNK)))
+            # A call costs the host a millisecond or two, so the last chunks are not cut ever finer.
+            blocks = max(1, int(min(in_time, max(fair_share, in_time / 5), 8 * blocks, BLOCKS_PER_CHUNK)))
 
     def _compute(self, device: Any, cells: np.ndarray) -> tuple[Any, bool]:
         blocks = -(-len(cells) // self.lanes)

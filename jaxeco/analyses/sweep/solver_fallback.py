@@ -41,7 +41,9 @@ def run_cells(
     order = in_tiles(grid)
     if whole >= WORTH_UNROLLING and isinstance(methods[0], Dopri8) and can_expand(problem.system.structure):
         light = dataclasses.replace(problem.system, finds_extinctions=False)
-        results = blocks(cell(Taylor()), dataclasses.replace(problem, system=light), cells=order)
+        results = blocks(
+            cell(Taylor()), dataclasses.replace(problem, system=light), cells=order, elementwise=True
+        )
         # So a failure, or an extinction, is always told by the method that `simulate` uses.
         left = np.flatnonzero(~np.isin(results[1], [Status.OK, Status.STIFF, Status.INVALID_INPUT]))
         if left.size:
