@@ -1,5 +1,7 @@
 """A model that is written out reads back the same, and runs the same in libRoadRunner."""
 
+import re
+
 import libsbml
 import numpy as np
 import pytest
@@ -69,7 +71,13 @@ def test_built_in_models_keep_their_exact_values_in_valid_sbml(tmp_path, name):
     document.checkConsistency()
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
     copy = jaxeco.load(tmp_path / "m.sbml")
-    assert (copy.system.rates, copy.exact_values()) == (original.system.rates, original.exact_values())
+    # SBML has no groups, so S[child] is S_child there.
+    names = {
+        symbol(n): symbol(re.sub(r"[\[,]", "_", n).replace("]", ""))
+        for n in original.system.parameters + original.states
+    }
+    assert copy.system.rates == tuple(rate.xreplace(names) for rate in original.system.rates)
+    assert copy.exact_values() == {names[name]: value for name, value in original.exact_values().items()}
 
 
 @thorough

@@ -53,7 +53,7 @@ def test_every_kind_has_the_functions_of_the_protocol(kind):
 def test_every_kind_becomes_text_files_and_a_figure(kind, tmp_path):
     result = RESULTS[kind]()
     text, page = presentation.as_text(result), presentation.as_html(result)
-    assert text.startswith("Policy" if kind == "policy" else TITLE) and "Growth <b>" not in page
+    assert text.startswith("Policy" if kind == "policy" else TITLE) and "<b>" not in page
     if isinstance(result, presentation.Result):
         assert (repr(result), result._repr_html_()) == (text, page)
     jaxeco.save(result, tmp_path / "result.json")
