@@ -36,7 +36,10 @@ def test_a_run_outlasts_the_last_switch_of_the_rates():
 
 def test_a_rate_that_switches_in_time_keeps_its_name_in_the_jacobian():
     derived = jaxeco.formulas(jaxeco.parse("x' = -k*x\ny' = k*x\nk = if(t > 9, 1, if(t > 4, 2, 3))"))
-    assert [[as_text(entry) for entry in row] for row in derived.slopes] == [["-k", "0"], ["k", "0"]]
+    assert [[as_text(entry) for entry in row] for row in derived.written_jacobian] == [
+        ["-k", "0"],
+        ["k", "0"],
+    ]
 
 
 def test_hosts_and_vectors_are_solved_exactly():
