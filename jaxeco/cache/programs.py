@@ -52,7 +52,7 @@ def cached_jit(function: Callable[..., Any], **cpu_options: Any) -> Callable[...
     The options of XLA hold on a CPU, and only outside other transformations, where JAX takes none.
     """
     plain: Any = eqx.filter_jit(function)
-    on_cpu = eqx.filter_jit(function, compiler_options=cpu_options or None)  # type: ignore[call-overload]
+    on_cpu = eqx.filter_jit(function, compiler_options=cpu_options) if cpu_options else plain  # type: ignore[call-overload]
 
     def call(*args: Any, **named: Any) -> Any:
         if not is_eager() or jax.default_backend() != "cpu":

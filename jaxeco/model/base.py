@@ -20,9 +20,6 @@ from jaxeco.jax_config import require_float64
 from jaxeco.model import names
 from jaxeco.model.pytrees import as_float64, as_number, contents, is_traced, layout_leaf, widened, with_fields
 
-QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-"""XLA's older code generator takes up to 40% less time over scalar loops, and they run as fast."""
-
 
 class Model(eqx.Module):
     """A system of differential equations whose parameters are the leaves of an Equinox module.
@@ -216,7 +213,7 @@ def shared_jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
     The function sees the labels of the first such model, so a model that it returns is not for users.
     """
-    compiled = cached_jit(function, **QUICK_TO_COMPILE)
+    compiled = cached_jit(function)
     return wraps(function)(lambda *args, **named: compiled(*unlabelled(args), **unlabelled(named)))
 
 
