@@ -1,6 +1,7 @@
 """Equilibria along one parameter: each detector on its normal form, then models with known answers."""
 
 import csv
+import re
 
 import jax
 import numpy as np
@@ -273,7 +274,8 @@ def test_a_hand_written_model():
 def test_the_report_of_analyze_holds_the_diagram(command, tmp_path):
     record = command("analyze", "rosenzweig-macarthur", "--vary", "K=0.1:6", "-o", "out", "--json")
     assert [point["label"] for point in record["diagram"]["points"]] == ["BP1", "H1"]
-    assert "H1 at K = 3 (supercritical" in (tmp_path / "out" / "index.html").read_text()
+    words = re.sub(r"<[^>]*>", "", (tmp_path / "out" / "index.html").read_text())
+    assert "H1 at K = 3 (supercritical" in words
     assert (tmp_path / "out" / "figures" / "diagram.pdf").exists()
 
 

@@ -263,7 +263,7 @@ def test_bad_input_is_refused(options, words):
 
 @pytest.mark.thorough
 def test_a_model_that_cannot_give_the_data_says_why():
-    model = jaxeco.parse("x' = k*x^2\nk = 1e6; x(0) = 1")
+    model = jaxeco.parse("x' = (1e6 + k)*x^2\nk = 1; x(0) = 1")
     with pytest.raises(jaxeco.ComputationError, match="first guess: x blows up"):
         jaxeco.fit(model, {"t": T, "x": MEANS}, ["k"], starts=2)
     with pytest.raises(jaxeco.ComputationError, match="At t = 0 the model has x = 0"):

@@ -1,7 +1,9 @@
 """Formulas, as the text of their JSON, against closed forms and against `equilibria`."""
 
 import dataclasses
+import itertools
 import re
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from support import model, sorted_rows
 import jaxeco
 from jaxeco.analyses.formulas import formulas
 from jaxeco.display.presentation import as_record
+from jaxeco.model.printing import exact_text
 
 FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "abs": abs, "min": min, "max": max}
 
@@ -31,7 +34,25 @@ def holds(conditions, values):
     return all(value(condition, values) > 0 for condition in conditions)
 
 
-def predicted(entries, values):
+def is_stable_in_named_parts(named, parts, values):
+    """Conditions that are too long to spell out are given in names, some of them sums of principal minors."""
+
+    def of(text):
+        return value(text, {name: meaning(name) for name in re.findall(r"\b[A-Za-z_]\w*", text)})
+
+    @cache
+    def meaning(name):
+        if name not in named["minors"]:
+            return values[name] if name in values else of((parts | named["where"])[name])
+        minors = named["minors"][name]
+        matrix = np.array([list(map(of, row)) for row in minors["matrix"]])
+        chosen = itertools.combinations(range(len(matrix)), minors["order"])
+        return sum(np.linalg.det(matrix[np.ix_(rows, rows)]) for rows in chosen)
+
+    return all(of(condition) > 0 for condition in named["stable"])
+
+
+def predicted(entries, values, parts=None):
     for entry in entries:
         roots = [0.0]
         if "polynomial" in entry:
@@ -39,7 +60,10 @@ def predicted(entries, values):
         for root in (root.real for root in roots if abs(root.imag) < 1e-9 * abs(root) + 1e-300):
             given = values | {"root": np.float64(root)}
             if holds(entry["exists"], given):
-                verdicts = [name for name in ("stable", "marginal") if holds(entry[name], given)]
+                if entry["stable"] is None:
+                    verdicts = ["stable"] * is_stable_in_named_parts(entry["named"], parts, given)
+                else:
+                    verdicts = [name for name in ("stable", "marginal") if holds(entry[name], given)]
                 state = [value(text, given) for text in entry["state"].values()]
                 r0 = -1 if entry["r0"] is None else value(entry["r0"], given)
                 yield [*state, ["stable", "marginal", "unstable"].index([*verdicts, "unstable"][0]), r0]
@@ -63,9 +87,11 @@ def draws(chosen, count):
 def agrees(chosen, count):
     found, seen = record(chosen), set()
     assert (found["complete"], found["gaps"]) == (True, [])
+    definitions = {name: exact_text(formula) for name, formula in chosen.system.definitions}
     for values in draws(chosen, count):
         expected = sorted_rows(numerical(chosen.replace(values)))
-        np.testing.assert_allclose(sorted_rows(predicted(found["equilibria"], values)), expected, rtol=1e-6)
+        rows = predicted(found["equilibria"], values, definitions | found["parts"])
+        np.testing.assert_allclose(sorted_rows(rows), expected, rtol=1e-6)
         seen.add(tuple(tuple(row[:-2] > 0) for row in expected if row[-2] < 2))
     assert len(seen) > 1, "the draws must cross a boundary between regimes"
 
@@ -76,8 +102,9 @@ def test_formulas_give_exactly_the_equilibria_and_verdicts(name):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", sorted(set(jaxeco.models()) - {"sir", "lotka-volterra"}))
+@pytest.mark.parametrize("name", sorted(set(jaxeco.models()) - {"sir", "lotka-volterra", "age-structured"}))
 def test_formulas_hold_at_many_parameters(name):
+    # The first two have continua, and the last has no formula for its endemic state.
     agrees(model(name), 150)
 
 
@@ -153,7 +180,9 @@ def test_cancellation_at_extreme_values_withholds_no_true_formula():
         infected E, I, J
     """
     found = record(vectors, time_limit=120)
-    assert (found["complete"], found["gaps"], len(found["equilibria"])) == (True, [], 3)
+    assert (found["complete"], found["gaps"], len(found["equilibria"])) == (True, [], 2)
+    assert "root^2" in found["equilibria"][1]["polynomial"]
+    agrees(jaxeco.parse(vectors), 30)
 
 
 def test_a_constant_harvest_is_named_as_the_offending_term():
