@@ -1,4 +1,4 @@
-"""Uniform persistence of an infection whose R0 is above one (Freedman, Ruan and Tang 1994; Thieme 1993)."""
+"""Uniform persistence of an infection whose R0 is above one (Freedman, Ruan and Tang 1994)."""
 
 from dataclasses import replace
 

@@ -297,7 +297,7 @@ def _persistence(result: Persistence, conditions: Conditions) -> Theorem:
         " is irreducible with a positive eigenvalue. Its Perron vector gives a linear function that grows"
         " near that point, so the point is isolated and no infected solution tends to it. Uniform persistence"
         " follows ",
-        Cite("freedman1994", "thieme1993"),
+        Cite("freedman1994"),
         ".",
         " While the infection is present, each population has an inflow where it is zero." * is_all,
     )
